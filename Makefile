@@ -1,0 +1,26 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: benchmark test lint types
+
+benchmark: $(INSTALLED)
+	$(BIN)/smgym benchmark $(ARGS)
+
+test: lint types
+	$(BIN)/pytest -q -n 2 $(ARGS)
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy does not follow setuptools' package-dir, so it checks a copy laid out as installed.
+types: $(INSTALLED)
+	rm -rf build/types && mkdir -p build/types
+	cp -R smgym build/types/ && cp -R agents baselines build/types/smgym/
+	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache smgym ../../benchmarks
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@

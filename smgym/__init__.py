@@ -1,0 +1,3 @@
+from smgym._checkout import find_siblings as _find_siblings
+
+_find_siblings()
