@@ -1,3 +1,11 @@
-from smgym._checkout import find_siblings as _find_siblings
+"""Smart-meter privacy as a Gymnasium environment, with a certified optimum."""
 
-_find_siblings()
+from smgym import _checkout, envs
+from smgym._version import __version__
+from smgym.agent import Agent
+from smgym.evaluation import Evaluation, evaluate
+from smgym.scenario import Scenario
+
+__all__ = ["Agent", "Evaluation", "Scenario", "__version__", "envs", "evaluate"]
+
+_checkout.find_siblings()

@@ -1,0 +1,5 @@
+"""The `smgym` command."""
+
+from smgym.cli.program import main
+
+__all__ = ["main"]

@@ -1,0 +1,81 @@
+"""What an agent is, and the base of the agents that smgym ships."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+
+from smgym.observations import Seen, parse
+from smgym.scenario import Scenario, model_of
+
+Memory = tuple[np.ndarray, ...] | None
+
+
+class Agent(Protocol):
+    """Anything with Stable-Baselines3's `predict`, for one observation or a batch.
+
+    Memory travels in `state`. Two optional attributes speak to the evaluator:
+
+    - `observe_last_draw = True` asks for the previous draw at the end of each observation.
+    - `forgets_at_recharge = True` promises that a full recharge resets the memory, and that `state` is a tuple
+      of arrays with one row per observation. That allows a far more precise evaluation.
+    """
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]: ...
+
+
+class BeliefAgent(ABC):
+    """An agent made for one scenario. Subclasses see a checked batch of beliefs and contexts."""
+
+    observe_last_draw = False
+    forgets_at_recharge = False
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._model = model_of(scenario)
+
+    def predict(
+        self, observation: Any, state: Memory = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Memory]:
+        """The action for one observation or for a batch, and the memory to pass back in as `state`.
+
+        The action is a kernel, so the randomness is inside it and `deterministic` changes nothing.
+        """
+        seen = parse(self._model, observation)
+        if self.observe_last_draw and seen.last_draws is None:
+            raise ValueError("this agent needs the last draw: make the env with observe_last_draw=True")
+        starts = np.broadcast_to(False if episode_start is None else episode_start, len(seen.contexts))
+        actions, state = self._act(seen, state, starts.astype(bool))
+        return (actions[0] if np.ndim(observation) == 1 else actions), state
+
+    @abstractmethod
+    def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
+        """New float32 actions `[row, parameter]`, and the next memory."""
+
+
+def check_fits(agent: Any, scenario: Scenario) -> None:
+    """Refuse what is no agent, or one made for a scenario whose observations or actions mean something else."""
+    if not callable(getattr(agent, "predict", None)):
+        raise ValueError(f"an agent needs a predict method, and {type(agent).__name__} has none")
+    own = getattr(agent, "scenario", None)
+    if not isinstance(own, Scenario):
+        return
+    made_for, given = model_of(own), model_of(scenario)
+    for name, attribute in (
+        ("battery_capacity", "capacity"),
+        ("number of demand levels", "n_demands"),
+        ("number of renewable levels", "n_levels"),
+        ("number of times of day", "period"),
+        ("grid_max", "grid_max"),
+    ):
+        if getattr(made_for, attribute) != getattr(given, attribute):
+            raise ValueError(
+                f"the policy was made for a scenario of another shape: its {name} is "
+                f"{getattr(made_for, attribute)}, and this scenario's is {getattr(given, attribute)}"
+            )
+    if (made_for.lowest_draw != given.lowest_draw).any() or (made_for.draw_count != given.draw_count).any():
+        raise ValueError(
+            "the policy was made for a scenario of another shape: its charge_limit or discharge_limit differs"
+        )

@@ -1,0 +1,59 @@
+"""Checks of users' values. Each returns the value in its plain form, or raises a `ValueError` that names it."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+MAX_SEED = 2**32 - 1
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    if not _is_number(value) or not low <= value <= high or value != int(value):
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {shown(value)}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    if not _is_number(value) or not low <= value <= high:
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {shown(value)}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 < value < math.inf:
+        raise ValueError(f"{name} must be a finite number above 0, not {shown(value)}")
+    return float(value)
+
+
+def seed(value: object) -> int:
+    return integer("seed", value, 0, MAX_SEED)
+
+
+def format_version(value: object, newest: int) -> int:
+    version = integer("format_version", value, 1, 10**9)
+    if version > newest:
+        raise ValueError(f"format_version {version} is newer than this smgym reads ({newest}); upgrade smgym")
+    return version
+
+
+def one_of(what: str, value: object, known: Iterable[str]) -> str:
+    known = list(known)
+    if isinstance(value, str) and value in known:
+        return value
+    close = difflib.get_close_matches(str(value)[:100], known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+    raise ValueError(f"unknown {what} {shown(value)}; {hint}")
+
+
+def shown(value: object) -> str:
+    """A short spelling of a value, for a message."""
+    if isinstance(value, int) and abs(value) > 10**30:
+        return "a number of over 30 digits"
+    return reprlib.repr(value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -1,0 +1,66 @@
+"""Dispatch to a command, and turn its result or its error into output and an exit status."""
+
+import argparse
+import importlib
+import importlib.util
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stdout
+from typing import Any, NoReturn
+
+from smgym._version import __version__
+
+COMMANDS = ("benchmark", "solve", "train", "evaluate", "inspect", "fit", "replay")
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # No abbreviations: a flag added later would break the scripts that used one.
+    parser = _Parser(prog="smgym", description="Smart-meter privacy, with a certified optimum.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"smgym {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in COMMANDS:
+        if importlib.util.find_spec(f"smgym.cli.{name}") is None:
+            continue
+        module = importlib.import_module(f"smgym.cli.{name}")
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0, 2 for bad input, 1 if some of its jobs failed, or 130 after Ctrl-C."""
+    args = build_parser().parse_args(argv)
+    prefix = f"smgym {args.command}"
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        print(f"{prefix}: warning: {message}", file=sys.stderr)
+
+    try:
+        # Whatever a user's agent prints must not spoil the JSON.
+        with warnings.catch_warnings(), redirect_stdout(sys.stderr) if args.json else nullcontext():
+            warnings.showwarning = show_warning
+            result = args.run(args)
+        if args.json:
+            print(json.dumps(result))
+        sys.stdout.flush()
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError) as error:
+        print(f"{prefix}: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print(f"{prefix}: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    return 1 if result.get("failed") else 0

@@ -1,0 +1,20 @@
+"""Compilation with Numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Sums may be reordered and fused so that loops vectorise. NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "nsz"}
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first use, and cache the result on disk if any folder can take it."""
+    options = {"error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the source's folder nor the user's cache can be written
+        return numba.njit(**options)(function)

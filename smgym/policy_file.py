@@ -1,0 +1,106 @@
+"""The policy file: a zip of `.npy` arrays and one JSON header, which `numpy.load` also opens. No pickle."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tokenize import TokenError
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smgym import checks
+from smgym._version import __version__
+from smgym.files import PathLike, atomic_path, check_readable
+from smgym.scenario import MAX_FILE_BYTES, Scenario, as_scenario
+
+FORMAT_VERSION = 1
+MAX_BYTES = 1 << 30
+_HEADER = "header.json"
+
+
+class StoredPolicy(NamedTuple):
+    kind: str
+    scenario: Scenario
+    details: dict[str, Any]  # plain JSON values
+    arrays: dict[str, np.ndarray]
+
+    def array(self, name: str, *shape: int | None) -> np.ndarray:
+        """A stored array, checked to be finite and of `shape`, where `None` is any length."""
+        array = self.arrays.get(name)
+        if array is None:
+            raise ValueError(f"it has no array {name!r}")
+        if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True)):
+            raise ValueError(f"its array {name!r} has shape {array.shape}, which does not fit its scenario")
+        if not np.isfinite(array).all():
+            raise ValueError(f"its array {name!r} contains NaN or infinity")
+        return array
+
+
+def write_policy(path: PathLike, policy: StoredPolicy) -> None:
+    header = {
+        "format": "smgym-policy",
+        "format_version": FORMAT_VERSION,
+        "smgym_version": __version__,
+        "kind": policy.kind,
+        "scenario": policy.scenario.to_dict(),
+        "details": policy.details,
+    }
+    with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        # Members carry no date, so that one policy gives one file.
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header), zipfile.ZIP_DEFLATED)
+        for name, array in policy.arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+
+
+@contextmanager
+def reading_policy(path: PathLike) -> Iterator[StoredPolicy]:
+    """Yield the file's contents. A `ValueError` in the block is reported as a fault of the file."""
+    check_readable(path, "policy file", MAX_BYTES)
+    try:
+        yield _read(path)
+    except ValueError as error:
+        raise ValueError(f"cannot load the policy file {path}: {error}") from None
+
+
+def _read(path: PathLike) -> StoredPolicy:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            if _HEADER not in archive.namelist():
+                raise ValueError("it is an archive, but not a policy saved by smgym")
+            if sum(m.file_size for m in members) > MAX_BYTES or archive.getinfo(_HEADER).file_size > MAX_FILE_BYTES:
+                raise ValueError(f"it unpacks past the limit of {MAX_BYTES >> 20:,} MiB, or has a huge header")
+            header = json.loads(archive.read(_HEADER))
+            if not isinstance(header, dict) or header.get("format") != "smgym-policy":
+                raise ValueError("its header is not that of an smgym policy")
+            checks.format_version(header.get("format_version"), FORMAT_VERSION)
+            for key, kind in (("kind", str), ("scenario", dict), ("details", dict)):
+                if not isinstance(header.get(key), kind):
+                    raise ValueError(f"its header has no valid {key!r}")
+            arrays = {m.filename[:-4]: _read_array(archive, m) for m in members if m.filename.endswith(".npy")}
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        TokenError,
+        json.JSONDecodeError,
+    ) as error:
+        raise ValueError(f"it is damaged or is not a policy ({error})") from None
+    return StoredPolicy(header["kind"], as_scenario(header["scenario"]), header["details"], arrays)
+
+
+def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    # The header is checked against the bytes at hand, because `numpy.load` would allocate whatever it claims.
+    with archive.open(member) as stream:
+        np.lib.format.read_magic(stream)
+        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+        data = stream.read()
+    if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(data):
+        raise ValueError(f"{member.filename} is not a whole array of plain numbers")
+    return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C").copy()

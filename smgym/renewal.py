@@ -1,0 +1,106 @@
+"""Evaluation where each recharge starts the process afresh.
+
+With recharge probability `p`, the long-run mean is `p * sum over t >= 0 of (1 - p)^t * E[slot t]`, where slot
+`t` follows a recharge with none since. Weighted beliefs are carried down the tree of draws. While they are few
+the sum is exact; past that they are thinned without bias, and independent repeats give the error.
+"""
+
+import math
+
+import numpy as np
+
+from smgym import belief
+from smgym.agent import Agent, Memory
+from smgym.model import Model
+from smgym.observations import observe
+from smgym.rollouts import Rollouts, ask, slot_figures
+
+_REPEATS = 8
+_BELIEFS = 8192
+_FEWEST_BELIEFS = 32
+_TAIL = 1e-10
+_RAREST_RECHARGE = 0.005  # below this the tree is deeper than rollouts are long
+
+
+def renewal_applies(agent: Agent, model: Model, rng: np.random.Generator) -> bool:
+    """Whether a recharge restarts both the scenario and the agent."""
+    if model.recharge is None or model.recharge[1] < _RAREST_RECHARGE or getattr(agent, "observe_last_draw", False):
+        return False
+    if getattr(agent, "forgets_at_recharge", False):
+        return True
+    # An agent may keep memory outside `state`, or ignore `deterministic`. Then it answers differently when it
+    # is shown the same observations in another order.
+    rollouts, history = Rollouts(agent, model, rng, 1, 16), []
+    for _ in range(64):
+        rollouts.step()
+        if rollouts.state is not None:
+            return False
+        history.append((rollouts.observations, rollouts.actions.copy()))
+    return all(
+        np.allclose(ask(agent, model, observations[::-1].copy(), None, False)[0], actions[::-1], atol=1e-4)
+        for observations, actions in reversed(history)
+    )
+
+
+def estimate_by_renewal(
+    agent: Agent, model: Model, rng: np.random.Generator, effort: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Independent estimates of objective, leakage and cost, `[repeat, 3]`, and a bound on the cut tail, `[3]`."""
+    most = effort * _BELIEFS * min(1, 100 / model.n_moves)
+    first, thinned = _descend(agent, model, rng, most)
+    others = [_descend(agent, model, rng, most)[0] for _ in range(_REPEATS - 1)] if thinned else []
+    leakage, cost = math.log2(model.n_draws), model.price[0] * model.grid_max
+    return np.array([first, *others]), _TAIL * np.array([model.objective(leakage, cost), leakage, cost])
+
+
+def _descend(agent: Agent, model: Model, rng: np.random.Generator, most: float) -> tuple[np.ndarray, bool]:
+    assert model.recharge is not None
+    level, probability = model.recharge
+    beliefs, weights, contexts = model.start_belief[None].copy(), np.ones(1), np.array([level])
+    state: Memory = None
+    total, tail, thinned = np.zeros(3), 1.0, False
+    while tail > _TAIL:
+        actions, state = ask(agent, model, observe(model, beliefs, contexts), state, tail == 1)
+        leakage, draw_probabilities = belief.score(model, beliefs, actions)
+        total += probability * tail * weights @ slot_figures(model, leakage, draw_probabilities, model.price[0])
+        tail *= 1 - probability
+
+        parents, draws = np.nonzero(weights[:, None] * draw_probabilities > 1e-200)
+        weights = weights[parents] * draw_probabilities[parents, draws]
+        beliefs = belief.update(model, beliefs[parents], actions[parents], draws, np.zeros_like(draws))
+        rows, weights = _merge_equal(model, beliefs, _take(state, parents), weights)
+        # Later slots count for less, so they get fewer beliefs.
+        room = max(round(most * math.sqrt(tail)), _FEWEST_BELIEFS)
+        if len(rows) > room:
+            kept, weights = _thin(weights, room, rng)
+            rows, thinned = rows[kept], True
+        beliefs, state, contexts = beliefs[rows], _take(state, parents[rows]), np.zeros_like(rows)
+    return total, thinned
+
+
+def _take(state: Memory, rows: np.ndarray) -> Memory:
+    return None if state is None else tuple(np.asarray(part)[rows] for part in state)
+
+
+def _merge_equal(
+    model: Model, beliefs: np.ndarray, state: Memory, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One row for each distinct belief and memory, with its total weight, in order of the expected battery."""
+    order = np.argsort(beliefs @ (model.state_battery + 1e-3 * np.sqrt(model.state_battery)))
+    distinct = abs(np.diff(beliefs[order], axis=0)).max(axis=1) > 1e-13
+    for part in _take(state, order) or ():
+        distinct |= (part[1:] != part[:-1]).any(axis=tuple(range(1, part.ndim)))
+    (firsts,) = np.nonzero(np.concatenate([[True], distinct]))
+    return order[firsts], np.add.reduceat(weights[order], firsts)
+
+
+def _thin(weights: np.ndarray, room: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the heavy rows and sample the light ones systematically, so that about `room` remain. Unbiased."""
+    rising = np.sort(weights)
+    light = np.arange(len(weights) - room, len(weights))  # the heaviest row that might be sampled
+    thresholds = rising.cumsum()[light] / (light - light[0] + 1)
+    threshold = thresholds[np.nonzero(rising[light] <= thresholds)[0][-1]]
+    chances = np.minimum(weights / threshold, 1)
+    crossings = np.floor(np.concatenate([[0], chances.cumsum()]) + rng.random())
+    (kept,) = np.nonzero(np.diff(crossings))
+    return kept, weights[kept] / chances[kept]

@@ -1,0 +1,86 @@
+"""Scenarios that several tests share: ones with independently computed optima, and random small ones."""
+
+import math
+
+import numpy as np
+from hypothesis import assume
+from hypothesis import strategies as st
+
+from smgym import Scenario
+from smgym.scenario import model_of
+
+
+def binomial(n):
+    return [math.comb(n, k) / 2**n for k in range(n + 1)]
+
+
+PAPER_OPTIMUM = {0.1: 0.3224426, 0.2: 0.2489626, 0.5: 0.0876440, 0.9: 0.0029676}
+
+HOUSEHOLD = Scenario(
+    battery_capacity=8,
+    demand=[[0.6, 0.3, 0.1, 0], [0.25, 0.5, 0.2, 0.05], [0.1, 0.35, 0.4, 0.15], [0.05, 0.25, 0.4, 0.3]],
+    renewable=[[0.9, 0.1], [0.2, 0.8]],
+    price=[1] * 7 + [1.5] * 7 + [3] * 6 + [1.5] * 2 + [1] * 2,
+)
+
+
+def _battery_only(capacity, demand):
+    return Scenario(battery_capacity=capacity, demand=demand, recharge_prob=0, privacy_weight=1)
+
+
+# name: (scenario, low, high). The optimum lies in the interval; a rounded value is given half a digit each way.
+REFERENCE = {
+    "cost-only": (Scenario(privacy_weight=0), 2 / 9 - 1e-12, 2 / 9 + 1e-12),
+    "privacy-only": (Scenario(privacy_weight=1), 0.18972485, 0.18972495),
+    "no-recharge": (Scenario(recharge_prob=0), 0.40287895, 0.40287905),
+    "battery-5": (Scenario(battery_capacity=5, recharge_prob=0.1), 0.164831, 0.164835),
+    "battery-10": (Scenario(battery_capacity=10, recharge_prob=0.05), 0.139868, 0.139917),
+    "binomial-3": (Scenario(battery_capacity=6, recharge_prob=0.1, demand=binomial(3)), 0.674870, 0.674873),
+    "binomial-4": (Scenario(battery_capacity=10, recharge_prob=0.1, demand=binomial(4)), 0.768189, 0.768298),
+    "markov-demand": (Scenario(demand=[[0.8, 0.2], [0.3, 0.7]]), 0.241984, 0.241995),
+    "partial-renewable": (Scenario(battery_capacity=3, renewable=[0.7, 0.2, 0.1]), 0.162295, 0.162469),
+    "markov-renewable": (Scenario(renewable=[[0.9, 0.1], [0.4, 0.6]]), 0.300964, 0.300966),
+    "prices": (Scenario(price=[1, 1, 3, 3], recharge_prob=0.1), 0.404923, 0.404924),
+    "battery-only-1": (_battery_only(1, binomial(1)), 0.5 - 1e-12, 0.5 + 1e-12),
+    "battery-only-2": (_battery_only(2, binomial(1)), 0.3057575, 0.3057585),
+    "battery-only-5": (_battery_only(5, binomial(6)), 0.4615595, 0.4615605),
+    "household": (HOUSEHOLD, 0.6548, 0.6650),
+}
+
+
+def _random_chain(rng, levels, period):
+    shape = [(levels,), (levels, levels), (period, levels, levels)][rng.integers(3)]
+    weights = rng.integers(0, 5, shape).astype(float)
+    weights[weights.sum(axis=-1) == 0] = 1
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def random_scenario(seed):
+    """A small scenario with a choice to make, zero probabilities and rate limits included; None if refused."""
+    rng = np.random.default_rng(seed)
+    period, demands = rng.integers(1, 4), rng.integers(2, 4)
+    if rng.random() < 0.5:
+        supply = {"recharge_prob": rng.choice([0, 0.1, 0.3, 0.7, 1])}
+    else:
+        supply = {"renewable": _random_chain(rng, rng.integers(1, 4), period)}
+    try:
+        scenario = Scenario(
+            battery_capacity=rng.integers(1, 4),
+            demand=_random_chain(rng, demands, period),
+            price=rng.integers(0, 4, period) if rng.random() < 0.4 else 1,
+            grid_max=demands - 1 + rng.choice([-1, 0, 0, 0, 1]),
+            charge_limit=rng.choice([None, None, None, 0, 1]),
+            discharge_limit=rng.choice([None, None, None, None, 0, 1, 1]),
+            privacy_weight=rng.choice([0, 0.05, 0.5, 0.5, 0.9, 1]),
+            **supply,
+        )
+    except ValueError:
+        return None
+    return scenario if model_of(scenario).n_actions else None
+
+
+@st.composite
+def small_scenarios(draw):
+    scenario = random_scenario(draw(st.integers(0, 10**6)))
+    assume(scenario is not None)
+    return scenario
