@@ -1,0 +1,45 @@
+"""Terminal output. Results go to standard output and progress to standard error; text is never read as markup."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.progress import Progress
+
+
+def console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A table whose first column is aligned left and the others right. It is never cut to the terminal's width."""
+    from rich import box
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for index, column in enumerate(columns):
+        table.add_column(printable(column), justify="right" if index else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(printable, row))
+    output = console()
+    output.width = 10_000
+    output.print(printable(title), style="bold")
+    output.print(table)
+    output.print()
+
+
+def progress_bars() -> "Progress":
+    """A context manager with `add_task(description, total=...)` and `update`. Silent unless on a terminal."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    output = console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=output, transient=True, redirect_stdout=False, disable=not output.is_terminal)
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
