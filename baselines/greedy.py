@@ -1,0 +1,19 @@
+"""Battery first: the least energy from the grid, with no thought for privacy or prices."""
+
+import numpy as np
+
+from smgym.actions import action_from_draws
+from smgym.agent import BeliefAgent, Memory
+from smgym.observations import Seen
+from smgym.scenario import Scenario
+
+
+class Greedy(BeliefAgent):
+    """Takes the lowest feasible draw, and so never charges from the grid."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._action = action_from_draws(self._model, self._model.lowest_draw)
+
+    def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
+        return np.tile(self._action, (len(seen.contexts), 1)), None
