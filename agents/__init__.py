@@ -1,0 +1,29 @@
+"""Learned agents: PPO, saved and pretrained policies, and tools for Stable-Baselines3.
+
+PyTorch is loaded only by training, `RegretCallback` and `SmartMeterVecEnv`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from smgym.agents.loading import load_policy, pretrained_ppo
+from smgym.agents.ppo import train_ppo
+from smgym.agents.ppo_agent import PPOAgent
+
+if TYPE_CHECKING:
+    from smgym.agents.regret_callback import RegretCallback
+    from smgym.agents.vec_env import SmartMeterVecEnv
+
+__all__ = ["PPOAgent", "RegretCallback", "SmartMeterVecEnv", "load_policy", "pretrained_ppo", "train_ppo"]
+
+_NEED_TORCH = {"RegretCallback": "regret_callback", "SmartMeterVecEnv": "vec_env"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_NEED_TORCH[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

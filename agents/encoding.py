@@ -1,0 +1,64 @@
+"""What the network of the default recipe reads and writes. Saved policies depend on it."""
+
+import numpy as np
+
+from smgym.actions import action_from_moves
+from smgym.jit import compiled
+from smgym.model import Model
+
+
+def feature_count(model: Model) -> int:
+    return model.n_states + model.capacity + model.n_levels + (model.period if model.period > 1 else 0)
+
+
+def features(model: Model, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndarray:
+    """The network's input `[row, feature]`, each entry roughly centred and of unit size.
+
+    The belief's square root shows small probabilities, to which leakage is sensitive. The battery's distribution
+    function makes neighbouring levels look alike. One-hot renewable level and time of day follow.
+    """
+    rows = np.zeros((len(beliefs), feature_count(model)), np.float32)
+    _fill_features(model.n_demands, model.n_levels, model.period, np.ascontiguousarray(beliefs), contexts, rows)
+    return rows
+
+
+def action_from_logits(model: Model, logits: np.ndarray) -> np.ndarray:
+    """The actions whose kernels are the softmax of `logits[row, move]` over each state's feasible draws."""
+    probabilities = np.array(logits, dtype=float, order="C")
+    _softmax_by_state(model.first_move, probabilities)
+    return action_from_moves(model, probabilities)
+
+
+@compiled
+def _fill_features(
+    n_demands: int, n_levels: int, period: int, beliefs: np.ndarray, contexts: np.ndarray, rows: np.ndarray
+) -> None:
+    n_states = beliefs.shape[1]
+    capacity, centre = n_states // n_demands - 1, 1 / np.sqrt(n_states)
+    for row in range(len(rows)):
+        for state in range(n_states):
+            rows[row, state] = 3 * (np.sqrt(max(beliefs[row, state], 0.0)) - centre)
+        below = 0.0
+        for battery in range(capacity):
+            for demand in range(n_demands):
+                below += beliefs[row, battery * n_demands + demand]
+            rows[row, n_states + battery] = 2 * below - 1
+        time, level = divmod(contexts[row], n_levels)
+        rows[row, n_states + capacity + level] = 1
+        if period > 1:
+            rows[row, n_states + capacity + n_levels + time] = 2
+
+
+@compiled
+def _softmax_by_state(first_move: np.ndarray, logits: np.ndarray) -> None:
+    for row in range(len(logits)):
+        for state in range(len(first_move) - 1):
+            moves = range(first_move[state], first_move[state + 1])
+            highest, total = -np.inf, 0.0
+            for move in moves:
+                highest = max(highest, logits[row, move])
+            for move in moves:
+                logits[row, move] = np.exp(logits[row, move] - highest)
+                total += logits[row, move]
+            for move in moves:
+                logits[row, move] /= total

@@ -1,0 +1,75 @@
+"""A trained PPO policy, which runs in NumPy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from smgym.agent import BeliefAgent, Memory
+from smgym.agents.encoding import action_from_logits, feature_count, features
+from smgym.files import PathLike
+from smgym.observations import Seen, observation_size, observe
+from smgym.policy_file import StoredPolicy, write_policy
+from smgym.scenario import Scenario, model_of
+
+Layer = tuple[np.ndarray, np.ndarray]  # weights [input, output] and biases [output], in float32
+
+_LAYERS = 3
+_LARGEST_WEIGHT = 1e12  # far past any trained weight, and far from overflowing float32
+
+
+class PPOAgent(BeliefAgent):
+    """The mean action of a policy that PPO learned. Get one from `train_ppo`, `load_policy` or `pretrained_ppo`.
+
+    Attributes:
+        scenario: What it was trained on.
+        details: How it was made: `seed`, `steps`, `stock`, `pretrained` and the libraries' `versions`.
+    """
+
+    forgets_at_recharge = True
+
+    def __init__(self, scenario: Scenario, layers: Sequence[Layer], details: dict[str, Any]) -> None:
+        super().__init__(scenario)
+        self.details = details
+        self._layers, self._stock = list(layers), details["stock"]
+
+    @property
+    def pretrained(self) -> bool:
+        """Whether this policy came with smgym."""
+        return self.details["pretrained"]
+
+    def save(self, path: PathLike) -> None:
+        """Write a policy file that `load_policy` reads back exactly."""
+        arrays = {}
+        for index, (weights, biases) in enumerate(self._layers):
+            arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
+        write_policy(path, StoredPolicy("ppo", self.scenario, self.details, arrays))
+
+    @classmethod
+    def from_stored(cls, stored: StoredPolicy) -> "PPOAgent":
+        for key in ("stock", "pretrained"):
+            if not isinstance(stored.details.get(key), bool):
+                raise ValueError(f"its details have no valid {key!r}")
+        model, stock = model_of(stored.scenario), stored.details["stock"]
+        width, outputs = (observation_size(model), model.n_actions) if stock else (feature_count(model), model.n_moves)
+        layers = []
+        for index in range(_LAYERS):
+            weights = stored.array(f"weights_{index}", width, outputs if index == _LAYERS - 1 else None)
+            width = weights.shape[1]
+            biases = stored.array(f"biases_{index}", width)
+            if any((abs(array.astype(float)) > _LARGEST_WEIGHT).any() for array in (weights, biases)):
+                raise ValueError(f"its layer {index} has weights too large to have been trained")
+            layers.append((weights.astype(np.float32), biases.astype(np.float32)))
+        return cls(stored.scenario, layers, stored.details)
+
+    def __repr__(self) -> str:
+        made = ", ".join(f"{key}={self.details.get(key)!r}" for key in ("seed", "steps", "stock", "pretrained"))
+        return f"PPOAgent({made})"
+
+    def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
+        signal = (observe if self._stock else features)(self._model, seen.beliefs, seen.contexts)
+        for weights, biases in self._layers[:-1]:
+            signal = np.tanh(signal @ weights + biases)
+        weights, biases = self._layers[-1]
+        signal = signal @ weights + biases
+        return (signal.clip(-1, 1) if self._stock else action_from_logits(self._model, signal)), None

@@ -1,0 +1,123 @@
+"""A Stable-Baselines3 callback that logs regret during training."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+
+from smgym import checks
+from smgym.agents.global_state import random_state_kept
+from smgym.agents.ppo import MAX_STEPS
+from smgym.evaluation import Evaluation, evaluate
+from smgym.observations import observation_size
+from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of
+
+
+class RegretCallback(BaseCallback):
+    """Evaluate the deterministic policy of any algorithm as it trains, without disturbing it.
+
+    `objective`, `leakage`, `cost`, `regret` and `error` go to the logger under `eval/`: at the start, after the
+    first update at or past each multiple of `every` steps, and at the end. `VecNormalize`, `observe_last_draw` and
+    a wrapper with discrete actions are understood; an env whose spaces were changed in another way is refused.
+
+    Args:
+        scenario: What to evaluate on. By default the training env's scenario.
+        lower: The certified bound that regret is measured from. By default `smgym.baselines.solve` finds it
+            when training starts.
+        every: Env steps between evaluations.
+        effort: As for `smgym.evaluate`.
+
+    Attributes:
+        history: `(steps, evaluation)` for each evaluation so far.
+        lower: The bound in use.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = None, *, lower: float | None = None, every: int = 10_000, effort: float = 0.25
+    ) -> None:
+        super().__init__()
+        self.history: list[tuple[int, Evaluation]] = []
+        self.lower = None if lower is None else checks.number("lower", lower, -math.inf, math.inf)
+        self._scenario = None if scenario is None else as_scenario(scenario)
+        self._every = checks.integer("every", every, 1, MAX_STEPS)
+        self._effort = checks.number("effort", effort, 0.01, 100)
+
+    def _init_callback(self) -> None:
+        if self._scenario is None:
+            self._scenario = self._training_scenario()
+        self._agent = _Unwrapped(self.model, self._scenario)
+        self._due = 0
+        if self.lower is None:
+            from smgym.baselines import solve
+
+            with random_state_kept():
+                solution = solve(self._scenario)
+            if solution.stopped_by == "interrupt":
+                raise KeyboardInterrupt
+            self.lower = solution.lower
+
+    def _training_scenario(self) -> Scenario:
+        if not self.training_env.has_attr("scenario"):
+            raise ValueError("RegretCallback needs a scenario: the training env is not one of smgym's")
+        first, *others = self.training_env.get_attr("scenario")
+        if any(other != first for other in others):
+            raise ValueError("RegretCallback needs a scenario: the training envs have different ones")
+        return first
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps >= self._due:
+            self._evaluate()
+
+    def _on_training_end(self) -> None:
+        self._evaluate()
+
+    def _evaluate(self) -> None:
+        steps = self.model.num_timesteps
+        self._due = (steps // self._every + 1) * self._every
+        if self.history and self.history[-1][0] == steps:
+            return
+        with random_state_kept():
+            result = evaluate(self._agent, self._scenario, lower=self.lower, effort=self._effort)
+        self.history.append((steps, result))
+        for name in ("objective", "leakage", "cost", "regret", "error"):
+            self.logger.record(f"eval/{name}", getattr(result, name))
+        self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
+        self.logger.dump(steps)
+
+
+class _Unwrapped:
+    """An algorithm as an agent of the plain env: it does what the training env's wrappers do."""
+
+    def __init__(self, algorithm: BaseAlgorithm, scenario: Scenario) -> None:
+        self._algorithm, self._normalizer = algorithm, algorithm.get_vec_normalize_env()
+        env, model = algorithm.get_env(), model_of(scenario)
+        assert env is not None
+        seen, chosen = env.observation_space, env.action_space
+        self.observe_last_draw = seen.shape == (observation_size(model, last_draw=True),)
+        self._actions = None
+        if isinstance(chosen, spaces.Discrete) and env.has_attr("action"):
+            self._actions = np.array([env.env_method("action", index, indices=0)[0] for index in range(chosen.n)])
+            chosen = spaces.Box(-1, 1, self._actions.shape[1:])
+        for name, space, plain in (
+            ("observation", seen, spaces.Box(0, 1, (observation_size(model, self.observe_last_draw),))),
+            ("action", chosen, spaces.Box(-1, 1, (model.n_actions,))),
+        ):
+            if space != plain:
+                raise ValueError(
+                    f"RegretCallback cannot evaluate this policy: its {name} space is {space}, and the scenario's "
+                    f"is {plain}. The scenario has another shape, or a wrapper changes the {name}s"
+                )
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        if self._normalizer is not None:
+            observation = self._normalizer.normalize_obs(observation)
+        actions, state = self._algorithm.predict(observation, state, episode_start, deterministic)
+        return (actions if self._actions is None else self._actions[actions]), state
