@@ -1,0 +1,145 @@
+"""The paper's battery-conditioned policy: one chance to charge and one to discharge at each battery level.
+
+The search has two stages. Rollouts rank a grid of pairs that all levels share. From the best pairs, L-BFGS then
+moves every level's chances jointly, on the smooth objective of `HistoryChain`.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from smgym import checks
+from smgym.actions import action_from_moves
+from smgym.agent import BeliefAgent, Memory
+from smgym.baselines.history_chain import HistoryChain, transitions_per_node
+from smgym.model import Model
+from smgym.observations import Seen
+from smgym.rollouts import Rollouts
+from smgym.scenario import Scenario, model_of
+
+MAX_CAPACITY = 64
+MAX_TRANSITIONS = 250_000
+_GRID = (0.05, 0.275, 0.5, 0.725, 0.95)
+_STARTS = 2
+_MAX_ROUNDS = 6
+_SETTLED = 1e-4  # a round that gains less than this share of the objective is the last
+_EDGE = 1e-9  # how near the search comes to a chance of 0 or 1
+
+
+def why_not(scenario: Scenario) -> str | None:
+    """Why the search would take too long, if it would."""
+    model = model_of(scenario)
+    if model.capacity > MAX_CAPACITY:
+        return f"it needs a battery of at most {MAX_CAPACITY} units, and this scenario's has {model.capacity}"
+    size = transitions_per_node(model)
+    if size > MAX_TRANSITIONS:
+        return f"it needs at most {MAX_TRANSITIONS:,} transitions between states, and this scenario has {size:,}"
+    return None
+
+
+class BatteryConditioned(BeliefAgent):
+    """Plays one fixed kernel, whatever the belief and the time of day.
+
+    With no demand, it charges one unit with chance `charge_prob[battery]`. With demand, it covers as much as the
+    battery can with chance `discharge_prob[battery]`. Otherwise it draws the demand, or the nearest feasible draw.
+
+    Args:
+        scenario: The problem.
+        leakage_only: Minimise the leakage, as the paper does, and not the weighted objective.
+    """
+
+    def __init__(self, scenario: Scenario, *, leakage_only: bool = False) -> None:
+        super().__init__(scenario)
+        if reason := why_not(scenario):
+            raise ValueError(f"bcp does not apply: {reason}")
+        target = scenario.replace(privacy_weight=1) if checks.flag("leakage_only", leakage_only) else scenario
+        family = _Family(model_of(target))
+        chances = family.search()
+        self.charge_prob, self.discharge_prob = chances.reshape(-1, 2).T
+        self._action = family.actions(chances)
+
+    def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
+        return np.tile(self._action, (len(seen.contexts), 1)), None
+
+
+class _FixedRows:
+    """An agent that always gives each row of its batch the same action."""
+
+    def __init__(self, actions: np.ndarray) -> None:
+        self.actions = actions
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, None]:
+        return self.actions, None
+
+
+class _Family:
+    """All battery-conditioned policies. One is a vector of chances, `[2 * battery + (demand > 0)]`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.rng = model, np.random.default_rng(0)
+        demand = model.state_demand
+        highest = model.lowest_draw + np.maximum(model.draw_count - 1, 0)
+        # Each state has two options: leave the battery alone, or use it.
+        self.draws = np.clip([demand, demand == 0], model.lowest_draw, highest).clip(0, model.grid_max).T
+        self.state_chance = 2 * model.state_battery + (demand > 0)
+        self.size = 2 * (model.capacity + 1)
+        has_choice = (self.draws[:, 0] != self.draws[:, 1]) & model.reachable.any(axis=0)
+        self.free = np.bincount(self.state_chance, has_choice, self.size) > 0
+        self.slots = model.period * math.ceil(max(128, 16 * model.capacity) / model.period)
+
+    def actions(self, chances: np.ndarray) -> np.ndarray:
+        model = self.model
+        alone, used = self.draws[model.move_state].T == model.move_draw
+        chance = chances[..., self.state_chance[model.move_state]]
+        return action_from_moves(model, alone * (1 - chance) + used * chance)
+
+    def search(self) -> np.ndarray:
+        if not self.free.any():
+            return np.zeros(self.size)
+        grid = np.tile(list(itertools.product(_GRID, repeat=2)), self.model.capacity + 1)
+        objectives = self._rollouts(grid, 8).mean_over(self.slots)[:, 0]
+        _, chances = min((self._refine(start) for start in grid[objectives.argsort()[:_STARTS]]), key=lambda r: r[0])
+        return chances.round(6) * self.free
+
+    def _rollouts(self, chances: np.ndarray, chains: int) -> Rollouts:
+        """A group of chains for each policy, past their start."""
+        agent = _FixedRows(self.actions(chances).repeat(chains, axis=0))
+        rollouts = Rollouts(agent, self.model, self.rng, len(chances), chains)
+        rollouts.mean_over(self.slots // 2)
+        return rollouts
+
+    def _refine(self, chances: np.ndarray) -> tuple[float, np.ndarray]:
+        """A local minimum and its objective. Each round fits the chain to the policy that it starts from."""
+        for _ in range(_MAX_ROUNDS):
+            # No draw may die out, or the chain could not tell what bringing it back would gain.
+            start = chances.clip(1e-3, 1 - 1e-3)
+            chain = HistoryChain(self._rollouts(start[None], 32), self.slots, self.draws)
+            before = self._objective(chain, chances)[0]
+            after, chances = self._descend(chain, start)
+            if before - after <= _SETTLED * before:
+                break
+        return after, chances
+
+    def _objective(self, chain: HistoryChain, chances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The objective, its gradient, and how often each chance is used."""
+        value, slopes, occupancy = chain.objective(chances.clip(_EDGE, 1 - _EDGE)[self.state_chance])
+        return value, np.bincount(self.state_chance, slopes), np.bincount(self.state_chance, occupancy)
+
+    def _descend(self, chain: HistoryChain, start: np.ndarray) -> tuple[float, np.ndarray]:
+        from scipy.optimize import minimize
+
+        # With chance = sin(angle)^2 and angles scaled by their use, the curvature is about the same everywhere.
+        first, _, use = self._objective(chain, start)
+        unit, scale = max(first, 1e-9), np.sqrt(use + 1e-3 / self.size)
+
+        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient, _ = self._objective(chain, np.sin(point / scale) ** 2)
+            return value / unit, gradient * np.sin(2 * point / scale) / (scale * unit)
+
+        options = {"maxfun": 60, "ftol": 1e-7, "gtol": 1e-6}
+        found = minimize(objective, np.arcsin(np.sqrt(start)) * scale, jac=True, method="L-BFGS-B", options=options)
+        return found.fun * unit, np.sin(found.x / scale) ** 2
