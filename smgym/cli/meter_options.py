@@ -1,0 +1,38 @@
+"""The FILE argument and the reader's flags, for every command that reads a meter file."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from smgym.meters.reader import MeterData
+
+# The keyword of `read_meter`, the flag's placeholder, and its help.
+_OPTIONS = (
+    ("unit", "UNIT", "kWh, Wh or MWh for energy; kW, W or MW for mean power"),
+    ("demand_column", "NAME", "the column or register with demand; repeat to add several up"),
+    ("solar_column", "NAME", "the same for solar, or 'none'"),
+    ("time_column", "NAME", "the column with the times; repeat for a date and a time of day"),
+    ("household", "ID", "which household to read, if the file has several"),
+    ("date_order", "ORDER", "dmy, mdy or ymd"),
+    ("stamps", "start|end", "which end of its interval a time marks"),
+    ("timezone", "ZONE", "the household's time zone, such as Europe/Paris"),
+    ("readings", "KIND", "cumulative for a running total, or interval"),
+    ("duplicates", "RULE", "what to keep of readings for the same time: first, last, mean or sum"),
+    ("decimal", "point|comma", "the decimal mark"),
+    ("separator", "CHARACTER", "the character between cells, or tab or space"),
+    ("encoding", "NAME", "the text encoding, such as cp1250"),
+)
+
+
+def add_meter_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a meter export, as CSV or other delimited text")
+    group = parser.add_argument_group("reading the file", "Needed only where the file leaves it open.")
+    for keyword, placeholder, text in _OPTIONS:
+        action = "append" if keyword.endswith("_column") else "store"
+        group.add_argument(f"--{keyword.replace('_', '-')}", action=action, metavar=placeholder, help=text)
+
+
+def read_meter_from(args: argparse.Namespace) -> "MeterData":
+    from smgym.meters.reader import read_meter
+
+    return read_meter(args.file, **{keyword: getattr(args, keyword) for keyword, _, _ in _OPTIONS})

@@ -1,0 +1,71 @@
+"""From the bytes of a file to UTF-8 with Unix line ends."""
+
+import codecs
+
+from smgym.meters.reader.job import Job, flag, quoted
+from smgym.meters.reader.words import known_words
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TABLES = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet workbook",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+    b"<?xml": "XML",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
+    b"{": "JSON",
+    b"[{": "JSON",
+}
+_CODE_PAGES = ("cp1252", "utf-8", "cp1250", "cp1251", "cp932", "gbk", "cp949")
+_HEAD_BYTES = 8192
+
+
+def to_utf8(raw: bytes, job: Job) -> bytes:
+    for start, what in _NOT_TABLES.items():
+        if raw[:64].removeprefix(codecs.BOM_UTF8).lstrip().startswith(start):
+            raise ValueError(
+                f"the file is {what}, not a text table; unpack it or save it as CSV, "
+                "or load it with pandas and pass the frame to read_meter"
+            )
+    encoding = job.encoding or _marked_encoding(raw) or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise ValueError(f"unknown encoding {quoted(encoding)}; try utf-8, utf-16 or cp1252") from None
+    except UnicodeError as error:
+        if job.encoding or encoding != "utf-8":
+            raise ValueError(f"the file is not valid {encoding}; pass {flag('encoding')}") from error
+        encoding = _likeliest_code_page(raw[:_HEAD_BYTES])
+        text = raw.decode(encoding, errors="replace")
+        job.note(
+            f"The file is not valid UTF-8 and was read as {encoding}, which changes no number. "
+            f"If names look wrong, pass {flag('encoding')}."
+        )
+    job.understood["encoding"] = encoding
+    data = text.removeprefix("\ufeff").encode(errors="replace")
+    del text
+    return data.replace(b"\0", b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:_HEAD_BYTES]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:  # digits in UTF-16 have a zero in every other byte
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _likeliest_code_page(head: bytes) -> str:
+    lines = head.splitlines()[:20]
+    return max(_CODE_PAGES, key=lambda page: sum(known_words(line.decode(page, "replace")) for line in lines))

@@ -1,0 +1,196 @@
+"""From channels of readings to kWh on one grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from smgym.meters.reader import words
+from smgym.meters.reader.channels import Channel
+from smgym.meters.reader.clock import read_clock
+from smgym.meters.reader.intervals import (
+    Intervals,
+    commonest,
+    grid_edges,
+    grid_step,
+    reading_lengths,
+    spread,
+    without_jitter,
+)
+from smgym.meters.reader.job import Job, counted, flag, quoted
+from smgym.meters.reader.numbers import read_numbers
+from smgym.meters.reader.registers import looks_cumulative, register_energy
+from smgym.meters.reader.stamps import DAY, HOUR, show
+from smgym.meters.reader.table import Table
+from smgym.meters.reader.times import Times
+from smgym.meters.reader.units import is_power, scales_to_kilo
+
+_NO_READING = (-9999, -999.9, -999, -99999, 65535, 2**31 - 1, 2**32 - 1)  # what loggers write for none
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A channel's readings in order of elapsed time, one for each time."""
+
+    channel: Channel
+    rows: np.ndarray
+    times: np.ndarray
+    values: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    wall: np.ndarray  # each slot's start, in seconds on the wall clock
+    step: float
+    kwh: dict[Channel, np.ndarray]
+
+
+def channel_values(channels: list[Channel], table: Table, job: Job) -> list[np.ndarray]:
+    columns = {column: read_numbers(column, table, job) for column in dict.fromkeys(c.column for c in channels)}
+    return [columns[channel.column][channel.rows] * channel.scales for channel in channels]
+
+
+def energy_on_grid(channels: list[Channel], table: Table, times: Times, job: Job) -> Grid:
+    """Read the channels, of which the first is demand or a part of it."""
+    values = channel_values(channels, table, job)
+    if all(np.isnan(part).all() for part in values):
+        raise ValueError(f"{quoted(channels[0].name)} holds no readings")
+    clock = read_clock(times.wall, times.offset, [(c.rows, v) for c, v in zip(channels, values, strict=True)], job)
+    series = [
+        _in_order(channel, part, clock.elapsed, table, times, job)
+        for channel, part in zip(channels, values, strict=True)
+        if not np.isnan(part).all()
+    ]
+    cumulative = _cumulative(series, job)
+    plain = [part for part in series if part.channel not in cumulative]
+    stamps = np.unique(np.concatenate([part.times for part in plain])) if plain else np.zeros(0)
+    marks_end = bool(plain) and _marks_end(clock.wall(stamps), times, job)
+    intervals = {}
+    for part in series:
+        channel = part.channel
+        if channel in cumulative:
+            found = Intervals(*register_energy(without_jitter(part.times), part.values, channel.name, job))
+        else:
+            found = _interval_energy(part, stamps, times.length, marks_end, job)
+        if not np.isnan(found.energy).all():
+            intervals[channel] = found
+    if not intervals:
+        raise ValueError(f"register {quoted(channels[0].name)} needs two readings in rising order to give any energy")
+    scales = scales_to_kilo(intervals, cumulative, job)
+    parts = list(intervals.values())
+    step = grid_step(np.concatenate([part.end - part.start for part in parts]))
+    edges = grid_edges(parts, step, float(clock.wall(parts[0].start[:1])[0] - parts[0].start[0]))
+    kwh = {channel: np.full(len(edges) - 1, np.nan) for channel in channels}
+    for channel, found in intervals.items():
+        energy, covered = spread(found, edges)
+        kwh[channel] = energy * scales[channel]
+        _report_spreading(found, covered, step, channel, job)
+    return Grid(clock.wall(edges[:-1]), step, kwh)
+
+
+def _in_order(
+    channel: Channel, values: np.ndarray, elapsed: np.ndarray, table: Table, times: Times, job: Job
+) -> Series:
+    """Sort the readings and merge those for the same time."""
+    when = elapsed[channel.rows]
+    order = np.argsort(when, kind="stable")[: np.count_nonzero(~np.isnan(when))]
+    rows, when, values = channel.rows[order], when[order], values[order]
+    is_first = np.diff(when, prepend=-np.inf) > 0
+    if is_first.all():
+        return Series(channel, rows, when, values)
+    firsts = np.flatnonzero(is_first)
+    low, high = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+    conflicts = np.flatnonzero(high - low > 1e-9 * np.abs(high))
+    if job.duplicates:
+        in_file_order = np.argsort(rows)
+        groups = pd.Series(values[in_file_order]).groupby(when[in_file_order])
+        high = groups.agg(job.duplicates).where(groups.count() > 0).to_numpy()
+    elif conflicts.size:
+        first = conflicts[0]
+        row = rows[firsts[first]]
+        raise ValueError(
+            f"{quoted(channel.name)} has different readings for the same time ({counted(len(conflicts), 'time')}, "
+            f"from {low[first]:g} and {high[first]:g} at {show(times.wall[row])}, {table.where(row)}). "
+            f"For corrections or parts of one total pass {flag('duplicates', 'first|last|mean|sum')}; for several "
+            f"homes, {flag('household', 'ID')}; for a clock change, {flag('timezone', 'Area/City')}"
+        )
+    merged = f"merged by {job.duplicates}" if job.duplicates else "counted once"
+    job.note(f"{counted(len(when) - len(firsts), 'duplicate row')} of {quoted(channel.name)}: {merged}.")
+    return Series(channel, rows[firsts], when[firsts], high)
+
+
+def _cumulative(series: list[Series], job: Job) -> set[Channel]:
+    """Find the channels that are running totals. One that cannot show it goes with the others."""
+    if job.readings:
+        return {part.channel for part in series if job.readings == "cumulative"}
+    verdicts = {}
+    for part in series:
+        unit = words.UNITS[job.unit] if job.unit else part.channel.unit
+        is_named_so = bool(words.CUMULATIVE.search(part.channel.description))
+        verdicts[part] = False if unit and unit.is_power else looks_cumulative(part.values, is_named_so)
+    decided = set(verdicts.values()) - {None}
+    for part in (part for part, verdict in verdicts.items() if verdict is None):
+        present = part.values[~np.isnan(part.values)]
+        rises = np.count_nonzero(np.diff(present) > 0)
+        is_high = present.min() > 50 * np.ptp(present) > 0
+        if (rises >= 16 and True not in decided) or (not decided and (rises >= 4 or is_high)):
+            raise ValueError(
+                f"{quoted(part.channel.name)} nearly always rises, so it may be a running total or the energy "
+                f"of each interval; pass {flag('readings', 'cumulative|interval')}"
+            )
+        verdicts[part] = True in decided
+    return {part.channel for part, verdict in verdicts.items() if verdict}
+
+
+def _marks_end(wall: np.ndarray, times: Times, job: Job) -> bool:
+    marks = job.stamps or times.marks
+    if marks is None and len(wall) > 2:
+        first, last = wall[1] - wall[0], wall[-1] - wall[-2]
+        if 0 < first <= HOUR and wall[0] % DAY == first and (wall[-1] + last) % DAY != 0:
+            marks = "end"
+            job.note(
+                "The first stamp is one step after midnight, so stamps were read as the ends of their intervals; "
+                f"if not, pass {flag('stamps', 'start')}."
+            )
+    job.understood["stamps"] = f"{marks} of the interval" if marks else "start of the interval (assumed)"
+    return marks == "end"
+
+
+def _interval_energy(
+    part: Series, stamps: np.ndarray, stated: np.ndarray | None, marks_end: bool, job: Job
+) -> Intervals:
+    """Give each reading its interval. The energy is in the channel's own unit, times hours if that is power."""
+    channel, rows, times, values = part.channel, part.rows, part.times, part.values
+    lost = np.isin(values, _NO_READING) | ((values == -1) & ~((values < 0) & (values != -1)).any())
+    if lost.any():
+        job.note(f"{counted(int(lost.sum()), 'reading')} of {values[lost][0]:g} in {quoted(channel.name)}: missing.")
+        values = np.where(lost, np.nan, values)
+    if len(times) > 2:  # an empty row off the grid must not cut its neighbour short
+        gaps = np.diff(times)
+        keep = ~np.isnan(values) | (np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) >= commonest(gaps))
+        rows, times, values = rows[keep], times[keep], values[keep]
+    if len(times) > 1:
+        times = without_jitter(times)
+        lengths, is_regular = reading_lengths(times, marks_end)
+        if not is_regular and stated is None:
+            job.note(f"The stamps of {quoted(channel.name)} keep to no step; each reading lasts up to its neighbour.")
+    elif len(stamps) > 1 or (stated is not None and stated[rows[0]] > 0):
+        lengths = np.diff(stamps).min(initial=DAY, keepdims=True)
+    else:
+        raise ValueError(f"{quoted(channel.name)} has readings for one time only, so their interval is unknown")
+    if stated is not None and not marks_end:
+        lengths = np.minimum(np.where(stated[rows] > 0, stated[rows], lengths), np.diff(times, append=np.inf))
+    if is_power(channel, lengths, job):
+        values = values * (lengths / HOUR)
+    return Intervals(times - lengths, times, values) if marks_end else Intervals(times, times + lengths, values)
+
+
+def _report_spreading(intervals: Intervals, covered: np.ndarray, step: float, channel: Channel, job: Job) -> None:
+    lengths = (intervals.end - intervals.start)[~np.isnan(intervals.energy)]
+    if (long := lengths[lengths > 1.5 * step]).size:
+        job.note(
+            f"{counted(len(long), 'reading')} of {quoted(channel.name)} spanning several slots (up to "
+            f"{long.max() / HOUR:.3g} h): spread evenly, which keeps the energy but is smoother than the truth."
+        )
+    if partial := np.count_nonzero((covered > 0) & (covered < 0.9)):
+        job.note(f"{counted(partial, 'slot')} only partly covered by readings of {quoted(channel.name)}.")

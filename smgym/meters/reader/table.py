@@ -1,0 +1,123 @@
+"""A table of text cells, stored so that each distinct cell is parsed only once."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from smgym.meters.reader.job import check_size, flag, listed, quoted
+from smgym.meters.reader.words import fold, same_name
+
+_BLANK = re.compile(r"[\W_]*|#.*|n/?a|na[nt]|null|none|nil|missing|unknown|unavailable|<na>", re.IGNORECASE)
+
+
+def clean(cell: str) -> str:
+    """Undo what spreadsheets and web pages do to a cell: padding, odd spaces and signs, `="007"`."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 0xFEFF: "", 0x200E: ""})
+    cell = cell.strip()
+    if "\n" in cell:
+        cell = " ".join(cell.split())
+    return cell.removeprefix("=")[1:-1].strip() if cell.startswith(('="', '"')) and cell[-1] == '"' else cell
+
+
+def is_blank(cell: str) -> bool:
+    """Whether the cell is empty or a usual mark for a missing value."""
+    return _BLANK.fullmatch(cell) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row `i` holds `cells[codes[i]]`."""
+
+    name: str
+    codes: np.ndarray
+    cells: np.ndarray
+    context: str = ""  # the other rows of a header of several rows
+    decimal: str | None = None  # known for the numbers of a data frame
+    describes_row: bool = False  # repeated along a row that held a whole day, so not a reading
+
+    @classmethod
+    def of(cls, name: str, cells: Iterable[str], context: str = "") -> "Column":
+        codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+        cleaned = np.fromiter(map(clean, distinct), dtype=object, count=len(distinct))
+        return cls(name, codes.astype(np.int32), cleaned, context)
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """Some cells that are not blank, from all over the column."""
+        for cells in (self.cells[self.codes[:: len(self.codes) // 61 + 1]], self.cells[:200]):
+            filled = [cell for cell in cells if not is_blank(cell)]
+            if len(filled) >= 10:
+                break
+        return filled
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        return 2 * sum(bool(test(cell)) for cell in self.sample) > len(self.sample)
+
+    def cell(self, row: int) -> str:
+        return self.cells[self.codes[row]]
+
+    def take(self, rows: np.ndarray) -> "Column":
+        codes, used = pd.factorize(self.codes[rows])
+        return replace(self, codes=codes.astype(np.int32), cells=self.cells[used])
+
+    def labels(self) -> "Column":
+        """Merge the cells that differ only in case, accents or punctuation."""
+        merged, _ = pd.factorize(np.array([fold(cell) for cell in self.cells], dtype=object))
+        first = np.unique(merged, return_index=True)[1]
+        return replace(self, codes=merged[self.codes], cells=self.cells[first])
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    columns: list[Column]
+    lines: np.ndarray  # where each row stands in the source, from 1
+    title: tuple[tuple[str, ...], ...] = ()  # the rows above the header
+    separator: str | None = None  # None for a data frame
+
+    def where(self, row: int) -> str:
+        return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+
+    def take(self, rows: np.ndarray) -> "Table":
+        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
+
+    def named(self, name: str, option: str) -> Column:
+        for column in self.columns:
+            if same_name(column.name, name):
+                return column
+        names = listed(column.name for column in self.columns)
+        raise ValueError(f"there is no column {quoted(name)}; give {flag(option)} one of {names}")
+
+
+def unnamed(position: int) -> str:
+    return f"column {position + 1}"
+
+
+def table_from_frame(frame: pd.DataFrame) -> Table:
+    """Turn a data frame, with any index that carries information, into the table that a file would give."""
+    check_size(*frame.shape)
+    if frame.empty:
+        raise ValueError("the data frame is empty")
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    named = [
+        (level.name or "time", level)
+        for level in levels
+        if level.name not in frame.columns and (level.name or level.dtype.kind != "i" or level.min() > 1e8)
+    ]
+    columns = []
+    for position, (name, values) in enumerate([*named, *frame.items()]):
+        name = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        codes, distinct = pd.factorize(values.astype(float) if values.dtype.kind == "f" else values)
+        if isinstance(distinct, pd.PeriodIndex):
+            distinct = distinct.to_timestamp()
+        if isinstance(distinct, pd.TimedeltaIndex):
+            distinct = (pd.Timestamp(0) + distinct).time
+        texts = [*distinct.astype(str), ""]  # the code of a missing value, -1, picks the last
+        column = Column.of(clean(name) or unnamed(position), np.array(texts, dtype=object)[codes])
+        columns.append(replace(column, decimal="." if values.dtype.kind in "fiu" else None))
+    return Table(columns, np.arange(1, len(frame) + 1))

@@ -1,0 +1,158 @@
+"""What the words in a column name or a label mean, in the common languages of meter exports."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+Role = Literal["demand", "solar", "import", "export", "net", "other"]
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Reduce a name to lower-case words without accents or punctuation."""
+    text = unicodedata.normalize("NFKD", text[:300])
+    text = unicodedata.normalize("NFC", "".join(c for c in text if not unicodedata.combining(c)))
+    text = re.sub(r"(?<=[a-z][a-jl-z])(?=[A-Z])", " ", text).casefold()
+    # IEC 62056 names: A+ and 1.8.x are import, A- and 2.8.x export, and x above 0 is a tariff.
+    for sign, code, word in ((r"\+", 1, "import"), ("-", 2, "export")):
+        text = re.sub(rf"\b[ap]{sign}(?!\w)|(?<!\w){sign}[ap]\b", f" {word} ", text)
+        text = re.sub(rf"(?<![\d.]){code}\.(?:7|8|9|29)\.0\b", f" {word} ", text)
+        text = re.sub(rf"(?<![\d.]){code}\.8\.([1-9])\b", rf" {word} t\1 ", text)
+    return " ".join(re.findall(r"[^\W_]+|[$€£¥%°]", text))
+
+
+def same_name(first: str, second: str) -> bool:
+    return fold(first).replace(" ", "") == fold(second).replace(" ", "")
+
+
+def _words(whole: str, parts: str = "") -> re.Pattern[str]:
+    """Match any of `whole` as a word, or any of `parts` inside one; `_` stands for an optional space."""
+    choices = [rf"(?<![^\W\d])(?:{'|'.join(whole.split())})(?![^\W\d])"]
+    if parts:
+        choices.append(rf"(?:{'|'.join(parts.split())})")
+    return re.compile("|".join(choices).replace("_", " ?"))
+
+
+_OTHER_QUANTITY = _words(
+    r"gas gaz water eau agua costs? charges prices? prix preis prijs precio pris coste costo cout montant importe"
+    r" eur euros? usd gbp aud chf sek nok dkk pence cents? [$€£¥%°] co2 carbon volts? amps? amperes? hz pf soc"
+    r" k?va k?vah k?varh? kwp m3 therms? ccf max min(?=_(?:power|demand|k?w)) maximum minimum ghi dni"
+    r" intensity intensite tension frequency capacity factor postcode zip latitude longitude",
+    r"reactiv reaktiv reattiv blind apparent schein inductiv capacitiv voltage spannung temperat humid irradia"
+    r" batter self_consum autoconsom autoconsum eigenverbrauch direktverbrauch sub_meter forecast emission"
+    r" kosten bedrag betrag wasser",
+)
+_FLOWS: dict[Role, re.Pattern[str]] = {
+    "export": _words(
+        r"received to_(?:the_)?grid grid_out fed_in sold surplus returned vertida vertido myynti",
+        r"export feed_in inject einspeis teruglever ruckliefer immess immission exceden inyec injec oddan"
+        r" inmatning eksport 売電 上网 отдач",
+    ),
+    "import": _words(
+        r"imports? imported importation importada delivered from_(?:the_)?grid grid_in purchased bought"
+        r" grid_(?:consumption|usage|use|supply) levering geleverd osto",
+        r"offtake afname bezug soutir prelev preliev pobran uttag 買電",
+    ),
+    "net": _words(r"net netto grid saldo"),
+    "solar": _words(
+        r"pv gen yield",
+        r"solar solaire photovolt fotovolt generat generac geracao produ[ckzt] prodott erzeug ertrag opwek"
+        r" tuotanto vyroba 発電 发电 발전 генерац выработ",
+    ),
+    "demand": _words(
+        r"use used usage load demand demanda last mains aggregate conso",
+        r"consum consom verbrauch verbruik forbru kulutus zuzycie spotreb fogyaszt tuketim 使用 消費 用电"
+        r" 用電 사용 потреблен расход",
+    ),
+}
+TIME = _words(
+    r"date time timestamp datetime ts dt day utc epoch unix when period interval start end from until dag dato"
+    r" tag jour data dia hora ora heure tid tijd aika czas uur hour stunde von bis",
+    r"datum zeit fecha horodat time date tijdstip 日時 日付 时间 日期 時刻 дата время",
+)
+START = _words(r"start starting from begin beginning beginn von ab van debut inicio desde inizio fra fran od")
+END = _words(r"end ending ends until to till til stop bis ende tot eind fin final hasta fine slut he", "enddat endtim")
+UTC = _words(r"utc gmt")
+BOOKKEEPING = _words(r"created updated modified exported inserted published received billing")
+HOUSEHOLD = _words(
+    r"id ids household house home customer client site building dwelling premises? account user property"
+    r" apartment flat ean nmi mpan mprn cups prm pdl pod icp esiid kunde klant haushalt cliente",
+    r"(?<!gr)(?<!val)(?<!\bt)id$ zahlpunkt messlokation",
+)
+METER = _words(r"meter serial device zahler compteur contador", r"zahlern meternummer")
+REGISTER = _words(r"register entity sensor channel obis direction flow measurement variable suffix statistic")
+STATUS = _words(r"status quality flag notes? comments? remarks? estimated? validation statut qualite")
+NOT_A_READING = _words(
+    r"rate tariff? id no nr number count row index unnamed duration length interval period minutes seconds year"
+    r" month week weekday day hour minute code current temp version offset pas dst"
+)
+POWER = _words(r"power vermogen effekt moc teho", r"leistung puissance potencia potenza мощност 功率")
+CONSUMED = _words(r"used? usage", r"consum produc generat")
+ENERGY = _words(r"volume", r"energ 電力量 电量 энерг")
+VALUE = _words(r"value values valeur valor valore wert waarde state reading quantity amount electricity")
+CUMULATIVE = _words(
+    r"register index counter today lifetime odometer meter_read(?:ing)?s? stand",
+    r"cumul kumul acumul zahlerstand meterstand 積算 累计 показани",
+)
+TOTAL = _words(r"total totaal totale sum global overall", r"gesamt")
+TARIFF = _words(
+    r"(?:t|l|f|p|tariff?|tarief|tarifa|rate|phase|fase|register|zone)_\d (?:(?:super|off|on|mid|part)_)*peak"
+    r" phase_[abc] shoulder day night high low normal general controlled ht nt hp hc hchp hchc dag nacht tag"
+    r" dal piek normaal laag hoog jour nuit pleines? creuses? punta llano valle hochtarif niedertarif"
+)
+RATING = _words(r"capacity size rated contracted souscrite installed peak max maximum price rate")
+
+
+def role_of(text: str) -> Role | None:
+    """Say which flow a name describes: `other` for a different quantity, None if it does not say."""
+    words = fold(text)
+    if _OTHER_QUANTITY.search(words):
+        return "other"
+    words = re.sub(r"\blast (?=changed|updated|reported)", "", words)
+    return next((role for role, pattern in _FLOWS.items() if pattern.search(words)), None)
+
+
+class Unit(NamedTuple):
+    name: str
+    is_power: bool
+    scale: float  # to kWh or kW
+
+
+UNITS = {
+    unit.name.lower(): unit
+    for prefix, scale in (("", 1e-3), ("k", 1.0), ("M", 1e3))
+    for unit in (Unit(f"{prefix}Wh", False, scale), Unit(f"{prefix}W", True, scale))
+}
+_UNIT = re.compile(
+    r"(?:(?P<kilo>k|kilo ?|к)|(?<![^\W\d])(?P<mega>m|mega ?)?)(?:w(?:atts?)?|вт)"
+    r"(?P<hours> ?(?:h|hrs?|hours?|ч))?(?P<hourly> h)?(?![^\W\d])"
+)
+
+
+def unit_of(text: str) -> Unit | None:
+    """Find the unit of energy or power in a name."""
+    found = list(_UNIT.finditer(fold(text)))
+    if not found:
+        return None
+    match = max(found, key=lambda match: len(match[0]))
+    prefix = "k" if match["kilo"] else "m" if match["mega"] else ""
+    return UNITS[f"{prefix}w{'h' if match['hours'] and not match['hourly'] else ''}"]
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text is a unit of energy or power and nothing else."""
+    return _UNIT.fullmatch(fold(text)) is not None
+
+
+def without_tariff(text: str) -> str:
+    """What a name shares with those of the meter's other tariffs or phases."""
+    words = TOTAL.sub("", TARIFF.sub("", _UNIT.sub("", fold(text))))
+    for pattern in (_FLOWS["demand"], ENERGY):
+        words = pattern.sub("", words)
+    return " ".join(words.split())
+
+
+def known_words(text: str) -> int:
+    """Count the kinds of meter vocabulary in a line; the right code page gives the most."""
+    return sum(bool(pattern.search(fold(text))) for pattern in (*_FLOWS.values(), TIME, POWER, ENERGY))
