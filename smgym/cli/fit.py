@@ -1,0 +1,58 @@
+"""`smgym fit`: turn a meter file into a scenario."""
+
+import argparse
+from typing import Any
+
+from smgym.cli.display import console, print_table, printable
+from smgym.cli.household_options import add_household_arguments, describe, household_from, with_error
+from smgym.files import check_writable
+
+HELP = "turn a meter file into a scenario"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="FILE.toml", help="where to write the scenario")
+    parser.add_argument("--privacy-weight", type=float, default=0.5, metavar="W", help="the scenario's (default 0.5)")
+    parser.add_argument(
+        "--training-only", action="store_true", help="leave out the days that replay holds out, for a fair replay"
+    )
+    add_household_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    household, notes = household_from(args, [check_writable(args.out)], privacy_weight=args.privacy_weight)
+    household.save(args.out, training_only=args.training_only)
+    fitted_to = "training days" if args.training_only else "all days"
+    result = household.to_dict() | {"notes": notes, "out": args.out, "fitted_to": fitted_to}
+    if not args.json:
+        _print(result)
+    return result
+
+
+def _print(result: dict[str, Any]) -> None:
+    names = [name for name in ("demand", "solar") if result[name]["measured_kwh"]]
+    fits = [result[name] for name in names]
+
+    def rows(*figures: tuple[str, str, str]) -> list[list[str]]:
+        return [[label, *(format(fit[key], spec) for fit in fits)] for label, key, spec in figures]
+
+    console().print(describe(result) + "\n")
+    quantisation = rows(
+        ("levels", "levels", "d"),
+        ("measured, kWh", "measured_kwh", ",.3f"),
+        ("quantised, kWh", "quantised_kwh", ",.3f"),
+        ("error per slot, kWh rms", "rms_error_kwh", ".3f"),
+        ("slots above the top level", "slots_above_top", ",d"),
+    )
+    print_table("Quantisation", ["", *names], quantisation)
+    likelihood = rows(
+        ("i.i.d.", "log_likelihood_iid", "z.3f"),
+        ("time of day", "log_likelihood_time_of_day", "z.3f"),
+        ("time-of-day Markov", "log_likelihood", "z.3f"),
+    )
+    likelihood.append(
+        ["Markov minus i.i.d.", *(with_error(f["gain_over_iid"], f["gain_over_iid_error"]) for f in fits)]
+    )
+    print_table("Log-likelihood of the held-out days, bits per slot", ["", *names], likelihood)
+    for line in (*(f"Note: {note}" for note in result["notes"]), f"Wrote {result['out']}, from {result['fitted_to']}."):
+        console().print(printable(line))
