@@ -16,21 +16,38 @@ _KERNEL_TOLERANCE = 1e-6
 
 
 @compiled
-def fill_move_probabilities(draw_count: np.ndarray, action: np.ndarray, probabilities: np.ndarray) -> None:
-    """Write each move's probability given its state. Values outside [-1, 1] are clipped."""
+def fill_kernels(draw_count: np.ndarray, actions: np.ndarray, kernels: np.ndarray) -> None:
+    """Write each move's probability given its state, `[move, lane]`, from `actions[lane, parameter]`.
+
+    Values outside [-1, 1] are clipped.
+    """
     move = parameter = 0
     for count in draw_count:
-        rest = 1.0
+        if count == 0:
+            continue
+        for lane in range(len(actions)):
+            kernels[move, lane] = 1.0
         for remaining in range(count, 1, -1):
-            value = min(max(np.float64(action[parameter]), -1.0), 1.0)
-            stop = (1 - value) / remaining if value >= 0 else 1 - (1 + value) * (remaining - 1) / remaining
-            probabilities[move] = rest * stop
-            rest *= 1 - stop
+            even = 1 / remaining
+            for lane in range(len(actions)):
+                kernels[move + 1, lane] = actions[lane, parameter]
+            for lane in range(len(actions)):
+                value = kernels[move + 1, lane]
+                value = 1.0 if value > 1 else value
+                value = -1.0 if value < -1 else value
+                stop = (1 - value) * even if value >= 0 else 1 - (1 + value) * (1 - even)
+                rest = kernels[move, lane]
+                kernels[move, lane] = rest * stop
+                kernels[move + 1, lane] = rest * (1 - stop)
             move += 1
             parameter += 1
-        if count:
-            probabilities[move] = rest
-            move += 1
+        move += 1
+
+
+@compiled
+def fill_move_probabilities(draw_count: np.ndarray, action: np.ndarray, probabilities: np.ndarray) -> None:
+    """`fill_kernels` for one action."""
+    fill_kernels(draw_count, action[np.newaxis], probabilities[:, np.newaxis])
 
 
 def checked_actions(model: Model, action: Any, batch: tuple[int, ...] = ()) -> np.ndarray:

@@ -1,11 +1,10 @@
 """The Gymnasium environments. Importing this registers their ids."""
 
-import gymnasium as gym
-
 from smgym.envs.ladder import LADDER
+from smgym.envs.registration import register_ids
 from smgym.envs.single import SmartMeterEnv
+from smgym.envs.vector import SmartMeterVectorEnv
 
-__all__ = ["LADDER", "SmartMeterEnv"]
+__all__ = ["LADDER", "SmartMeterEnv", "SmartMeterVectorEnv"]
 
-for _id, _scenario in LADDER.items():
-    gym.register(_id, "smgym.envs:SmartMeterEnv", max_episode_steps=200, kwargs={"scenario": _scenario.to_dict()})
+register_ids()

@@ -5,14 +5,55 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from smgym import belief
-from smgym.actions import action_from_kernel, checked_actions, kernel_from_action
-from smgym.observations import observation_size, observe
-from smgym.scenario import ScenarioLike, as_scenario, model_of
+from smgym.envs.base import RENDER_FPS, SmartMeterBase
+from smgym.scenario import ScenarioLike
+
+_ONLY_ROW = np.zeros(1, np.int64)
 
 
-class SmartMeterEnv(gym.Env[np.ndarray, np.ndarray]):
-    """A battery hides a household's demand from the utility, whose belief is the observation."""
+class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
+    """A battery hides a household's demand from the utility, which reads the meter and sees the renewable supply.
+
+    The problem is that of Erdemir, Dragotti and Gündüz, ICASSP 2019, arXiv:1902.07739.
+
+    ## Observation space
+
+    A flat float32 `Box(0, 1)`, with nothing in it that is hidden from the utility: its belief `[battery, demand]`
+    row by row; the renewable level that just arrived, over the highest; a one-hot time of day if the scenario has
+    one; and with `observe_last_draw` the previous draw over `grid_max`, which is 0 in the first slot.
+
+    ## Action space
+
+    `Box(-1, 1)`. An action stands for a kernel, the probability of each draw in each hidden state: see
+    `kernel_from_action` and `action_from_kernel`. Values out of range are clipped. NaN or a wrong shape raises
+    `ValueError` and changes nothing.
+
+    ## Reward
+
+    `-(privacy_weight * leakage + (1 - privacy_weight) * cost)`, both expected under the belief.
+
+    ## Starting state
+
+    Time of day 0, with a full battery that the utility knows about.
+
+    ## Episode end
+
+    It never terminates. `gym.make` truncates it after 200 steps, or `max_episode_steps`.
+
+    ## Info
+
+    The slot just played: the reward's `leakage` and `cost`; the `price`; and the simulated household's `renewable`
+    arrival, `battery` (after that arrival, before the draw), `demand` and `grid_energy` (the draw).
+
+    ## Arguments
+
+    - `scenario`: a `Scenario` or the path of a TOML file. By default the paper's example.
+    - Any field of `Scenario`, which overrides that of `scenario`.
+    - `observe_last_draw`: append the previous draw to the observation.
+    - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+    """
+
+    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self,
@@ -22,48 +63,53 @@ class SmartMeterEnv(gym.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self.scenario = as_scenario(scenario, **fields)
-        self.observe_last_draw, self.render_mode = observe_last_draw, render_mode
-        self._model = model = model_of(self.scenario)
-        if not model.n_actions:
-            raise ValueError("the scenario leaves no choice")
-        self.observation_space = gym.spaces.Box(0, 1, (observation_size(model, observe_last_draw),))
-        self.action_space = gym.spaces.Box(-1, 1, (model.n_actions,))
+        super().__init__(1, scenario, fields, observe_last_draw, render_mode)
+        self.observation_space = self._households.observation_space
+        self.action_space = self._households.action_space
+        self._action_shape = self._households.action_space.shape
+        self._seeded_by: np.random.Generator | None = None
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[np.ndarray, dict[str, Any]]:
-        super().reset(seed=seed)
-        model = self._model
-        self._belief, self._time, self._draw = model.start_belief[None].copy(), 0, 0
-        self._state, self._level = self._pick(model.start_belief), self._pick(model.start_level)
-        return self._observe(), {}
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        if self._seeded_by is not self.np_random:
+            self._seed_household(seed)
+        observation = self._households.restart(_ONLY_ROW)[0]
+        if self.render_mode == "human":
+            self.render()
+        return observation, {}
 
-    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        model, actions = self._model, checked_actions(self._model, action)[None]
-        leakage, draws = belief.score(model, self._belief, actions)
-        battery, demand = divmod(self._state, model.n_demands)
-        self._draw, price = self._pick(self.kernel_from_action(action)[battery, demand]), model.price[self._time]
-        cost = float(price * draws[0] @ np.arange(model.n_draws))
-        info = {"leakage": float(leakage[0]), "cost": cost, "grid_energy": self._draw, "demand": demand}
-        info |= {"battery": battery, "renewable": int(model.arrivals[self._level]), "price": float(price)}
-        self._time = (self._time + 1) % model.period
-        self._level = self._pick(model.renewable[self._time, self._level])
-        battery = min(battery + self._draw - demand + int(model.arrivals[self._level]), model.capacity)
-        self._state = battery * model.n_demands + self._pick(model.demand[self._time, demand])
-        self._belief = belief.update(model, self._belief, actions, np.array([self._draw]), self._context())
-        return self._observe(), -model.objective(info["leakage"], cost), False, False, info
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
+        households = self._households
+        actions = households.shaped_actions(action, self._action_shape)
+        if self._seeded_by is not self._np_random:  # a planner gave its copy a new generator, to see another future
+            self._seed_household(None)
+        observations, figures, energies = households.step(actions)
+        (reward,), (leakage,), (cost,), (price,) = figures.tolist()
+        (grid_energy,), (demand,), (battery,), (renewable,) = energies.tolist()
+        if self.render_mode == "human":
+            self.render()
+        info = {
+            "leakage": leakage,
+            "cost": cost,
+            "price": price,
+            "grid_energy": grid_energy,
+            "demand": demand,
+            "battery": battery,
+            "renewable": renewable,
+        }
+        return observations[0], reward, False, False, info
 
-    def kernel_from_action(self, action: Any) -> np.ndarray:
-        return kernel_from_action(self._model, action)
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
+            return None
+        return self._frame(0)
 
-    def action_from_kernel(self, kernel: Any) -> np.ndarray:
-        return action_from_kernel(self._model, kernel)
+    def close(self) -> None:
+        self._screen.close()
 
-    def _pick(self, probabilities: np.ndarray) -> int:
-        return int(self.np_random.choice(len(probabilities), p=probabilities))
-
-    def _context(self) -> np.ndarray:
-        return np.array([self._time * self._model.n_levels + self._level])
-
-    def _observe(self) -> np.ndarray:
-        last_draws = np.array([self._draw]) if self.observe_last_draw else None
-        return observe(self._model, self._belief, self._context(), last_draws)[0]
+    def _seed_household(self, seed: int | None) -> None:
+        self._seeded_by = self.np_random
+        self._households.seed(_ONLY_ROW, [int(self.np_random.integers(2**63) if seed is None else seed)])

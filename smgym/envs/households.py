@@ -1,0 +1,147 @@
+"""A batch of simulated households: the state that the single and the vector envs share."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from smgym import checks
+from smgym.actions import checked_actions
+from smgym.belief import block_lanes
+from smgym.envs import dynamics
+from smgym.envs.dynamics import BATTERY, DEMAND, DRAW, ENERGIES, FIGURES, HOME_FIELDS, LEVEL, STREAM, TIME
+from smgym.envs.scene import SLOTS_SHOWN, Scene
+from smgym.envs.streams import fill_uniform, new_streams
+from smgym.observations import observation_size, observe
+from smgym.scenario import Scenario, model_of
+
+MAX_BATCH_NUMBERS = 1 << 27
+
+
+class Households:
+    """`count` households, each with the utility's belief about it. There are no episodes here, only restarts.
+
+    With `remember`, the latest slots are kept for `scene`.
+    """
+
+    def __init__(self, scenario: Scenario, count: int, observe_last_draw: bool, remember: bool) -> None:
+        if not isinstance(observe_last_draw, bool | np.bool_):
+            raise ValueError(f"observe_last_draw must be True or False, not {checks.shown(observe_last_draw)}")
+        self.model = model = model_of(scenario)
+        if not model.n_actions:
+            raise ValueError(f"the scenario leaves the agent no choice: {_why_no_choice(scenario)}")
+        size = observation_size(model, bool(observe_last_draw))
+        count = checks.integer("num_envs", count, 1, MAX_BATCH_NUMBERS // (size + model.n_actions + HOME_FIELDS))
+        self.count, self._observe_last_draw = count, observe_last_draw
+        self.observation_space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
+        self.action_space = gym.spaces.Box(-1.0, 1.0, (model.n_actions,), np.float32)
+
+        self._lanes = block_lanes(model, count)
+        blocks = -(-count // self._lanes)
+        self._beliefs = np.zeros((blocks, model.n_states, self._lanes))
+        self._homes = np.zeros((blocks, HOME_FIELDS, self._lanes), np.int64)
+        self._constants = (
+            np.stack([model.draw_count, model.lowest_draw, model.first_move[:-1]]),
+            model.demand, model.renewable, model.arrivals, model.price, model.privacy_weight, model.grid_max,
+        )  # fmt: skip
+        self._shapes = (count, size), (len(FIGURES), count), (len(ENERGIES), count)
+        self.started = False
+
+        self.slots_played = 0
+        self.restarted_at = np.zeros(count, np.int64)
+        self._history: deque[np.ndarray] | None = deque(maxlen=SLOTS_SHOWN) if remember else None
+
+    def seed(self, rows: np.ndarray, seeds: Iterable[int]) -> None:
+        blocks, lanes = np.divmod(rows, self._lanes)
+        self._homes[blocks, STREAM, lanes] = new_streams(seeds)
+
+    def restart(self, rows: np.ndarray) -> np.ndarray:
+        """Begin an episode in `rows`, and return their observations."""
+        model, homes = self.model, self._homes
+        blocks, lanes = np.divmod(rows, self._lanes)
+        streams, uniform = homes[blocks, STREAM, lanes], np.empty((2, len(rows)))
+        fill_uniform(streams, uniform)
+        fresh = np.zeros((len(rows), HOME_FIELDS), np.int64)
+        fresh[:, BATTERY], fresh[:, DEMAND] = np.divmod(_sample(model.start_belief, uniform[0]), model.n_demands)
+        fresh[:, LEVEL], fresh[:, STREAM] = _sample(model.start_level, uniform[1]), streams
+        homes[blocks, :, lanes] = fresh
+        self._beliefs[blocks, :, lanes] = model.start_belief
+        self.restarted_at[rows], self.started = self.slots_played, True
+        return self.observations(rows)
+
+    def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Play one slot. Returns new arrays: the observations, `FIGURES` by row and `ENERGIES` by row.
+
+        `actions` comes from `shaped_actions`. With NaN in it, this raises and nothing changes.
+        """
+        if not self.started:
+            raise gym.error.ResetNeeded("call reset before step")
+        observations = np.zeros(self._shapes[0], np.float32)
+        figures, energies = np.empty(self._shapes[1]), np.empty(self._shapes[2], np.int64)
+        if not dynamics.step(*self._constants, self._beliefs, self._homes, actions, observations, figures, energies):
+            checked_actions(self.model, actions, (self.count,))
+        self.slots_played += 1
+        if self._history is not None:
+            self._history.append(np.concatenate((figures, energies)))
+        return observations, figures, energies
+
+    def step_or_restart(self, actions: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `step`, but `rows` restart in place of playing, and report zeros."""
+        blocks, lanes = np.divmod(rows, self._lanes)
+        streams = self._homes[blocks, STREAM, lanes]
+        observations, figures, energies = self.step(actions)
+        self._homes[blocks, STREAM, lanes] = streams
+        observations[rows], figures[:, rows], energies[:, rows] = self.restart(rows), 0, 0
+        return observations, figures, energies
+
+    def shaped_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """A copy of the caller's actions, which must have `shape`, as `step` takes them."""
+        try:
+            array = np.array(actions, float, order="C")
+        except (TypeError, ValueError):
+            array = None
+        if array is None or array.shape != shape:
+            array = checked_actions(self.model, actions, shape[:-1])
+        return array if array.ndim == 2 else array[None]
+
+    def observations(self, rows: np.ndarray) -> np.ndarray:
+        blocks, lanes = np.divmod(rows, self._lanes)
+        homes = self._homes[blocks, :, lanes]
+        contexts = homes[:, TIME] * self.model.n_levels + homes[:, LEVEL]
+        last_draws = homes[:, DRAW] if self._observe_last_draw else None
+        return observe(self.model, self._beliefs[blocks, :, lanes], contexts, last_draws)
+
+    def scene(self, row: int) -> Scene:
+        """What there is to draw of one household."""
+        if not self.started:
+            raise gym.error.ResetNeeded("call reset before render")
+        block, lane = divmod(row, self._lanes)
+        home, slot = self._homes[block, :, lane].tolist(), self.slots_played - int(self.restarted_at[row])
+        records = [record[:, row] for record in self._history or ()]
+        past = np.array(records[max(len(records) - slot, 0) :]).reshape(-1, len(FIGURES + ENERGIES))
+        return Scene(
+            model=self.model,
+            slot=slot,
+            past=dict(zip(FIGURES + ENERGIES, past.T, strict=True)),
+            belief=self._beliefs[block, :, lane].reshape(-1, self.model.n_demands),
+            battery=home[BATTERY],
+            demand=home[DEMAND],
+        )
+
+
+def _sample(probabilities: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    cumulative = probabilities.cumsum()
+    return cumulative.searchsorted(uniform * cumulative[-1], side="right")
+
+
+def _why_no_choice(scenario: Scenario) -> str:
+    if scenario.battery_capacity == 0:
+        return "battery_capacity is 0, so the draw must equal the demand"
+    if scenario.grid_max == 0:
+        return "grid_max is 0, so nothing can be drawn"
+    return (
+        f"with charge_limit {scenario.charge_limit}, discharge_limit {scenario.discharge_limit} and "
+        f"grid_max {scenario.grid_max}, no state has more than one feasible draw"
+    )

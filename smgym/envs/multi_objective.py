@@ -1,0 +1,37 @@
+"""Leakage and cost as a reward vector, in the conventions of MO-Gymnasium."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from smgym.envs.single import SmartMeterEnv
+from smgym.envs.vector import SmartMeterVectorEnv
+from smgym.scenario import Scenario, model_of
+
+
+class _TwoRewards:
+    scenario: Scenario
+    reward_dim = 2
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        model = model_of(self.scenario)
+        worst = np.array([math.log2(model.n_draws), model.price.max() * model.grid_max], np.float32)
+        self.reward_space = gym.spaces.Box(-worst, np.zeros(2, np.float32))
+
+
+class MultiObjectiveEnv(_TwoRewards, SmartMeterEnv):
+    """`SmartMeterEnv` with the float32 reward `[-leakage, -cost]`. `privacy_weight` plays no part."""
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
+        observation, _, terminated, truncated, info = super().step(action)
+        return observation, np.array([-info["leakage"], -info["cost"]], np.float32), terminated, truncated, info
+
+
+class MultiObjectiveVectorEnv(_TwoRewards, SmartMeterVectorEnv):
+    """`SmartMeterVectorEnv` with rewards `[env, 2]`. `reward_space` is that of one env."""
+
+    def _rewards(self, figures: np.ndarray) -> np.ndarray:
+        return (-figures[1:3].T).astype(np.float32, order="C")

@@ -1,0 +1,63 @@
+"""Rendering for a person: in a window, or as text where no window can open."""
+
+import time
+from typing import Any
+
+from smgym.envs.scene import Scene
+from smgym.envs.text import draw_text
+
+
+class Screen:
+    """Opens its window at the first frame. A copy starts without one."""
+
+    def __init__(self, fps: int) -> None:
+        self._fps, self._opened, self._shown_at = fps, False, 0.0
+        self._figure: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Screen, (self._fps,)
+
+    def show(self, scene: Scene) -> None:
+        if not self._opened:
+            self._figure, self._opened = _open_window(), True
+        if self._figure is None:
+            print(draw_text(scene))
+            return
+        import matplotlib.pyplot as plt
+
+        from smgym.envs.picture import draw_picture
+
+        if not plt.fignum_exists(self._figure.number):  # the user closed it
+            return
+        (axes,) = self._figure.axes
+        if axes.images:
+            axes.images[0].set_data(draw_picture(scene))
+        else:
+            axes.imshow(draw_picture(scene))
+        self._figure.canvas.draw_idle()
+        self._figure.canvas.start_event_loop(max(self._shown_at + 1 / self._fps - time.monotonic(), 1e-3))
+        self._shown_at = time.monotonic()
+
+    def close(self) -> None:
+        if self._figure is not None:
+            import matplotlib.pyplot as plt
+
+            plt.close(self._figure)
+        self._figure, self._opened = None, False
+
+
+def _open_window() -> Any:
+    import matplotlib.pyplot as plt
+
+    from smgym.envs.picture import HEIGHT, WIDTH
+
+    try:
+        figure = plt.figure(figsize=(WIDTH / 100, HEIGHT / 100), dpi=100)
+    except ImportError:  # the chosen backend needs a screen, or a toolkit that is missing
+        return None
+    if figure.canvas.required_interactive_framework is None:
+        plt.close(figure)
+        return None
+    figure.add_axes((0, 0, 1, 1)).set_axis_off()
+    figure.show()
+    return figure

@@ -1,0 +1,161 @@
+"""The native vector environment."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from smgym import checks
+from smgym.envs.base import EPISODE_STEPS, RENDER_FPS, SmartMeterBase
+from smgym.envs.dynamics import ENERGIES, FIGURES
+from smgym.scenario import ScenarioLike
+
+INFO_KEYS = FIGURES[1:] + ENERGIES
+_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+
+_Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+
+
+class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
+    """Many `SmartMeterEnv` in one compiled step. It returns what a `SyncVectorEnv` of them would, seed for seed.
+
+    Args:
+        num_envs: How many.
+        scenario, observe_last_draw, fields: As for `SmartMeterEnv`.
+        max_episode_steps: As for `gym.make`: 200 by default, and -1 for no limit.
+        autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
+        render_mode: `"rgb_array"` or `"ansi"`.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = None,
+        *,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        observe_last_draw: bool = False,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        self.autoreset_mode = AutoresetMode(checks.one_of("autoreset_mode", mode, [m.value for m in AutoresetMode]))
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._limit = _checked_limit(max_episode_steps)
+        super().__init__(num_envs, scenario, fields, observe_last_draw, render_mode)
+        self.num_envs = self._households.count
+        self.single_observation_space = self._households.observation_space
+        self.single_action_space = self._households.action_space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._action_shape = (self.num_envs, self._households.model.n_actions)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._seeded_by: np.random.Generator | None = None
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Reset all envs, or those of `options["reset_mask"]`. Env `i` gets `seed + i`, or `seed[i]`."""
+        households, every_row = self._households, np.arange(self.num_envs)
+        mask = self._checked_mask((options or {}).get("reset_mask"))
+        seeds = self._checked_seeds(seed)
+        if seeds and seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        if self._seeded_by is not self.np_random:
+            self._seeded_by, rows = self.np_random, every_row[mask]
+            if not (households.started and seeds):  # an env that is given no seed keeps its stream
+                households.seed(rows, self.np_random.integers(2**63, size=len(rows)).tolist())
+        given = {row: value for row, value in enumerate(seeds) if value is not None and mask[row]}
+        households.seed(np.array(list(given), np.int64), given.values())
+        households.restart(every_row[mask])
+        self._ended[mask] = False
+        return households.observations(every_row), {}
+
+    def step(self, actions: np.ndarray) -> _Step:
+        households, mode = self._households, self.autoreset_mode
+        actions = households.shaped_actions(actions, self._action_shape)
+        played, terminated = ~self._ended, np.zeros(self.num_envs, bool)
+        if played.all():
+            observations, figures, energies = households.step(actions)
+        elif mode == AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
+        else:
+            observations, figures, energies = households.step_or_restart(actions, np.flatnonzero(self._ended))
+        truncated = households.restarted_at <= households.slots_played - self._limit
+
+        info: dict[str, Any] = {}
+        if played.any():
+            info.update(zip(INFO_KEYS, (*figures[1:], *energies), strict=True))
+            info.update(zip(_MASK_KEYS, played[None].repeat(len(_MASK_KEYS), axis=0), strict=True))
+        rewards = self._rewards(figures)
+        if mode != AutoresetMode.SAME_STEP:
+            self._ended = truncated.copy()
+        elif truncated.any():
+            info = self._restart_at_once(observations, truncated, info)
+        return observations, rewards, terminated, truncated, info
+
+    def render(self) -> Any:
+        """A tuple of frames, one for each env."""
+        if self.render_mode is None:
+            gym.logger.warn("render does nothing without a render_mode: give one to gym.make_vec")
+            return None
+        return tuple(self._frame(row) for row in range(self.num_envs))
+
+    def _rewards(self, figures: np.ndarray) -> np.ndarray:
+        return figures[0]
+
+    def _restart_at_once(self, observations: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
+        """Restart the envs that ended, and move their last observation and info under Gymnasium's `final_` keys."""
+        rows, last = np.flatnonzero(ended), np.full(self.num_envs, None, object)
+        for row, observation in zip(rows, observations[rows], strict=True):
+            last[row] = observation
+        observations[rows] = self._households.restart(rows)
+        final = {"final_info": {key: value * ended for key, value in info.items()}, "_final_info": ended.copy()}
+        final |= {"final_obs": last, "_final_obs": ended.copy()}
+        return final if ended.all() else final | {key: value * ~ended for key, value in info.items()}
+
+    def _checked_mask(self, mask: Any) -> np.ndarray:
+        if mask is None:
+            return np.ones(self.num_envs, bool)
+        mask = np.asarray(mask)
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be a boolean array of shape {(self.num_envs,)}")
+        if not (self._households.started or mask.all()):
+            raise gym.error.ResetNeeded("reset all envs once before resetting some")
+        return mask
+
+    def _checked_seeds(self, seed: Any) -> Sequence[int | None]:
+        """One seed or None for each env, or nothing if `seed` is None."""
+        if seed is None:
+            return []
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = _checked_seed(seed)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"there are {self.num_envs} envs, but {len(seed)} seeds")
+        return [None if value is None else _checked_seed(value) for value in seed]
+
+
+def _checked_seed(seed: Any) -> int:
+    if not isinstance(seed, numbers.Integral) or seed < 0:
+        raise ValueError(f"a seed must be a whole number, 0 or more, not {checks.shown(seed)}")
+    return int(seed)
+
+
+def _checked_limit(steps: Any) -> int:
+    longest = 2**62
+    if steps is None:
+        return EPISODE_STEPS
+    if isinstance(steps, numbers.Integral) and steps == -1:
+        return longest
+    return checks.integer("max_episode_steps", steps, 1, longest)
