@@ -40,7 +40,7 @@ def _index(seconds: np.ndarray) -> pd.DatetimeIndex:
 
 
 def _seconds(index: pd.DatetimeIndex) -> np.ndarray:
-    return np.where(index.isna(), np.nan, index.as_unit("ms").asi8 / 1000)
+    return index.as_unit("ms").asi8 / 1000
 
 
 def change_days(days: np.ndarray) -> tuple[list[float], list[float]]:
@@ -90,7 +90,9 @@ def _from_zone(wall: np.ndarray, series: list[tuple[np.ndarray, np.ndarray]], zo
     is_first = np.ones(len(wall), dtype=bool)
     for rows, _ in series:
         is_first[rows] = ~pd.Index(wall[rows]).duplicated()
-    return Clock(_seconds(_index(wall).tz_localize(zone, ambiguous=is_first, nonexistent="raise")), zone=zone)
+    return Clock(
+        _seconds(_index(wall).tz_localize(zone, ambiguous=is_first, nonexistent=pd.Timedelta(hours=1))), zone=zone
+    )
 
 
 def _from_pattern(

@@ -24,7 +24,7 @@ _NOT_TABLES = {
     b"{": "JSON",
     b"[{": "JSON",
 }
-_CODE_PAGES = ("cp1252", "utf-8", "cp1250", "cp1251", "cp932", "gbk", "cp949")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949")
 _HEAD_BYTES = 8192
 
 
@@ -43,8 +43,7 @@ def to_utf8(raw: bytes, job: Job) -> bytes:
     except UnicodeError as error:
         if job.encoding or encoding != "utf-8":
             raise ValueError(f"the file is not valid {encoding}; pass {flag('encoding')}") from error
-        encoding = _likeliest_code_page(raw[:_HEAD_BYTES])
-        text = raw.decode(encoding, errors="replace")
+        text, encoding = _decode_legacy(raw)
         job.note(
             f"The file is not valid UTF-8 and was read as {encoding}, which changes no number. "
             f"If names look wrong, pass {flag('encoding')}."
@@ -66,6 +65,13 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _likeliest_code_page(head: bytes) -> str:
+def _decode_legacy(raw: bytes) -> tuple[str, str]:
+    """Decode UTF-8 with a few stray bytes, or else the code page in which the first lines make most sense."""
+    head = raw[:_HEAD_BYTES]
+    letters = [letter for letter in head.decode(errors="replace") if not letter.isascii()]
+    if 10 * letters.count("\ufffd") < len(letters):
+        strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return raw.decode(errors="surrogateescape").translate(strays), "utf-8 with some cp1252"
     lines = head.splitlines()[:20]
-    return max(_CODE_PAGES, key=lambda page: sum(known_words(line.decode(page, "replace")) for line in lines))
+    page = max(_CODE_PAGES, key=lambda page: sum(known_words(line.decode(page, "replace")) for line in lines))
+    return raw.decode(page, errors="replace"), page

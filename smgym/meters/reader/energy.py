@@ -101,10 +101,18 @@ def _in_order(
     firsts = np.flatnonzero(is_first)
     low, high = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
     conflicts = np.flatnonzero(high - low > 1e-9 * np.abs(high))
+    merged = "counted once"
     if job.duplicates:
+        merged = f"merged by {job.duplicates}"
         in_file_order = np.argsort(rows)
         groups = pd.Series(values[in_file_order]).groupby(when[in_file_order])
         high = groups.agg(job.duplicates).where(groups.count() > 0).to_numpy()
+    elif (
+        conflicts.size
+        and looks_cumulative(values, is_named_so=False)
+        and np.nanmax(high - low) < 0.01 * np.nanmax(high)
+    ):
+        merged = "the highest was kept"  # a register read more often than its stamps can show
     elif conflicts.size:
         first = conflicts[0]
         row = rows[firsts[first]]
@@ -114,7 +122,6 @@ def _in_order(
             f"For corrections or parts of one total pass {flag('duplicates', 'first|last|mean|sum')}; for several "
             f"homes, {flag('household', 'ID')}; for a clock change, {flag('timezone', 'Area/City')}"
         )
-    merged = f"merged by {job.duplicates}" if job.duplicates else "counted once"
     job.note(f"{counted(len(when) - len(firsts), 'duplicate row')} of {quoted(channel.name)}: {merged}.")
     return Series(channel, rows[firsts], when[firsts], high)
 

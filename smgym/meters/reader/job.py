@@ -30,6 +30,10 @@ class Job:
     understood: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def wants_no_solar(self) -> bool:
+        return [name.lower() for name in self.solar_column] == ["none"]
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

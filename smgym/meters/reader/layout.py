@@ -13,7 +13,7 @@ from smgym.meters.reader import words
 from smgym.meters.reader.job import Job, check_size, flag, quoted
 from smgym.meters.reader.numbers import is_number
 from smgym.meters.reader.stamps import stamp_kind
-from smgym.meters.reader.table import Column, Table, clean, unnamed
+from smgym.meters.reader.table import Column, Table, clean, distinct_names, is_blank
 
 _SEPARATORS = ("\t", ";", "|", ",")  # on a tie the earlier wins: a comma may be a decimal mark
 _HEAD_LINES = 200
@@ -42,9 +42,9 @@ def table_from_text(data: bytes, job: Job) -> Table:
     context = [] if header is None else _other_header_rows(rows, header, start)
     lines = np.arange(len(cells)) + skipped + 1
     columns = []
-    for position in range(cells.shape[1]):
+    for position, name in enumerate(distinct_names(_cell(names, position) for position in cells.columns)):
         beside = " ".join(_cell(row, position) for row in context).strip()
-        column = Column.of(_cell(names, position) or unnamed(position), cells.pop(position), beside)
+        column = Column.of(name, cells.pop(position), beside)
         if column.sample or _cell(names, position):
             columns.append(column)
         if names and position >= len(names) and separator != " ":
@@ -106,7 +106,7 @@ def _find_header(rows: list[Row]) -> tuple[int | None, int]:
 
     def names_given(index: int) -> int:
         # An unnamed first column is common, so it counts for nothing.
-        return sum(bool(_cell(rows[index], position)) for position in used if position)
+        return sum(not is_blank(_cell(rows[index], position)) for position in used if position)
 
     above = [index for index in filled if index < steady and not is_data[index]]
     above = [index for index in above if not (index - 1 in above and _is_unit_row(rows[index], rows[index - 1]))]
@@ -120,7 +120,7 @@ def _find_header(rows: list[Row]) -> tuple[int | None, int]:
 
 def _data_rows(rows: list[Row]) -> list[bool]:
     """Mark the rows that hold a time (or failing that a number) where most rows do."""
-    for test in (lambda cell: stamp_kind(cell) and not is_number(cell), is_number):
+    for test in (stamp_kind, is_number):
         counts = Counter(position for row in rows for position, cell in enumerate(row[:30]) if test(cell))
         if counts and 3 * max(counts.values()) > sum(any(map(is_number, row)) for row in rows):
             anchor = counts.most_common(1)[0][0]
@@ -183,7 +183,7 @@ def _check_quotes(cells: pd.DataFrame, separator: str, skipped: int) -> None:
     """Refuse a stray quote that has swallowed the rows up to the next one."""
     for _, column in cells.items():
         for cell in column.unique():
-            if "\n" in cell and re.search(rf"\n.*\d.*{re.escape(separator)}", cell):
+            if "\n" in cell and re.search(rf"\n.{{0,200}}\d.{{0,9}}{re.escape(separator)}", cell):
                 line = skipped + 1 + int(np.argmax(column == cell))
                 raise ValueError(f"a quote opened near line {line} runs on over the next rows; close or remove it")
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from smgym.meters.reader import words
 from smgym.meters.reader.job import Job, counted, flag, quoted
-from smgym.meters.reader.table import Column, Table, is_blank
+from smgym.meters.reader.table import Column, Table, is_blank, is_named
 
 _LOOSE = re.compile(r"([-+]?[.,]?\d[\d.,'’ ]{0,40}?(?:[eE][-+]?\d+)?) ?([^\W\d][^\d]{0,15})?")
 _POINTED = re.compile(r"[-+]?(?:\d{1,3}(?:[,'’ ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?")
@@ -111,7 +111,7 @@ def _decimal_mark(column: Column, text: str, table: Table, job: Job) -> str:
             f"as the rest of the column is whole numbers; if not, {settle}."
         )
         return mark.translate(_SWAP_MARKS)
-    others = (other for other in table.columns if other.mostly(is_number) and _is_timeless(other))
+    others = (other for other in table.columns if other.mostly(is_number) and not is_named(words.TIME, other))
     marks = _decimal_marks("\n".join(cell for other in others for cell in other.sample))
     if len(marks) == 1:
         return next(iter(marks))
@@ -121,8 +121,3 @@ def _decimal_mark(column: Column, text: str, table: Table, job: Job) -> str:
         f"the {_NAMES[mark]} in {quoted(doubtful[0])} (column {quoted(column.name)}) may be a decimal mark "
         f"or group thousands; {settle}"
     )
-
-
-def _is_timeless(column: Column) -> bool:
-    """Whether a column's marks belong to numbers: 01.02.2024 and 10.30 say nothing about decimals."""
-    return not words.TIME.search(words.fold(column.name))

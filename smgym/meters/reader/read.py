@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from smgym.files import PathLike, check_readable
+from smgym.meters.reader.balance import demand_and_solar
 from smgym.meters.reader.channels import find_channels
 from smgym.meters.reader.data import MeterData
 from smgym.meters.reader.decoding import to_utf8
 from smgym.meters.reader.energy import energy_on_grid
-from smgym.meters.reader.flows import choose_flows, demand_and_solar
+from smgym.meters.reader.flows import choose_flows
 from smgym.meters.reader.job import MAX_BYTES, Job, quoted
 from smgym.meters.reader.layout import table_from_text
+from smgym.meters.reader.nem12 import is_nem12, nem12_as_table
 from smgym.meters.reader.stamps import MINUTE
 from smgym.meters.reader.table import Table, table_from_frame
 from smgym.meters.reader.times import read_times
@@ -102,7 +104,11 @@ def _load(source: PathLike | pd.DataFrame, job: Job) -> Table:
         return table_from_frame(pd.DataFrame(source))
     if not isinstance(source, str | os.PathLike):
         raise ValueError(f"a meter source is a path or a pandas DataFrame, not {type(source).__name__}")
-    return table_from_text(to_utf8(check_readable(source, "meter file", MAX_BYTES).read_bytes(), job), job)
+    data = to_utf8(check_readable(source, "meter file", MAX_BYTES).read_bytes(), job)
+    if is_nem12(data):
+        job.understood["format"] = "NEM12"
+        data = nem12_as_table(data)
+    return table_from_text(data, job)
 
 
 def _one_of(option: str, value: str | None, *choices: str) -> str | None:

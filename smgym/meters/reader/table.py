@@ -73,6 +73,10 @@ class Column:
         return replace(self, codes=merged[self.codes], cells=self.cells[first])
 
 
+def is_named(pattern: re.Pattern[str], *columns: Column) -> bool:
+    return any(pattern.search(fold(column.name)) for column in columns)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     columns: list[Column]
@@ -94,8 +98,14 @@ class Table:
         raise ValueError(f"there is no column {quoted(name)}; give {flag(option)} one of {names}")
 
 
-def unnamed(position: int) -> str:
-    return f"column {position + 1}"
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """Number the columns that have no name or repeat one, so that each can be asked for."""
+    result: dict[str, str] = {}
+    for position, name in enumerate(names, 1):
+        if not name or fold(name) in result:
+            name = f"{name} (column {position})" if name else f"column {position}"
+        result[f"{fold(name)} {position}" if fold(name) in result else fold(name)] = name
+    return list(result.values())
 
 
 def table_from_frame(frame: pd.DataFrame) -> Table:
@@ -109,15 +119,16 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
         for level in levels
         if level.name not in frame.columns and (level.name or level.dtype.kind != "i" or level.min() > 1e8)
     ]
+    named += frame.items()
+    names = (" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name, _ in named)
     columns = []
-    for position, (name, values) in enumerate([*named, *frame.items()]):
-        name = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
-        codes, distinct = pd.factorize(values.astype(float) if values.dtype.kind == "f" else values)
+    for name, (_, values) in zip(distinct_names(map(clean, names)), named, strict=True):
+        codes, distinct = pd.factorize(values)
         if isinstance(distinct, pd.PeriodIndex):
             distinct = distinct.to_timestamp()
         if isinstance(distinct, pd.TimedeltaIndex):
             distinct = (pd.Timestamp(0) + distinct).time
         texts = [*distinct.astype(str), ""]  # the code of a missing value, -1, picks the last
-        column = Column.of(clean(name) or unnamed(position), np.array(texts, dtype=object)[codes])
+        column = Column.of(name, np.array(texts, dtype=object)[codes])
         columns.append(replace(column, decimal="." if values.dtype.kind in "fiu" else None))
     return Table(columns, np.arange(1, len(frame) + 1))

@@ -1,26 +1,16 @@
 """Find the columns that say when each row was measured, and read them."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from smgym.meters.reader import words
-from smgym.meters.reader.clock import change_days
 from smgym.meters.reader.job import Job, counted, flag, listed, quoted
-from smgym.meters.reader.numbers import is_number, plain_numbers
-from smgym.meters.reader.stamps import DAY, HOUR, MINUTE, Stamps, midnight, read_stamps, stamp_kind
-from smgym.meters.reader.table import Column, Table
-
-_PARTS = {
-    "year": "year|yr|yyyy|jahr|annee|ano|anno|jaar",
-    "month": "month|monat|mois|mes|mese|maand",
-    "day": "day|day of month|tag|jour|dia|giorno|dag",
-    "minute": "minutes?|min|minuto|minuut",
-}
-_PERIOD = re.compile(r"\b(hour|hr|he|hora|heure|stunde|ora|uur|godzina|period[eo]?|interval|slot|time)\b")
-_SPREADSHEET_1970 = 25569  # the day number of 1970-01-01
+from smgym.meters.reader.numbers import is_number
+from smgym.meters.reader.numeric_times import Sourced, stamps_from_numbers, stamps_from_parts, stamps_from_periods
+from smgym.meters.reader.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, stamp_kind
+from smgym.meters.reader.table import Column, Table, is_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,33 +49,32 @@ def read_times(table: Table, job: Job) -> tuple[Table, Times]:
     return rest.take(rows), times.take(rows)
 
 
-def _says(pattern: re.Pattern[str], *columns: Column) -> bool:
-    return any(pattern.search(words.fold(column.name)) for column in columns)
-
-
 def _candidates(columns: list[Column], job: Job) -> list[Times]:
     """Every way to get a time from a column, or from a date column and a time-of-day column."""
-    dated: list[tuple[tuple[Column, ...], Stamps]] = []
-    clocks: list[tuple[tuple[Column, ...], Stamps]] = []
+    dated: list[Sourced] = []
+    clocks: list[Sourced] = []
     for column in columns:
-        is_named = bool(job.time_column) or _says(words.TIME, column) or column.name.startswith(("column", "Unnamed"))
+        says_time = (
+            bool(job.time_column) or is_named(words.TIME, column) or column.name.startswith(("column", "Unnamed"))
+        )
         stamps = None
-        if column.mostly(stamp_kind) and (is_named or not column.mostly(is_number)):
+        if column.mostly(stamp_kind) and (says_time or not column.mostly(str.isdigit)):
             stamps = read_stamps(column, job)
-        elif is_named and column.mostly(is_number) and not words.unit_of(column.name):
-            stamps = _from_numbers(column)
+        elif says_time and column.mostly(is_number) and not words.unit_of(column.name):
+            stamps = stamps_from_numbers(column)
         if stamps:
             (clocks if np.isnan(stamps.date).all() else dated).append(((column,), stamps))
-    dated = dated or _from_parts(columns)
+    dated = dated or stamps_from_parts(columns)
     complete = [(source, stamps) for source, stamps in dated if pd.Series(stamps.clock).nunique() > 1]
     dates = [(source, stamps) for source, stamps in dated if not any(stamps is other for _, other in complete)]
     clocks = [(source, stamps) for source, stamps in clocks if not np.isnan(stamps.clock).all()]
     if dates and not clocks and not complete:
-        clocks = _from_periods(columns, dates[0][1].date, job)
+        clocks = stamps_from_periods(columns, dates[0][1].date, job)
     found = [_times(source, stamps) for source, stamps in complete]
     for source, stamps in clocks if dates else []:
         date_source, date = max(
-            dates, key=lambda date: (_says(words.END, *date[0]) == _says(words.END, *source), _variety(date[1].date))
+            dates,
+            key=lambda date: (is_named(words.END, *date[0]) == is_named(words.END, *source), _variety(date[1].date)),
         )
         # Some reports give the date only on the first row of each day.
         is_empty = (date_source[0].cells == "")[date_source[0].codes]
@@ -104,80 +93,25 @@ def _times(columns: tuple[Column, ...], stamps: Stamps) -> Times:
         is_date = np.isnan(clock) & ~np.isnan(stamps.date)
         is_date[is_date] = [stamp_kind(columns[0].cell(row)) == "date" for row in np.flatnonzero(is_date)]
         clock = np.where(is_date, 0, clock)
+    clock = _with_closing_midnights(stamps.date, clock)
     marks = None
-    if stamps.is_range or _says(words.START, *columns):
+    if stamps.is_range or is_named(words.START, *columns):
         marks = "start"
-    elif _says(words.END, *columns) or (clock == DAY).any():
+    elif is_named(words.END, *columns) or (clock == DAY).any():
         marks = "end"
-    offset = np.nan_to_num(stamps.offset) if _says(words.UTC, *columns) else stamps.offset
+    offset = np.nan_to_num(stamps.offset) if is_named(words.UTC, *columns) else stamps.offset
     return Times(columns, stamps.date + clock, offset, marks)
 
 
-def _from_numbers(column: Column) -> Stamps | None:
-    """Read Unix time, a spreadsheet's day numbers, or its fractions of a day."""
-    values = plain_numbers(column.cells)[column.codes]
-    if np.isnan(values).all():
-        return None
-    typical, nothing = np.nanmedian(values), np.full(len(values), np.nan)
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if 6e8 < typical / per_second < 4e9:
-            seconds = np.round(np.where((values > 0) & (values / per_second < 7e9), values, np.nan) / per_second, 3)
-            return Stamps(seconds // DAY * DAY, seconds % DAY, np.zeros(len(values)))
-    seconds = np.round(values * DAY)
-    if np.nanmax(np.abs(seconds - np.round(seconds / MINUTE) * MINUTE)) <= 5:  # too few decimals were kept
-        seconds = np.round(seconds / MINUTE) * MINUTE
-    if 30_000 < typical < 70_000:
-        seconds = np.where((values > 1) & (values < 1e5), seconds - _SPREADSHEET_1970 * DAY, np.nan)
-        return Stamps(seconds // DAY * DAY, seconds % DAY, nothing)
-    if 0 < typical < 1 and np.nanmax(values) <= 1 and _says(_PERIOD, column) and not _says(words.VALUE, column):
-        return Stamps(nothing, seconds, nothing)
-    return None
-
-
-def _part(columns: list[Column], part: str) -> Column | None:
-    return next((column for column in columns if re.fullmatch(_PARTS[part], words.fold(column.name))), None)
-
-
-def _from_parts(columns: list[Column]) -> list[tuple[tuple[Column, ...], Stamps]]:
-    """Read a date from columns for the year, the month and the day."""
-    source = tuple(column for part in ("year", "month", "day") if (column := _part(columns, part)))
-    if len(source) < 3:
-        return []
-    parts = (np.clip(np.nan_to_num(plain_numbers(column.cells), nan=-1), -1, 9999) for column in source)
-    date = midnight(*(part.astype(int)[column.codes] for part, column in zip(parts, source, strict=True)))
-    nothing = np.full(len(date), np.nan)
-    return [(source, Stamps(date, nothing, nothing))]
-
-
-def _from_periods(columns: list[Column], date: np.ndarray, job: Job) -> list[tuple[tuple[Column, ...], Stamps]]:
-    """Read the time of day from an hour and a minute, from 0030, or from slots numbered through the day."""
-    nothing = np.full(len(date), np.nan)
-    for column in columns:
-        if not ((job.time_column or _says(_PERIOD, column)) and column.mostly(re.compile(r"\d{1,4}(\.0+)?").fullmatch)):
-            continue
-        number = plain_numbers(column.cells)[column.codes]
-        first, last = np.nanmin(number), np.nanmax(number)
-        if first == last or column.describes_row or _says(words.VALUE, column):
-            continue
-        if (minute := _part(columns, "minute")) and minute is not column:
-            clock = number * HOUR + plain_numbers(minute.cells)[minute.codes] * MINUTE
-            return [((column, minute), Stamps(nothing, clock, nothing))]
-        if 2300 <= last <= 2400:
-            return [((column,), Stamps(nothing, number // 100 * HOUR + number % 100 * MINUTE, nothing))]
-        for per_hour in (1, 2, 4, 6, 12):
-            if first in (0, 1) and 23 * per_hour <= last - first + 1 <= 25 * per_hour:
-                step = HOUR / per_hour
-                return [((column,), Stamps(nothing, _wall_clock((number - first) * step, step, date), nothing, True))]
-    return []
-
-
-def _wall_clock(elapsed: np.ndarray, step: float, date: np.ndarray) -> np.ndarray:
-    """Numbered slots count elapsed time, which leaves the wall clock on days of 23 and 25 hours."""
-    length = pd.Series(elapsed).groupby(date, dropna=False).transform("max").to_numpy() + step
-    forward, back = change_days(np.unique(date[~np.isnan(date)]))
-    is_long = (length == DAY + HOUR) & (elapsed >= 3 * HOUR) & np.isin(date, back)
-    is_short = (length == DAY - HOUR) & (elapsed >= 2 * HOUR) & np.isin(date, forward)
-    return elapsed + HOUR * is_short - HOUR * is_long
+def _with_closing_midnights(date: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """Read 00:00 as 24:00 where it stands next to the evening of its own date, and not its morning."""
+    firsts = np.flatnonzero(np.diff(date + clock, prepend=np.nan) != 0)
+    steps, is_midnight = np.diff((date + clock)[firsts]), clock[firsts] == 0
+    is_same_day = np.diff(date[firsts]) == 0
+    beside = np.abs(steps[is_same_day & (is_midnight[1:] | is_midnight[:-1])])
+    if beside.size and (beside >= 23 * HOUR).all():
+        return np.where(clock == 0, DAY, clock)
+    return clock
 
 
 def _apart(first: Times, second: Times) -> float:
@@ -188,7 +122,7 @@ def _apart(first: Times, second: Times) -> float:
 def _choose(candidates: list[Times], job: Job) -> Times:
     most = max(_variety(times.wall) for times in candidates)
     candidates = [times for times in candidates if 2 * _variety(times.wall) >= most]
-    candidates = [times for times in candidates if not _says(words.BOOKKEEPING, *times.columns)] or candidates
+    candidates = [times for times in candidates if not is_named(words.BOOKKEEPING, *times.columns)] or candidates
     starts = [times for times in candidates if times.marks != "end"] or candidates
     # Of UTC and local time take local, which has the household's day; of two ends of an interval, the first.
     best = min(

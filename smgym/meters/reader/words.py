@@ -91,6 +91,7 @@ POWER = _words(r"power vermogen effekt moc teho", r"leistung puissance potencia 
 CONSUMED = _words(r"used? usage", r"consum produc generat")
 ENERGY = _words(r"volume", r"energ 電力量 电量 энерг")
 VALUE = _words(r"value values valeur valor valore wert waarde state reading quantity amount electricity")
+QUANTITY = re.compile("|".join(pattern.pattern for pattern in (POWER, ENERGY, VALUE)))
 CUMULATIVE = _words(
     r"register index counter today lifetime odometer meter_read(?:ing)?s? stand",
     r"cumul kumul acumul zahlerstand meterstand 積算 累计 показани",
@@ -125,7 +126,7 @@ UNITS = {
     for unit in (Unit(f"{prefix}Wh", False, scale), Unit(f"{prefix}W", True, scale))
 }
 _UNIT = re.compile(
-    r"(?:(?P<kilo>k|kilo ?|к)|(?<![^\W\d])(?P<mega>m|mega ?)?)(?:w(?:atts?)?|вт)"
+    r"(?:(?P<kilo>k|kilo ?|\bk |к)|(?<![^\W\d])(?P<mega>m|mega ?)?)(?:w(?:atts?)?|вт)"
     r"(?P<hours> ?(?:h|hrs?|hours?|ч))?(?P<hourly> h)?(?![^\W\d])"
 )
 
@@ -147,9 +148,11 @@ def is_unit(text: str) -> bool:
 
 def without_tariff(text: str) -> str:
     """What a name shares with those of the meter's other tariffs or phases."""
-    words = TOTAL.sub("", TARIFF.sub("", _UNIT.sub("", fold(text))))
-    for pattern in (_FLOWS["demand"], ENERGY):
-        words = pattern.sub("", words)
+    words, tariffs = TARIFF.subn("", _UNIT.sub("", fold(text)))
+    if tariffs:  # as in "Electricity 1, low tariff"
+        words = re.sub(r"\d|\b(?:tariff?|rate|hours)\b", "", words)
+    for pattern in (_FLOWS["demand"], ENERGY, POWER, TOTAL, CUMULATIVE):
+        words = re.sub(rf"\w*(?:{pattern.pattern})\w*", "", words)
     return " ".join(words.split())
 
 
