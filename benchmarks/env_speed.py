@@ -77,10 +77,9 @@ def growth(repeats: int) -> bool:
         moves = model_of(large).n_moves / model_of(small).n_moves
         *_, ratio = compare(timer(env_id, num_envs, steps, scenario=large), timer(env_id, num_envs, steps), repeats)
         met &= ratio <= moves
+        verdict = "met" if ratio <= moves else "MISSED"
         sizes = f"{small.battery_capacity} to {large.battery_capacity}"
-        print(
-            f"{env_id:40}{num_envs or 1:6}{sizes:>13}{moves:12.1f}x{ratio:6.1f}x  {'met' if ratio <= moves else 'MISSED'}"
-        )
+        print(f"{env_id:40}{num_envs or 1:6}{sizes:>13}{moves:12.1f}x{ratio:6.1f}x  {verdict}")
     return met
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from smgym.jit import compiled
+from smgym.jit import compiled, compiled_in_place
 from smgym.model import Model
 
 _KERNEL_TOLERANCE = 1e-6
 
 
-@compiled
+@compiled_in_place
 def fill_kernels(draw_count: np.ndarray, actions: np.ndarray, kernels: np.ndarray) -> None:
     """Write each move's probability given its state, `[move, lane]`, from `actions[lane, parameter]`.
 
@@ -44,7 +44,7 @@ def fill_kernels(draw_count: np.ndarray, actions: np.ndarray, kernels: np.ndarra
         move += 1
 
 
-@compiled
+@compiled_in_place
 def fill_move_probabilities(draw_count: np.ndarray, action: np.ndarray, probabilities: np.ndarray) -> None:
     """`fill_kernels` for one action."""
     fill_kernels(draw_count, action[np.newaxis], probabilities[:, np.newaxis])

@@ -8,12 +8,12 @@ vector instructions. `score` and `update` take ordinary rows and cut them into b
 import numpy as np
 
 from smgym.actions import fill_kernels
-from smgym.jit import compiled
+from smgym.jit import compiled, compiled_in_place
 from smgym.logarithm import log2
 from smgym.model import Model
 
-_MOST_LANES = 256
-_BLOCK_NUMBERS = 1 << 15  # a block's kernels should stay in the processor's cache
+_FEWEST_LANES, _MOST_LANES = 64, 256
+_CACHE_NUMBERS, _MEMORY_NUMBERS = 1 << 14, 1 << 22  # what a block's kernels should take, and the most they may
 _IMPOSSIBLE = 1e-300
 
 
@@ -39,9 +39,10 @@ def update(
     """
     following = np.array(beliefs, float, order="C")
     times, levels = np.divmod(np.asarray(next_contexts, np.int64), model.n_levels)
+    lanes = block_lanes(model, len(beliefs))
     _update_rows(
         model.draw_count, model.lowest_draw, model.demand, model.arrivals,
-        np.empty((model.n_moves, block_lanes(model, len(beliefs)))),
+        np.empty((model.n_moves, lanes)), np.empty((work_rows(model), lanes)),
         following, np.ascontiguousarray(actions, float), np.ascontiguousarray(draws, np.int64), times, levels,
     )  # fmt: skip
     return following
@@ -49,12 +50,16 @@ def update(
 
 def block_lanes(model: Model, rows: int) -> int:
     """How many of `rows` beliefs to put in one block."""
-    fitting = _BLOCK_NUMBERS // model.n_moves
-    lanes = fitting // 32 * 32 or (32 if fitting else 1)  # whole vector registers, unless that takes much memory
-    return max(min(lanes, _MOST_LANES, rows), 1)
+    lanes = min(max(_CACHE_NUMBERS // model.n_moves // 32 * 32, _FEWEST_LANES), _MOST_LANES)
+    return max(min(lanes, _MEMORY_NUMBERS // model.n_moves, rows), 1)
 
 
-@compiled
+def work_rows(model: Model) -> int:
+    """How much scratch space `update_block` needs."""
+    return 2 * model.n_states + 2
+
+
+@compiled_in_place
 def score_block(
     draw_count: np.ndarray,
     lowest_draw: np.ndarray,
@@ -86,7 +91,7 @@ def score_block(
         leakage[lane] = 0.0 if leakage[lane] < 0 else leakage[lane]
 
 
-@compiled
+@compiled_in_place
 def update_block(
     draw_count: np.ndarray,
     lowest_draw: np.ndarray,
@@ -97,16 +102,18 @@ def update_block(
     draws: np.ndarray,
     times: np.ndarray,
     levels: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Move `beliefs[state, lane]` on by one slot, in place.
 
     The utility has seen `draws`, and then the next slot's `times` and `levels`. These are `[lane]`, and give the
-    lanes in use.
+    lanes in use. `work` is scratch space, `[work_rows(model), lane]`.
     """
     lanes, n_states, n_demands = len(draws), len(draw_count), demand.shape[1]
     capacity = n_states // n_demands - 1
-    scratch = np.zeros((2 * n_states + 2, lanes))
-    drawn, charged, total, factor = scratch[:n_states], scratch[n_states:], scratch[-2], scratch[-1]
+    # Rows of `work`: the belief after the draw, the belief after the arrival, the draw's chance, and a factor.
+    work.fill(0.0)
+    charged, total, factor = n_states, 2 * n_states, 2 * n_states + 1
 
     # Bayes' rule on the draw, which also moves the battery.
     move = 0
@@ -116,41 +123,51 @@ def update_block(
             for draw in range(lowest_draw[state], lowest_draw[state] + draw_count[state]):
                 after = state + (draw - used) * n_demands
                 for lane in range(lanes):
-                    joint = beliefs[state, lane] * kernels[move, lane] * (draws[lane] == draw)
-                    drawn[after, lane] += joint
-                    total[lane] += joint
+                    joint = beliefs[state, lane] * kernels[move, lane]
+                    work[after, lane] += joint if draws[lane] == draw else 0.0
                 move += 1
+    for state in range(n_states):
+        for lane in range(lanes):
+            work[total, lane] += work[state, lane]
+    surprises = 0
     for lane in range(lanes):
-        if not total[lane] > _IMPOSSIBLE:
+        surprises += not work[total, lane] > _IMPOSSIBLE
+    for lane in range(lanes if surprises else 0):
+        if not work[total, lane] > _IMPOSSIBLE:
+            allowing = 0
             for state in range(n_states):
                 if 0 <= draws[lane] - lowest_draw[state] < draw_count[state]:
-                    drawn[state + (draws[lane] - state % n_demands) * n_demands, lane] = 1.0
-                    total[lane] += 1.0
-            total[lane] = max(total[lane], 1.0)
+                    work[state + (draws[lane] - state % n_demands) * n_demands, lane] = 1.0
+                    allowing += 1
+            work[total, lane] = allowing if allowing else 1
 
     # The arrival, and the normalisation.
     for level in range(len(arrivals)):
         seen = 0
         for lane in range(lanes):
-            factor[lane] = (levels[lane] == level) / total[lane]
+            work[factor, lane] = 1 / work[total, lane] if levels[lane] == level else 0.0
             seen += levels[lane] == level
         for left in range(capacity + 1 if seen else 0):
             battery = min(left + arrivals[level], capacity)
             for used in range(n_demands):
+                source, target = left * n_demands + used, charged + battery * n_demands + used
                 for lane in range(lanes):
-                    charged[battery * n_demands + used, lane] += drawn[left * n_demands + used, lane] * factor[lane]
+                    work[target, lane] += work[source, lane] * work[factor, lane]
 
-    # The next demand.
-    beliefs.fill(0.0)
-    for used in range(n_demands):
-        for needed in range(n_demands):
-            for lane in range(lanes):
-                factor[lane] = demand[np.uint64(times[lane]), used, needed]
+    # The next demand. The lanes nearly always share one time of day, which saves a look-up in each.
+    out_of_step = 0
+    for lane in range(lanes):
+        out_of_step += times[lane] != times[0]
+    for needed in range(n_demands):
+        for used in range(n_demands):
+            for lane in range(lanes if out_of_step else 0):
+                work[factor, lane] = demand[times[lane], used, needed]
+            shared = demand[times[0], used, needed]
             for battery in range(capacity + 1):
+                source, target = charged + battery * n_demands + used, battery * n_demands + needed
                 for lane in range(lanes):
-                    beliefs[battery * n_demands + needed, lane] += (
-                        charged[battery * n_demands + used, lane] * factor[lane]
-                    )
+                    inflow = work[source, lane] * (work[factor, lane] if out_of_step else shared)
+                    beliefs[target, lane] = beliefs[target, lane] + inflow if used else inflow
 
 
 @compiled
@@ -180,6 +197,7 @@ def _update_rows(
     demand: np.ndarray,
     arrivals: np.ndarray,
     kernels: np.ndarray,
+    work: np.ndarray,
     beliefs: np.ndarray,
     actions: np.ndarray,
     draws: np.ndarray,
@@ -194,19 +212,19 @@ def _update_rows(
         _into_block(beliefs[first:last], block)
         update_block(
             draw_count, lowest_draw, demand, arrivals, block, kernels,
-            draws[first:last], times[first:last], levels[first:last],
+            draws[first:last], times[first:last], levels[first:last], work,
         )  # fmt: skip
         _out_of_block(block, beliefs[first:last])
 
 
-@compiled
+@compiled_in_place
 def _into_block(rows: np.ndarray, block: np.ndarray) -> None:
     for column in range(rows.shape[1]):
         for lane in range(len(rows)):
             block[column, lane] = rows[lane, column]
 
 
-@compiled
+@compiled_in_place
 def _out_of_block(block: np.ndarray, rows: np.ndarray) -> None:
     for column in range(rows.shape[1]):
         for lane in range(len(rows)):

@@ -13,7 +13,19 @@ _FAST_MATH = {"reassoc", "contract", "nsz"}
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and cache the result on disk if any folder can take it."""
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH}
+    return _compile(function)
+
+
+def compiled_in_place(function: _Function) -> _Function:
+    """As `compiled`, for a function that neither makes nor returns an array.
+
+    It can do without reference counts, which take much of the time of a short call.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    options |= {"error_model": "numpy", "fastmath": _FAST_MATH}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the source's folder nor the user's cache can be written

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from smgym.jit import compiled
+from smgym.jit import compiled_in_place
 
 _MANTISSA_BITS = 52
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
-# log2(m) = (2 / ln 2) * (z + z^3/3 + z^5/5 + ...) for z = (m - 1) / (m + 1). Here |z| < 0.172, so the rest is under 1e-15.
+# log2(m) = (2 / ln 2) * (z + z^3/3 + z^5/5 + ...) for z = (m - 1) / (m + 1).
+# Here |z| < 0.172, so the terms that are left out come to under 1e-15.
 _C1, _C3, _C5, _C7, _C9, _C11, _C13, _C15, _C17 = (2 / math.log(2) / power for power in range(1, 18, 2))
 
 
-@compiled
+@compiled_in_place
 def log2(value: float) -> float:
     """The base-2 logarithm of a positive normal number. At 0 it is finite, so that `0 * log2(0)` is 0."""
     bits = np.float64(value).view(np.int64)

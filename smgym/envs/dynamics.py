@@ -8,19 +8,26 @@ spares the check for a negative index.
 import numpy as np
 
 from smgym.actions import fill_kernels
-from smgym.belief import score_block, update_block
+from smgym.belief import score_block, update_block, work_rows
 from smgym.envs.streams import fill_uniform
-from smgym.jit import compiled
+from smgym.jit import compiled_in_place
+from smgym.model import Model
 
 HOME_FIELDS = 6
 BATTERY, DEMAND, LEVEL, TIME, DRAW, STREAM = range(HOME_FIELDS)
 
-# What a step reports beside the observations: the rows of `figures` and of `energies`.
+# The rows of a step's `record`: these floats, and then these whole numbers.
 FIGURES = ("reward", "leakage", "cost", "price")
 ENERGIES = ("grid_energy", "demand", "battery", "renewable")
+_FIRST_ENERGY = len(FIGURES)
 
 
-@compiled
+def new_scratch(model: Model, lanes: int) -> np.ndarray:
+    """Rows for a block's kernels, its three random numbers, the distribution of its draw, and its belief update."""
+    return np.empty((model.n_moves + 3 + model.n_draws + work_rows(model), lanes))
+
+
+@compiled_in_place
 def step(
     moves: np.ndarray,
     demand: np.ndarray,
@@ -31,26 +38,27 @@ def step(
     grid_max: int,
     beliefs: np.ndarray,
     homes: np.ndarray,
+    scratch: np.ndarray,
     actions: np.ndarray,
     observations: np.ndarray,
-    figures: np.ndarray,
-    energies: np.ndarray,
+    record: np.ndarray,
 ) -> bool:
-    """Play one slot and fill the last three arrays. If an action has NaN, change nothing and return False.
+    """Play one slot and fill the last two arrays. If an action has NaN, change nothing and return False.
 
-    `moves` stacks the model's `draw_count`, `lowest_draw` and `first_move`, since each argument costs time.
-    `observations` must come as zeros.
+    Each argument costs time. So `moves` stacks the model's `draw_count`, `lowest_draw` and `first_move`, and the
+    float array `record[row, household]` holds `ENERGIES` too, as the bits of 64-bit integers.
     """
     faults = 0
-    for row in range(len(actions)):
-        for parameter in range(actions.shape[1]):
-            faults += actions[row, parameter] != actions[row, parameter]
+    for value in actions.flat:
+        faults += value != value
     if faults:
         return False
 
     draw_count, lowest_draw, width = moves[0], moves[1], beliefs.shape[2]
-    kernels = np.empty((moves[2, -1] + draw_count[-1], width))
-    draw_probabilities, uniform = np.empty((grid_max + 1, width)), np.empty((3, width))
+    n_moves = moves[2, -1] + draw_count[-1]
+    kernels, rest = scratch[:n_moves], scratch[n_moves:]
+    uniform, draw_probabilities, work = rest[:3], rest[3 : grid_max + 4], rest[grid_max + 4 :]
+    figures, energies = record, record[_FIRST_ENERGY:].view(np.int64)
     for block in range(len(beliefs)):
         belief, home, first = beliefs[block], homes[block], block * width
         lanes = min(width, len(actions) - first)
@@ -62,13 +70,22 @@ def step(
         _report(price, arrivals, privacy_weight, draw_probabilities, home, figures, energies, first, lanes)
         _begin_next_slot(demand, renewable, arrivals, len(belief) // demand.shape[1] - 1, uniform, home, lanes)
         update_block(
-            draw_count, lowest_draw, demand, arrivals, belief, kernels, home[DRAW][:lanes], home[TIME], home[LEVEL]
+            draw_count,
+            lowest_draw,
+            demand,
+            arrivals,
+            belief,
+            kernels,
+            home[DRAW][:lanes],
+            home[TIME],
+            home[LEVEL],
+            work,
         )
         _observe(len(price), len(arrivals), grid_max, belief, home, observations[rows])
     return True
 
 
-@compiled
+@compiled_in_place
 def _meet_demand(
     moves: np.ndarray,
     n_demands: int,
@@ -89,7 +106,7 @@ def _meet_demand(
             home[DRAW, lane] += (uniform[lane] >= 0) & (choice < last_choice)
 
 
-@compiled
+@compiled_in_place
 def _report(
     price: np.ndarray,
     arrivals: np.ndarray,
@@ -116,7 +133,7 @@ def _report(
         figures[0, row] = -(privacy_weight * figures[1, row] + (1 - privacy_weight) * figures[2, row])
 
 
-@compiled
+@compiled_in_place
 def _begin_next_slot(
     demand: np.ndarray,
     renewable: np.ndarray,
@@ -135,7 +152,7 @@ def _begin_next_slot(
         home[BATTERY, lane] = min(home[BATTERY, lane] + arrivals[np.uint64(home[LEVEL, lane])], capacity)
 
 
-@compiled
+@compiled_in_place
 def _move_chain(chain: np.ndarray, times: np.ndarray, uniform: np.ndarray, values: np.ndarray, lanes: int) -> None:
     for lane in range(lanes):
         time, value, rest, following = np.uint64(times[lane]), np.uint64(values[lane]), uniform[lane], 0
@@ -145,18 +162,20 @@ def _move_chain(chain: np.ndarray, times: np.ndarray, uniform: np.ndarray, value
         values[lane] = following
 
 
-@compiled
+@compiled_in_place
 def _observe(
     period: int, n_levels: int, grid_max: int, belief: np.ndarray, home: np.ndarray, observations: np.ndarray
 ) -> None:
-    """Write the block's observations, in the layout of `smgym.observations`."""
-    n_states, size = len(belief), observations.shape[1]
-    with_last_draw = size > n_states + 1 + (period if period > 1 else 0)
-    for lane in range(len(observations)):
-        for state in range(n_states):
+    """Write the block's observations over zeros, in the layout of `smgym.observations`."""
+    lanes, n_states = len(observations), len(belief)
+    clock = period if period > 1 else 0
+    for state in range(n_states):
+        for lane in range(lanes):
             observations[lane, state] = belief[state, lane]
+    for lane in range(lanes):
         observations[lane, n_states] = home[LEVEL, lane] / (n_levels - 1) if n_levels > 1 else 0.0
-        if period > 1:
-            observations[lane, n_states + 1 + home[TIME, lane]] = 1.0
-        if with_last_draw:
-            observations[lane, size - 1] = home[DRAW, lane] / grid_max
+    for lane in range(lanes if clock else 0):
+        observations[lane, n_states + 1 + home[TIME, lane]] = 1.0
+    if observations.shape[1] > n_states + 1 + clock:
+        for lane in range(lanes):
+            observations[lane, -1] = home[DRAW, lane] / grid_max

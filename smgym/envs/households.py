@@ -18,6 +18,7 @@ from smgym.observations import observation_size, observe
 from smgym.scenario import Scenario, model_of
 
 MAX_BATCH_NUMBERS = 1 << 27
+RECORD_KEYS = FIGURES + ENERGIES
 
 
 class Households:
@@ -42,11 +43,12 @@ class Households:
         blocks = -(-count // self._lanes)
         self._beliefs = np.zeros((blocks, model.n_states, self._lanes))
         self._homes = np.zeros((blocks, HOME_FIELDS, self._lanes), np.int64)
-        self._constants = (
+        self._actions, self._observations_shape = np.empty((count, model.n_actions)), (count, size)
+        self._arguments = (
             np.stack([model.draw_count, model.lowest_draw, model.first_move[:-1]]),
             model.demand, model.renewable, model.arrivals, model.price, model.privacy_weight, model.grid_max,
+            self._beliefs, self._homes, dynamics.new_scratch(model, self._lanes), self._actions,
         )  # fmt: skip
-        self._shapes = (count, size), (len(FIGURES), count), (len(ENERGIES), count)
         self.started = False
 
         self.slots_played = 0
@@ -71,40 +73,35 @@ class Households:
         self.restarted_at[rows], self.started = self.slots_played, True
         return self.observations(rows)
 
-    def step(self, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Play one slot. Returns new arrays: the observations, `FIGURES` by row and `ENERGIES` by row.
+    def step(self, actions: Any, shape: tuple[int, ...], record: np.ndarray) -> np.ndarray:
+        """Play one slot, fill `record` and return new observations.
 
-        `actions` comes from `shaped_actions`. With NaN in it, this raises and nothing changes.
+        If `actions` does not have `shape`, or has NaN, this raises and nothing changes.
         """
         if not self.started:
             raise gym.error.ResetNeeded("call reset before step")
-        observations = np.zeros(self._shapes[0], np.float32)
-        figures, energies = np.empty(self._shapes[1]), np.empty(self._shapes[2], np.int64)
-        if not dynamics.step(*self._constants, self._beliefs, self._homes, actions, observations, figures, energies):
-            checked_actions(self.model, actions, (self.count,))
+        # The usual action skips the checks in Python, which would take as long as the step.
+        usual = type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f"
+        self._actions[...] = actions if usual else checked_actions(self.model, actions, shape[:-1])
+        observations = np.zeros(self._observations_shape, np.float32)
+        if not dynamics.step(*self._arguments, observations, record):
+            raise ValueError("the action contains NaN")
         self.slots_played += 1
         if self._history is not None:
-            self._history.append(np.concatenate((figures, energies)))
-        return observations, figures, energies
+            self._history.append(record.copy())
+        return observations
 
-    def step_or_restart(self, actions: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def step_or_restart(self, actions: Any, record: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """As `step`, but `rows` restart in place of playing, and report zeros."""
         blocks, lanes = np.divmod(rows, self._lanes)
         streams = self._homes[blocks, STREAM, lanes]
-        observations, figures, energies = self.step(actions)
+        observations = self.step(actions, self._actions.shape, record)
         self._homes[blocks, STREAM, lanes] = streams
-        observations[rows], figures[:, rows], energies[:, rows] = self.restart(rows), 0, 0
-        return observations, figures, energies
+        observations[rows], record[:, rows] = self.restart(rows), 0
+        return observations
 
-    def shaped_actions(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-        """A copy of the caller's actions, which must have `shape`, as `step` takes them."""
-        try:
-            array = np.array(actions, float, order="C")
-        except (TypeError, ValueError):
-            array = None
-        if array is None or array.shape != shape:
-            array = checked_actions(self.model, actions, shape[:-1])
-        return array if array.ndim == 2 else array[None]
+    def new_record(self) -> np.ndarray:
+        return np.empty((len(RECORD_KEYS), self.count))
 
     def observations(self, rows: np.ndarray) -> np.ndarray:
         blocks, lanes = np.divmod(rows, self._lanes)
@@ -120,15 +117,20 @@ class Households:
         block, lane = divmod(row, self._lanes)
         home, slot = self._homes[block, :, lane].tolist(), self.slots_played - int(self.restarted_at[row])
         records = [record[:, row] for record in self._history or ()]
-        past = np.array(records[max(len(records) - slot, 0) :]).reshape(-1, len(FIGURES + ENERGIES))
+        past = np.array(records[max(len(records) - slot, 0) :]).reshape(-1, len(RECORD_KEYS)).T
         return Scene(
             model=self.model,
             slot=slot,
-            past=dict(zip(FIGURES + ENERGIES, past.T, strict=True)),
+            past=read_record(past),
             belief=self._beliefs[block, :, lane].reshape(-1, self.model.n_demands),
             battery=home[BATTERY],
             demand=home[DEMAND],
         )
+
+
+def read_record(record: np.ndarray) -> dict[str, np.ndarray]:
+    """A view of each row of a step's record, by name."""
+    return dict(zip(RECORD_KEYS, (*record[: len(FIGURES)], *record[len(FIGURES) :].view(np.int64)), strict=True))
 
 
 def _sample(probabilities: np.ndarray, uniform: np.ndarray) -> np.ndarray:

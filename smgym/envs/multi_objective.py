@@ -33,5 +33,5 @@ class MultiObjectiveEnv(_TwoRewards, SmartMeterEnv):
 class MultiObjectiveVectorEnv(_TwoRewards, SmartMeterVectorEnv):
     """`SmartMeterVectorEnv` with rewards `[env, 2]`. `reward_space` is that of one env."""
 
-    def _rewards(self, figures: np.ndarray) -> np.ndarray:
-        return (-figures[1:3].T).astype(np.float32, order="C")
+    def _rewards(self, weighted: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+        return -np.column_stack([info["leakage"], info["cost"]]).astype(np.float32)

@@ -1,4 +1,4 @@
-"""A frame as an image. It is drawn with Pillow, which takes milliseconds where a Matplotlib figure takes a tenth of a second."""
+"""A frame as an image. It is drawn with Pillow, which is many times quicker than a Matplotlib figure."""
 
 import math
 from functools import cache

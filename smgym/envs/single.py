@@ -1,14 +1,17 @@
 """The Gymnasium environment."""
 
+import struct
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from smgym.envs.base import RENDER_FPS, SmartMeterBase
+from smgym.envs.dynamics import ENERGIES, FIGURES
 from smgym.scenario import ScenarioLike
 
 _ONLY_ROW = np.zeros(1, np.int64)
+_unpack_record = struct.Struct(f"{len(FIGURES)}d{len(ENERGIES)}q").unpack
 
 
 class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
@@ -67,6 +70,7 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
         self.observation_space = self._households.observation_space
         self.action_space = self._households.action_space
         self._action_shape = self._households.action_space.shape
+        self._record = self._households.new_record()
         self._seeded_by: np.random.Generator | None = None
 
     def reset(
@@ -81,13 +85,10 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
         return observation, {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
-        households = self._households
-        actions = households.shaped_actions(action, self._action_shape)
         if self._seeded_by is not self._np_random:  # a planner gave its copy a new generator, to see another future
             self._seed_household(None)
-        observations, figures, energies = households.step(actions)
-        (reward,), (leakage,), (cost,), (price,) = figures.tolist()
-        (grid_energy,), (demand,), (battery,), (renewable,) = energies.tolist()
+        observations = self._households.step(action, self._action_shape, self._record)
+        reward, leakage, cost, price, grid_energy, demand, battery, renewable = _unpack_record(self._record)
         if self.render_mode == "human":
             self.render()
         info = {

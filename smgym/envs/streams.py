@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from smgym.jit import compiled
+from smgym.jit import compiled_in_place
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
@@ -19,7 +19,7 @@ def new_streams(seeds: Iterable[int]) -> np.ndarray:
     return _scramble(np.array([seed % 2**64 for seed in seeds], np.uint64)).view(np.int64)
 
 
-@compiled
+@compiled_in_place
 def fill_uniform(streams: np.ndarray, uniform: np.ndarray) -> None:
     """Advance `streams[lane]`, and write numbers in [0, 1) to `uniform[count, lane]`."""
     for count in range(len(uniform)):
@@ -35,4 +35,4 @@ def _scramble(word: Any) -> Any:
     return word ^ (word >> np.uint64(31))
 
 
-_compiled_scramble = compiled(_scramble)
+_compiled_scramble = compiled_in_place(_scramble)

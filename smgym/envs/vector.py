@@ -11,10 +11,10 @@ from gymnasium.vector.utils import batch_space
 
 from smgym import checks
 from smgym.envs.base import EPISODE_STEPS, RENDER_FPS, SmartMeterBase
-from smgym.envs.dynamics import ENERGIES, FIGURES
+from smgym.envs.households import RECORD_KEYS, read_record
 from smgym.scenario import ScenarioLike
 
-INFO_KEYS = FIGURES[1:] + ENERGIES
+INFO_KEYS = RECORD_KEYS[1:]  # all but the reward
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
 _Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
@@ -83,21 +83,22 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
 
     def step(self, actions: np.ndarray) -> _Step:
         households, mode = self._households, self.autoreset_mode
-        actions = households.shaped_actions(actions, self._action_shape)
-        played, terminated = ~self._ended, np.zeros(self.num_envs, bool)
-        if played.all():
-            observations, figures, energies = households.step(actions)
+        played, record = ~self._ended, households.new_record()
+        ended = np.count_nonzero(self._ended)
+        if not ended:
+            observations = households.step(actions, self._action_shape, record)
         elif mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
         else:
-            observations, figures, energies = households.step_or_restart(actions, np.flatnonzero(self._ended))
+            observations = households.step_or_restart(actions, record, np.flatnonzero(self._ended))
+        terminated = np.zeros(self.num_envs, bool)
         truncated = households.restarted_at <= households.slots_played - self._limit
 
-        info: dict[str, Any] = {}
-        if played.any():
-            info.update(zip(INFO_KEYS, (*figures[1:], *energies), strict=True))
-            info.update(zip(_MASK_KEYS, played[None].repeat(len(_MASK_KEYS), axis=0), strict=True))
-        rewards = self._rewards(figures)
+        info: dict[str, Any] = read_record(record)
+        rewards = self._rewards(info.pop("reward"), info)
+        info.update(zip(_MASK_KEYS, played[None].repeat(len(_MASK_KEYS), axis=0), strict=True))
+        if ended == self.num_envs:
+            info = {}
         if mode != AutoresetMode.SAME_STEP:
             self._ended = truncated.copy()
         elif truncated.any():
@@ -111,8 +112,8 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
             return None
         return tuple(self._frame(row) for row in range(self.num_envs))
 
-    def _rewards(self, figures: np.ndarray) -> np.ndarray:
-        return figures[0]
+    def _rewards(self, weighted: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+        return weighted
 
     def _restart_at_once(self, observations: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         """Restart the envs that ended, and move their last observation and info under Gymnasium's `final_` keys."""

@@ -1,0 +1,115 @@
+"""A menu of kernels as a `Discrete` action space, for agents such as DQN."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from smgym import checks
+from smgym.actions import action_from_draws, action_from_kernel, action_from_moves, kernel_from_action
+from smgym.agent import Agent
+from smgym.model import Model
+from smgym.scenario import Scenario, model_of
+
+_MOST_TARGETS = 5
+_TILTS = (-3.0, -2.0, -1.25, -0.6, 0.0, 0.6, 1.5)
+_CAUTIONS = (0.0, 1.0, 2.5)
+
+
+class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.RecordConstructorArgs):
+    """Let the agent choose each slot's kernel from a menu.
+
+    The default menu has at most 27 entries, whatever the scenario's size, and is made without solving anything:
+
+    - pass the demand through;
+    - draw as near as possible to a target, for up to five targets from 0 to `grid_max`;
+    - draw at random, in proportion to `usual(draw) * exp(tilt * draw) * room(left) ** caution`, for several tilts
+      and cautions. `usual` is the distribution of demand, so that readings look like demand whatever the true one
+      is. `room` is an arch over the battery level that the draw leaves, which steers away from empty and full.
+
+    Args:
+        env: A smart-meter env.
+        kernels: Your own menu, `[choice, battery, demand, draw]`.
+    """
+
+    def __init__(self, env: gym.Env[np.ndarray, np.ndarray], *, kernels: Any = None) -> None:
+        scenario = getattr(getattr(env, "unwrapped", None), "scenario", None)
+        if not isinstance(env, gym.Env) or not isinstance(scenario, Scenario):
+            raise ValueError("DiscreteKernels wraps a single smart-meter env, such as gym.make('SmartMeterPrivacy-v0')")
+        self._scenario, model = scenario, model_of(scenario)
+        self._menu = _default_menu(model) if kernels is None else action_from_kernel(model, kernels)
+        if self._menu.ndim != 2 or not len(self._menu):
+            raise ValueError("kernels must be one or more kernels, [choice, battery, demand, draw]")
+        recorded = None if kernels is None else np.asarray(kernels, float).tolist()
+        gym.utils.RecordConstructorArgs.__init__(self, kernels=recorded)
+        gym.ActionWrapper.__init__(self, env)
+        self.action_space = gym.spaces.Discrete(len(self._menu))
+
+    @property
+    def kernels(self) -> np.ndarray:
+        """The menu, `[choice, battery, demand, draw]`."""
+        return np.array([kernel_from_action(model_of(self._scenario), action) for action in self._menu])
+
+    def action(self, action: Any) -> np.ndarray:
+        """The wrapped env's action for one choice, or for an array of them."""
+        return _look_up(self._menu, action)
+
+    def as_agent(self, chooser: Any) -> Agent:
+        """An agent for the plain env and for `smgym.evaluate`, from one whose `predict` chooses from this menu."""
+        return _MenuAgent(chooser, self._menu, self._scenario, self.get_wrapper_attr("observe_last_draw"))
+
+
+class _MenuAgent:
+    def __init__(self, chooser: Any, menu: np.ndarray, scenario: Scenario, observe_last_draw: bool) -> None:
+        self._chooser, self._menu = chooser, menu
+        self.scenario, self.observe_last_draw = scenario, observe_last_draw
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        choice, state = self._chooser.predict(
+            observation, state=state, episode_start=episode_start, deterministic=deterministic
+        )
+        return _look_up(self._menu, choice), state
+
+
+def _look_up(menu: np.ndarray, choice: Any) -> np.ndarray:
+    index = np.asarray(choice)
+    if index.dtype.kind not in "iu" or ((index < 0) | (index >= len(menu))).any():
+        raise ValueError(f"the action must be a whole number from 0 to {len(menu) - 1}, not {checks.shown(choice)}")
+    return menu.take(index, axis=0)
+
+
+def _default_menu(model: Model) -> np.ndarray:
+    targets = np.linspace(0, model.grid_max, _MOST_TARGETS).round()
+    wanted = [model.state_demand, *(np.full(model.n_states, target) for target in targets)]
+    menu = np.concatenate(
+        [action_from_draws(model, np.array(wanted)), action_from_moves(model, _random_kernels(model))]
+    )
+    _, firsts = np.unique(menu.round(5), axis=0, return_index=True)
+    return menu[np.sort(firsts)]
+
+
+def _random_kernels(model: Model) -> np.ndarray:
+    """Each move's probability given its state, up to a factor for the state, `[choice, move]`."""
+    usual = np.zeros(max(model.n_draws, model.n_demands))
+    shares = model.start_belief[-model.n_demands :]
+    for matrix in np.roll(model.demand, -1, axis=0):
+        shares = shares @ matrix
+        usual[: model.n_demands] += shares / model.period
+    usual = np.maximum(usual, 1e-3)  # every feasible draw keeps a chance
+    levels = np.arange(len(usual))
+    spread = np.sqrt(np.cov(levels, aweights=usual, ddof=0))
+
+    left = (model.state_battery - model.state_demand)[model.move_state] + model.move_draw
+    room = np.sin(np.pi * (left + 1) / (model.capacity + 2))
+    logits = np.array(
+        [
+            np.log(usual[model.move_draw]) + tilt * model.move_draw / (2 * spread) + caution * np.log(room)
+            for caution in _CAUTIONS
+            for tilt in _TILTS
+        ]
+    )
+    highest = np.full((model.n_states, len(logits)), -np.inf)
+    np.maximum.at(highest, model.move_state, logits.T)
+    return np.exp(logits - highest[model.move_state].T)
