@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from smgym.agent import Agent, check_fits
 from smgym.renewal import estimate_by_renewal, renewal_applies
 from smgym.rollouts import estimate_by_rollouts
 from smgym.scenario import ScenarioLike, as_scenario, model_of
+
+_ROUNDING = 1e-12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,15 +62,16 @@ def evaluate(
     check_fits(agent, scenario)
     effort = checks.number("effort", effort, 0.01, 100)
     if lower is not None:
-        lower = checks.number("lower", lower, -math.inf, math.inf)
+        lower = checks.number("lower", lower, -sys.float_info.max, sys.float_info.max)
     model, rng = model_of(scenario), np.random.default_rng(checks.seed(seed))
     by_renewal = renewal_applies(agent, model, rng)
     replicates, allowance = (estimate_by_renewal if by_renewal else estimate_by_rollouts)(agent, model, rng, effort)
 
     count = len(replicates)
     spread = stdtrit(count - 1, 0.975) * replicates.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else 0
-    objective, leakage, cost = replicates.mean(axis=0).tolist()
-    error, leakage_error, cost_error = (spread + allowance).tolist()
+    means = replicates.mean(axis=0)
+    objective, leakage, cost = means.tolist()
+    error, leakage_error, cost_error = (spread + allowance + _ROUNDING * np.maximum(means, 1)).tolist()
     regret = None if lower is None else objective - lower
     method = "renewal" if by_renewal else "rollouts"
     return Evaluation(objective, leakage, cost, error, leakage_error, cost_error, regret, method)

@@ -20,11 +20,14 @@ _BELIEFS = 8192
 _FEWEST_BELIEFS = 32
 _TAIL = 1e-10
 _RAREST_RECHARGE = 0.005  # below this the tree is deeper than rollouts are long
+_WIDEST_BRANCHING = 200_000  # moves times draws: the memory that one belief's children take
 
 
 def renewal_applies(agent: Agent, model: Model, rng: np.random.Generator) -> bool:
     """Whether a recharge restarts both the scenario and the agent."""
     if model.recharge is None or model.recharge[1] < _RAREST_RECHARGE or getattr(agent, "observe_last_draw", False):
+        return False
+    if model.n_moves * model.n_draws > _WIDEST_BRANCHING:
         return False
     if getattr(agent, "forgets_at_recharge", False):
         return True
@@ -46,7 +49,9 @@ def estimate_by_renewal(
     agent: Agent, model: Model, rng: np.random.Generator, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Independent estimates of objective, leakage and cost, `[repeat, 3]`, and a bound on the cut tail, `[3]`."""
-    most = effort * _BELIEFS * min(1, 100 / model.n_moves)
+    assert model.recharge is not None
+    # Larger kernels and deeper trees get fewer beliefs, so that the time stays about the same.
+    most = effort * _BELIEFS * min(1, 100 / model.n_moves) * min(1, 10 * model.recharge[1])
     first, thinned = _descend(agent, model, rng, most)
     others = [_descend(agent, model, rng, most)[0] for _ in range(_REPEATS - 1)] if thinned else []
     leakage, cost = math.log2(model.n_draws), model.price[0] * model.grid_max

@@ -1,10 +1,11 @@
 """Evaluation by parallel rollouts of the belief, which suits every scenario and agent.
 
 The chains form independent groups, whose means give the error. Within a group, each slot ranks the chains by
-context and battery and deals them the points of a randomly shifted lattice (array-RQMC). Each chain on its own
+context and expected draw and deals them the points of a randomly shifted lattice (array-RQMC). Each chain on its own
 still gets independent uniform numbers, but the group's mean varies less.
 """
 
+import functools
 import math
 import warnings
 from typing import Any
@@ -21,7 +22,9 @@ _GROUPS = 16
 _CHAINS_PER_GROUP = 128
 _SHORTEST_WINDOW = 256
 _MAX_DOUBLINGS = 5
-_LATTICE = np.array([0.7548776662466927, 0.5698402909980532])  # 1/p and 1/p^2, for the plastic number p
+_SETTLED = 1e-5
+_FADE = 1 / 8  # the share of a window at each end over which its weights fade
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 def ask(
@@ -65,12 +68,13 @@ class Rollouts:
         leakage, draw_probabilities = belief.score(model, self.beliefs, self.actions)
         battery = self.beliefs @ model.state_battery
 
-        rank = (self.levels * (model.capacity + 1) + battery).reshape(self.shape).argsort(axis=1).argsort(axis=1)
-        uniform = (rank[..., None] * _LATTICE + self.rng.random((self.shape[0], 1, 2))).reshape(-1, 2) % 1
+        key = self.levels * model.n_draws + draw_probabilities @ np.arange(model.n_draws) - 1e-4 * battery
+        rank = key.reshape(self.shape).argsort(axis=1).argsort(axis=1)
+        uniform = (rank * _GOLDEN_RATIO + self.rng.random((self.shape[0], 1))).ravel() % 1
         self.slot += 1
         next_time = self.slot % model.period
-        self.draws = _pick(draw_probabilities, uniform[:, 0])
-        self.levels = _pick(model.renewable[next_time, self.levels], uniform[:, 1])
+        self.levels, uniform = _pick(model.renewable[next_time, self.levels], uniform)
+        self.draws, _ = _pick(draw_probabilities, uniform)
         contexts = next_time * model.n_levels + self.levels
         self.beliefs = belief.update(model, self.beliefs, self.actions, self.draws, contexts)
         figures = np.column_stack([slot_figures(model, leakage, draw_probabilities, model.price[time]), battery])
@@ -86,21 +90,22 @@ def estimate_by_rollouts(
     """Independent estimates of objective, leakage and cost, `[group, 3]`, and an allowance for the start, `[3]`.
 
     The estimate is the mean over the second half of the run. The run is doubled while that half differs from
-    the quarter before it, in objective or in battery level, and the difference that remains is the allowance.
+    the quarter before it, in any figure or in battery level. The allowance is the part of the remaining difference
+    that chance does not explain.
     """
     per_group = max(round(effort * _CHAINS_PER_GROUP * min(1, 500 / model.n_moves)), 2)
     rollouts = Rollouts(agent, model, rng, _GROUPS, per_group)
-    # Whole days, and a multiple of 12 of them where that is cheap, average out short cycles.
-    cycle = model.period * (12 if model.period <= 12 else 1)
-    window = cycle * math.ceil(max(_SHORTEST_WINDOW, 4 * model.capacity, _slots_to_mix(model)) / cycle)
-    rollouts.mean_over(window)
-    later = rollouts.mean_over(window)
+    slots = max(_SHORTEST_WINDOW, 4 * model.capacity, _slots_to_mix(model.renewable), _slots_to_mix(model.demand))
+    days = math.ceil(slots / model.period)
+    rollouts.mean_over(days * model.period)
+    later = _faded_mean(rollouts, days)
     for _ in range(_MAX_DOUBLINGS):
-        window *= 2
-        earlier, later = later, rollouts.mean_over(window)
+        days *= 2
+        earlier, later = later, _faded_mean(rollouts, days)
         drift = abs((later - earlier).mean(axis=0))
         noise = (later - earlier).std(axis=0, ddof=1) / math.sqrt(_GROUPS)
-        if (drift <= 3.5 * noise + 1e-6)[[0, 3]].all():
+        tolerance = _SETTLED * np.maximum(later.mean(axis=0), 1)
+        if (drift <= 3.5 * noise + tolerance).all():
             break
     else:
         warnings.warn(
@@ -108,16 +113,27 @@ def estimate_by_rollouts(
             RuntimeWarning,
             stacklevel=3,
         )
-    return later[:, :3], drift[:3]
+    unexplained = (drift - 2 * noise).clip(0)
+    # Two windows can agree better than either is right, so any real drift counts as at least the tolerance.
+    return later[:, :3], np.maximum(unexplained, tolerance * (unexplained > 1e-12))[:3]
 
 
-def _slots_to_mix(model: Model) -> float:
-    """Three relaxation times of the renewable chain, up to a cap: rare arrivals need a long run to be felt."""
-    day = np.linalg.multi_dot([*model.renewable, np.eye(model.n_levels)])
-    rates = 1 - np.sort(abs(np.linalg.eigvals(day)))[:-1]
-    return min(3 * model.period / rates[rates > 1e-9].min(initial=1.0), 4096)
+def _faded_mean(rollouts: Rollouts, days: int) -> np.ndarray:
+    """A mean over whole days whose weights fade at both ends, so that an unfinished cycle hardly biases it."""
+    position = (np.arange(days) + 0.5) / days
+    weights = np.sin(np.pi / 2 * np.minimum(np.minimum(position, 1 - position) / _FADE, 1)) ** 2
+    return np.average([rollouts.mean_over(rollouts.model.period) for _ in range(days)], axis=0, weights=weights)
 
 
-def _pick(probabilities: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    cumulative = probabilities.cumsum(axis=1)
-    return (cumulative[:, :-1] <= (uniform * cumulative[:, -1])[:, None]).sum(axis=1)
+def _slots_to_mix(matrices: np.ndarray) -> float:
+    """Three relaxation times of a chain, up to a cap: rare changes need a long run to be felt."""
+    rates = 1 - np.sort(abs(np.linalg.eigvals(functools.reduce(np.matmul, matrices))))[:-1]
+    return min(3 * len(matrices) / rates[rates > 1e-9].min(initial=1.0), 4096)
+
+
+def _pick(probabilities: np.ndarray, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An outcome for each row, and where within that outcome's share its number fell, which is uniform again."""
+    cumulative, rows = probabilities.cumsum(axis=1), np.arange(len(uniform))
+    position = uniform * cumulative[:, -1]
+    picked = (cumulative[:, :-1] <= position[:, None]).sum(axis=1)
+    return picked, (1 - (cumulative[rows, picked] - position) / probabilities[rows, picked]).clip(0, 1 - 1e-15)
