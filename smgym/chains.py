@@ -14,6 +14,8 @@ _FORMS = "a list of probabilities, a square transition matrix, or one such matri
 
 def nested_numbers(name: str, value: Any, limits: tuple[int, ...], highest: float, forms: str) -> Any:
     """`value` as nested tuples of floats, at most as deep as `limits` and as long as its last entries."""
+    if hasattr(value, "__array__"):  # also a pandas Series or a tensor
+        value = np.asarray(value)
     shape, first = [], value
     while _is_list(first) and len(shape) <= len(limits):
         shape.append(len(first))
@@ -29,6 +31,10 @@ def nested_numbers(name: str, value: Any, limits: tuple[int, ...], highest: floa
             return checks.number(place, item, 0, highest)
         if not _is_list(item) or len(item) != shape[depth]:
             raise ValueError(f"{place} must be a list of {shape[depth]} entries, like the first of its kind")
+        if isinstance(item, np.ndarray):
+            item = item.tolist()
+        if depth == len(shape) - 1 and all(type(entry) is float and 0 <= entry <= highest for entry in item):
+            return tuple(item)  # the same as below, but quick enough for a million entries
         return tuple(convert(entry, depth + 1, f"{place}[{index}]") for index, entry in enumerate(item))
 
     return convert(value, 0, name)

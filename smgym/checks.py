@@ -1,9 +1,9 @@
 """Checks of users' values. Each returns the value in its plain form, or raises a `ValueError` that names it."""
 
 import difflib
-import math
 import numbers
 import reprlib
+import sys
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,7 +25,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def positive(name: str, value: Any) -> float:
-    if not _is_number(value) or not 0 < value < math.inf:
+    if not _is_number(value) or not 0 < value <= sys.float_info.max:
         raise ValueError(f"{name} must be a finite number above 0, not {shown(value)}")
     return float(value)
 
@@ -51,16 +51,19 @@ def one_of(what: str, value: object, known: Iterable[str]) -> str:
     known = list(known)
     if isinstance(value, str) and value in known:
         return value
-    close = difflib.get_close_matches(str(value)[:100], known, n=1)
+    close = difflib.get_close_matches(value[:100] if isinstance(value, str) else "", known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
     raise ValueError(f"unknown {what} {shown(value)}; {hint}")
 
 
 def shown(value: object) -> str:
     """A short spelling of a value, for a message."""
-    if isinstance(value, int) and abs(value) > 10**30:
-        return "a number of over 30 digits"
-    return reprlib.repr(value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value)
+    return _Spelling().repr(value.item() if isinstance(value, np.generic) else value)
+
+
+class _Spelling(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        return "a number of over 30 digits" if abs(x) > 10**30 else repr(x)
 
 
 def _is_number(value: object) -> bool:

@@ -1,37 +1,43 @@
 """Reading and writing users' files: whole or not at all, and with errors that name the file."""
 
+import math
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from smgym import checks
 
 PathLike = str | os.PathLike[str]
 
 
 def check_readable(path: PathLike, what: str, max_bytes: int) -> Path:
     """Refuse a missing or oversized file before any of it is read."""
-    path = Path(path)
+    path = _as_path(path)
     if not path.is_file():
         raise ValueError(f"{what} {path} {'is not a regular file' if path.exists() else 'does not exist'}")
     if not os.access(path, os.R_OK):
         raise ValueError(f"{what} {path} cannot be read: permission denied")
     size = path.stat().st_size
     if size > max_bytes:
-        raise ValueError(f"{what} {path} has {size / 2**20:,.0f} MiB; the limit is {max_bytes >> 20:,} MiB")
+        raise ValueError(f"{what} {path} has {math.ceil(size / 2**20):,} MiB; the limit is {max_bytes >> 20:,} MiB")
     return path
 
 
 def check_writable(path: PathLike) -> Path:
     """Refuse an output file that cannot be written, so that callers can fail before long work."""
-    path = Path(path)
+    path = _as_path(path)
     if path.exists() and not path.is_file():
         raise ValueError(f"cannot write {path}: it is {'a folder' if path.is_dir() else 'not a regular file'}")
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not folder.is_dir():
         raise ValueError(f"cannot write {path}: {folder} is not a folder")
     if not os.access(folder, os.W_OK):
         raise ValueError(f"cannot write {path}: permission denied in {folder}")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise ValueError(f"cannot write {path}: it is read-only")
     return path
 
 
@@ -45,6 +51,8 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)  # a private file stays private
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
@@ -53,3 +61,16 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 def as_csv_text(text: str) -> str:
     """Keep a spreadsheet from running a user's text as a formula."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _as_path(path: PathLike) -> Path:
+    """Refuse what cannot name a file: a wrong type, a name too long, a loop of links, a closed folder."""
+    try:
+        Path(path).stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        raise ValueError(f"cannot use the path {path}: {error.strerror}") from None
+    except (TypeError, ValueError):
+        raise ValueError(f"{checks.shown(path)} is not a file's path") from None
+    return Path(path)

@@ -6,7 +6,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from smgym.scenario import MAX_FILE_BYTES, Scenario, as_scenario
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 30
 _HEADER = "header.json"
+_NUMBER_TYPES = {"b1", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"}
 
 
 class StoredPolicy(NamedTuple):
@@ -48,9 +48,14 @@ def write_policy(path: PathLike, policy: StoredPolicy) -> None:
         "scenario": policy.scenario.to_dict(),
         "details": policy.details,
     }
+    text = json.dumps(header)
+    # Allow each member a kibibyte of headers.
+    size = len(text) + sum(array.nbytes for array in policy.arrays.values()) + 1024 * (len(policy.arrays) + 1)
+    if size > MAX_BYTES:
+        raise ValueError(f"cannot write {path}: the policy is past the limit of {MAX_BYTES >> 20:,} MiB")
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         # Members carry no date, so that one policy gives one file.
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header), zipfile.ZIP_DEFLATED)
+        archive.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED)
         for name, array in policy.arrays.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
                 np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
@@ -74,7 +79,9 @@ def _read(path: PathLike) -> StoredPolicy:
                 raise ValueError("it is an archive, but not a policy saved by smgym")
             if sum(m.file_size for m in members) > MAX_BYTES or archive.getinfo(_HEADER).file_size > MAX_FILE_BYTES:
                 raise ValueError(f"it unpacks past the limit of {MAX_BYTES >> 20:,} MiB, or has a huge header")
-            header = json.loads(archive.read(_HEADER))
+            if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+                raise ValueError("it is compressed by a method other than deflate")
+            header = _read_header(archive)
             if not isinstance(header, dict) or header.get("format") != "smgym-policy":
                 raise ValueError("its header is not that of an smgym policy")
             checks.format_version(header.get("format_version"), FORMAT_VERSION)
@@ -82,25 +89,31 @@ def _read(path: PathLike) -> StoredPolicy:
                 if not isinstance(header.get(key), kind):
                     raise ValueError(f"its header has no valid {key!r}")
             arrays = {m.filename[:-4]: _read_array(archive, m) for m in members if m.filename.endswith(".npy")}
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        RuntimeError,
-        TokenError,
-        json.JSONDecodeError,
-    ) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError, RuntimeError) as error:
         raise ValueError(f"it is damaged or is not a policy ({error})") from None
     return StoredPolicy(header["kind"], as_scenario(header["scenario"]), header["details"], arrays)
+
+
+def _read_header(archive: zipfile.ZipFile) -> Any:
+    with archive.open(_HEADER) as stream:
+        text = stream.read(archive.getinfo(_HEADER).file_size)
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise ValueError(f"its header is damaged ({error})") from None
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
     # The header is checked against the bytes at hand, because `numpy.load` would allocate whatever it claims.
     with archive.open(member) as stream:
-        np.lib.format.read_magic(stream)
-        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
-        data = stream.read()
-    if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(data):
+        try:
+            np.lib.format.read_magic(stream)
+            shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+        except Exception:  # NumPy's parser lets errors of many kinds through
+            raise ValueError(f"{member.filename} is damaged") from None
+        data = stream.read(member.file_size)
+    shape, dtype_ok = [int(length) for length in shape], dtype.str[1:] in _NUMBER_TYPES
+    if not dtype_ok or min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != len(data):
         raise ValueError(f"{member.filename} is not a whole array of plain numbers")
-    return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C").copy()
+    array = np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C")
+    return array.astype(dtype.newbyteorder("="), order="C")

@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 MAX_UNITS = 1000
 MAX_PRICE = 1e6
 MAX_FILE_BYTES = 32 << 20
+MAX_FILE_ENTRIES = 1_250_000  # the largest scenario within the other limits has fewer
 
 
 @dataclasses.dataclass(frozen=True, init=False)
@@ -117,6 +118,8 @@ class Scenario:
     def load(cls, path: PathLike) -> "Scenario":
         """Read a scenario TOML file. One with no `format_version` is of the first."""
         raw = check_readable(path, "scenario file", MAX_FILE_BYTES).read_bytes()
+        if raw.count(b",") > MAX_FILE_ENTRIES:  # parsing them all would take many seconds
+            raise ValueError(f"scenario file {path} is too large: the limit is {MAX_FILE_ENTRIES:,} list entries")
         try:
             fields = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
         except (ValueError, RecursionError) as error:
@@ -162,7 +165,7 @@ def _highest(chain: tuple[Any, ...]) -> int:
 
 
 def _checked_price(price: Any) -> float | tuple[float, ...]:
-    if isinstance(price, list | tuple | np.ndarray):
+    if isinstance(price, list | tuple) or getattr(price, "ndim", 0):
         return chains.nested_numbers("price", price, (chains.MAX_PERIOD,), MAX_PRICE, "a number or a list of them")
     return checks.number("price", price, 0, MAX_PRICE)
 
