@@ -96,12 +96,16 @@ DEMAND_ONLY = {
     "date and time": text("Date,Time,kWh", DATES, CLOCKS, DEMAND),
     "date on a day's first row": text("Date,Time,kWh", np.where(SLOT == 0, DATES, ""), CLOCKS, DEMAND),
     "midnight without a time": text("Time,kWh", [str(t).removesuffix(" 00:00:00") for t in TIMES], DEMAND),
-    "parts": text("Year,Month,Day,Hour,Minute,kWh", TIMES.year, TIMES.month, TIMES.day, TIMES.hour, TIMES.minute, DEMAND),
+    "parts": text(
+        "Year,Month,Day,Hour,Minute,kWh", TIMES.year, TIMES.month, TIMES.day, TIMES.hour, TIMES.minute, DEMAND
+    ),
     "numbered periods": text("Date,Settlement period,kWh", DATES, SLOT + 1, DEMAND),
     "range of times": text("Date,Time,kWh", DATES, CLOCKS + " - " + END_CLOCKS, DEMAND),
     "range in one cell": text("Time,kWh", TIMES.strftime("%Y-%m-%d %H:%M-") + END_CLOCKS, DEMAND),
     "both ends, end first": text("End,Start,kWh", ENDS, TIMES, DEMAND),
-    "inclusive end": text("Date,Start time,End time,kWh", DATES, CLOCKS, (ENDS - pd.Timedelta("1min")).strftime("%H:%M"), DEMAND),
+    "inclusive end": text(
+        "Date,Start time,End time,kWh", DATES, CLOCKS, (ENDS - pd.Timedelta("1min")).strftime("%H:%M"), DEMAND
+    ),
     "named end": text("Read date and end time,kWh", ENDS, DEMAND),
     "unnamed end": text("Horodate;Valeur (W)", ENDS, DEMAND * 2000, sep=";"),
     "24:00": text("Date,Time,kWh", DATES, END_CLOCKS.str.replace("00:00", "24:00"), DEMAND),
@@ -111,39 +115,63 @@ DEMAND_ONLY = {
     "newest first": text("Time,kWh", TIMES[::-1], DEMAND[::-1]),
     "exported twice": PLAIN + PLAIN,
     "no header": "Usage in kWh\n" + text("", TIMES, DEMAND),
-    "unit in the title": "Load curve (kW)\nSystem size,5 kW\nStreet,1 W Main\n\n" + text("Time,Value", TIMES, DEMAND * 2),
-    "details above": "Name,A,,\nStart date,2024-01-11,,\n,,,\n" + text("Time,Meter Id,Usage,Units", TIMES, same(72), DEMAND, same("kwh")),
+    "unit in the title": "Load curve (kW)\nSystem size,5 kW\nStreet,1 W Main\n\n"
+    + text("Time,Value", TIMES, DEMAND * 2),
+    "details above": "Name,A,,\nStart date,2024-01-11,,\n,,,\n"
+    + text("Time,Meter Id,Usage,Units", TIMES, same(72), DEMAND, same("kwh")),
     "unit row": text("Time,Load\n,[W]", TIMES, DEMAND * 2000),
     "row of dashes": text("Time,Use (kWh)\n-,-", TIMES, DEMAND),
     "unit in words": text("Time,Usage (K Wh)", TIMES, DEMAND),
     "unit in cells": text("Time,Use", TIMES, [f"{v} kWh" if v > 1 else f"{v * 1000:.0f} Wh" for v in DEMAND]),
-    "unit column": text("Time,Use,Unit", TIMES, np.where(DEMAND > 1, DEMAND, DEMAND * 1000), np.where(DEMAND > 1, "kWh", "Wh")),
+    "unit column": text(
+        "Time,Use,Unit", TIMES, np.where(DEMAND > 1, DEMAND, DEMAND * 1000), np.where(DEMAND > 1, "kWh", "Wh")
+    ),
     "unit by size": text("Time,Active power,Reactive power,Voltage", TIMES, DEMAND * 2000, DEMAND, same(230)),
     "energy beside power": text("Time,Power (kW),Energy (kWh),Cost", TIMES, DEMAND * 7, DEMAND, DEMAND / 3),
+    "energy beside billed demand": text("Time,Demand (kW),kWh", TIMES, DEMAND * 7, DEMAND),
+    "dotted dates under any name": text("Q;R;kWh", TIMES.strftime("%d.%m.%Y"), CLOCKS, DEMAND, sep=";"),
     "decimal comma": text("Zeit;Verbrauch [kWh]", TIMES, commas(DEMAND), sep=";"),
     "quoted decimal comma": text("Time,kWh", TIMES, [f'"{cell}"' for cell in commas(DEMAND)]),
     "grouping comma": text("Time,Wh", TIMES, [f'"{v * 1000:,.0f}"' for v in DEMAND]),
-    "grouping point": text("Time;Wh", TIMES, [f"{v * 1000:,.0f},0".replace(",", ".", int(v >= 1)) for v in DEMAND], sep=";"),
+    "grouping point": text(
+        "Time;Wh", TIMES, [f"{v * 1000:,.0f},0".replace(",", ".", int(v >= 1)) for v in DEMAND], sep=";"
+    ),
     "grouping space": text("Time;Wh", TIMES, [f"{v * 1000:,.0f}".replace(",", "\u202f") for v in DEMAND], sep=";"),
     "spaces": text("Date  Time   kWh", DATES, CLOCKS, DEMAND, sep="   "),
     "bars": text("Time|kWh", TIMES, DEMAND, sep="|"),
-    "empty rows and a total": "sep=,\n" + PLAIN.replace("\n2024-01-12", "\n\n,\n2024-01-12") + "Total,150\nThanks, and, goodbye\n",
+    "empty rows and a total": "sep=,\n"
+    + PLAIN.replace("\n2024-01-12", "\n\n,\n2024-01-12")
+    + "Total,150\nThanks, and, goodbye\n",
     "row numbers": text(",Time,kWh", range(len(TIMES)), TIMES, DEMAND),
     "minus signs": text("Time,Consumption (kWh)", TIMES, -DEMAND),
     "register": text("Time,Reading", [*TIMES, ENDS[-1]], REGISTER),
     "register beside interval": text("Time,Consumption register (kWh),Consumption (kWh)", TIMES, REGISTER[1:], DEMAND),
-    "tariff columns": text("Time,Peak kWh,Off-peak kWh", TIMES, np.where(IS_DAY, DEMAND, ""), np.where(IS_DAY, "", DEMAND)),
-    "tariffs and their total": text("Time,Use T1 kWh,Use T2 kWh,Total use kWh", TIMES, DEMAND * IS_DAY, DEMAND * ~IS_DAY, DEMAND),
+    "tariff columns": text(
+        "Time,Peak kWh,Off-peak kWh", TIMES, np.where(IS_DAY, DEMAND, ""), np.where(IS_DAY, "", DEMAND)
+    ),
+    "tariffs and their total": text(
+        "Time,Use T1 kWh,Use T2 kWh,Total use kWh", TIMES, DEMAND * IS_DAY, DEMAND * ~IS_DAY, DEMAND
+    ),
     "phases": text("Time,Power L1 (W),Power L2 (W),Power L3 (W)", TIMES, DEMAND * 1000, DEMAND * 400, DEMAND * 600),
     "status with a flow's word": text("Time,kWh,Status", TIMES, DEMAND, np.where(IS_DAY, "Read", "No consumption")),
-    "gas in the same column": text("Time,Type,Usage,Unit", TIMES, same("Electric"), DEMAND, same("kWh")) + text("", TIMES, same("Gas"), DEMAND, same("m3")),
+    "gas in the same column": text("Time,Type,Usage,Unit", TIMES, same("Electric"), DEMAND, same("kWh"))
+    + text("", TIMES, same("Gas"), DEMAND, same("m3")),
     "meter replaced": text("Meter serial,Time,kWh", np.where(TIMES.day < 13, "A1", "B2"), TIMES, DEMAND),
     "row per day, ends": f"kWh\nDate,{DAY_HEADER},Total\n" + day_rows(DEMAND, "%d/%m/%Y", ",99"),
-    "row per day, ranges": "Day," + ",".join((CLOCKS + "-" + END_CLOCKS)[:48] + " kWh") + "\n" + day_rows(DEMAND, "%d/%m/%Y", ","),
-    "row per day, numbered": "id,day," + ",".join(f"kwh_{n}" for n in range(48)) + "\n" + day_rows(DEMAND, "A,%Y-%m-%d"),
-    "row per day, bare numbers": "Unit,Date," + ",".join(map(str, range(1, 49))) + "\n" + day_rows(DEMAND, "kWh,%Y%m%d"),
+    "row per day, ranges": "Day,"
+    + ",".join((CLOCKS + "-" + END_CLOCKS)[:48] + " kWh")
+    + "\n"
+    + day_rows(DEMAND, "%d/%m/%Y", ","),
+    "row per day, numbered": "id,day,"
+    + ",".join(f"kwh_{n}" for n in range(48))
+    + "\n"
+    + day_rows(DEMAND, "A,%Y-%m-%d"),
+    "row per day, bare numbers": "Unit,Date,"
+    + ",".join(map(str, range(1, 49)))
+    + "\n"
+    + day_rows(DEMAND, "kWh,%Y%m%d"),
     "column per day": "Use in kWh\n" + text("Time," + ",".join(DATES[::48]), CLOCKS[:48], *DEMAND.reshape(-1, 48)),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("layout", DEMAND_ONLY)
@@ -154,15 +182,23 @@ def test_layouts_of_demand(read, layout):
 
 
 GROSS = {
-    "beside import and export": text("Time,Produced (kWh),Consumed (kWh),Exported (kWh),Imported (kWh)", TIMES, SOLAR, DEMAND, EXPORT, IMPORT),
+    "beside import and export": text(
+        "Time,Produced (kWh),Consumed (kWh),Exported (kWh),Imported (kWh)", TIMES, SOLAR, DEMAND, EXPORT, IMPORT
+    ),
     "from import and export": text("Zeit,Netzbezug kWh,Einspeisung kWh,PV-Erzeugung kWh", TIMES, IMPORT, EXPORT, SOLAR),
     "from signed grid power": text("Time,Grid (kW),Solar (kW)", TIMES, 2 * (DEMAND - SOLAR), 2 * SOLAR),
+    "beside a battery": text(
+        "Time,Home (kW),Solar (kW),Grid (kW),Battery (kW)", TIMES, 2 * DEMAND, 2 * SOLAR, IMPORT, EXPORT
+    ),
     "negative solar": text("Time,Load (kWh),Solar (kWh)", TIMES, DEMAND, -SOLAR),
     "by daylight": "Unit: kW\n" + text(",A,B", TIMES, 2 * SOLAR, 2 * DEMAND),
-    "row per register": text("entity,state,time,unit", same("house_load"), DEMAND, TIMES, same("kWh")) + text("", same("pv_yield"), SOLAR * 2000, TIMES, same("W")),
-    "row per day and register": f"Customer,Generator Capacity,Consumption Category,date,{DAY_HEADER},Row Quality\n,,,,kWh\n" + day_rows(DEMAND, "1,3.78,GC,%d-%b-%y", ",") + day_rows(SOLAR, "1,3.78,GG,%d-%b-%y", ","),
+    "row per register": text("entity,state,time,unit", same("house_load"), DEMAND, TIMES, same("kWh"))
+    + text("", same("pv_yield"), SOLAR * 2000, TIMES, same("W")),
+    "row per day and register": f"Customer,Capacity,Consumption Category,date,{DAY_HEADER},Row Quality\n,,,,kWh\n"
+    + day_rows(DEMAND, "1,3.78,GC,%d-%b-%y", ",")
+    + day_rows(SOLAR, "1,3.78,GG,%d-%b-%y", ","),
     "other words": text("日時,使用量 (kWh),発電量 (kWh)", TIMES, DEMAND, SOLAR),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("layout", GROSS)
@@ -180,15 +216,49 @@ NET = {
     "columns": text("Time,Import (kWh),Export (kWh)", TIMES, IMPORT, EXPORT),
     "consumption and feed-in": text("Time,Consumption (kWh),Feed-in (kWh)", TIMES, IMPORT, EXPORT),
     "signed": text("Time,Usage (kWh)", TIMES, DEMAND - SOLAR),
-    "standard codes": text("Time,1.8.1 kWh,1.8.2 kWh,2.8.0 kWh", [*TIMES, ENDS[-1]], total(IMPORT * IS_DAY), total(IMPORT * ~IS_DAY), total(EXPORT)),
-    "numbered tariffs": "In kWh\n" + text("Start,Electricity 1 (Low),Electricity 2 (Normal),Electricity Returned,Gas", TIMES, IMPORT * ~IS_DAY, IMPORT * IS_DAY, EXPORT, DEMAND),
-    "row per tariff": text("Time;EAN;Register;Volume;Unit", TIMES, same('="54"'), np.where(IS_DAY, "Offtake Day", "Offtake Night"), commas(IMPORT), same("kWh"), sep=";")
-    + text("", TIMES, same('="54"'), np.where(IS_DAY, "Injection Day", "Injection Night"), commas(EXPORT), same("kWh"), sep=";"),
-    "meter per flow": text("MPAN,Value,Read type,Time", same(11), IMPORT * 2, same("Active Import (kW)"), TIMES) + text("", same(12), EXPORT * 2, same("Active Export (kW)"), TIMES),
+    "standard codes": text(
+        "Time,1.8.1 kWh,1.8.2 kWh,2.8.0 kWh",
+        [*TIMES, ENDS[-1]],
+        total(IMPORT * IS_DAY),
+        total(IMPORT * ~IS_DAY),
+        total(EXPORT),
+    ),
+    "numbered tariffs": "In kWh\n"
+    + text(
+        "Start,Electricity 1 (Low),Electricity 2 (Normal),Electricity Returned,Gas",
+        TIMES,
+        IMPORT * ~IS_DAY,
+        IMPORT * IS_DAY,
+        EXPORT,
+        DEMAND,
+    ),
+    "row per tariff": text(
+        "Time;EAN;Register;Volume;Unit",
+        TIMES,
+        same('="54"'),
+        np.where(IS_DAY, "Offtake Day", "Offtake Night"),
+        commas(IMPORT),
+        same("kWh"),
+        sep=";",
+    )
+    + text(
+        "",
+        TIMES,
+        same('="54"'),
+        np.where(IS_DAY, "Injection Day", "Injection Night"),
+        commas(EXPORT),
+        same("kWh"),
+        sep=";",
+    ),
+    "meter per flow": text("MPAN,Value,Read type,Time", same(11), IMPORT * 2, same("Active Import (kW)"), TIMES)
+    + text("", same(12), EXPORT * 2, same("Active Export (kW)"), TIMES),
     "NEM12": "100,NEM12,202402010000,A,B\n"
-    + "".join(f"200,0000000001,E1B1Q1,1,{suffix},N1,1,{unit},30,\n" + day_rows(values, "300,%Y%m%d", ",A,,,20240201000000,") for suffix, unit, values in (("E1", "KWH", IMPORT), ("B1", "KWH", EXPORT), ("Q1", "KVARH", DEMAND)))
+    + "".join(
+        f"200,0000000001,E1B1Q1,1,{suffix},N1,1,{unit},30,\n" + day_rows(values, "300,%Y%m%d", ",A,,,20240201000000,")
+        for suffix, unit, values in (("E1", "KWH", IMPORT), ("B1", "KWH", EXPORT), ("Q1", "KVARH", DEMAND))
+    )
     + "900\n",
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("layout", NET)
@@ -228,17 +298,29 @@ CORRECTED = text("Time,kWh", TIMES[5:6], [9.0]) + text("", TIMES, DEMAND)
 AMBIGUOUS = {
     "no unit": (text(",GC", TIMES, DEMAND * 2), {"unit": "kW"}),
     "households in rows": (LONG, {"household": 12}),
-    "households in turn": (text("Home,Time,kWh", same("a"), TIMES - pd.Timedelta("9D"), DEMAND) + text("", same("b"), TIMES, DEMAND), {"household": "B"}),
-    "households under any name": (text("x,Time,kWh", same(1), TIMES, DEMAND[::-1]) + text("", same(2), TIMES, DEMAND), {"household": 2}),
+    "households in turn": (
+        text("Home,Time,kWh", same("a"), TIMES - pd.Timedelta("9D"), DEMAND) + text("", same("b"), TIMES, DEMAND),
+        {"household": "B"},
+    ),
+    "households under any name": (
+        text("x,Time,kWh", same(1), TIMES, DEMAND[::-1]) + text("", same(2), TIMES, DEMAND),
+        {"household": 2},
+    ),
     "households in columns": (WIDE, {"household": "2"}),
     "two columns": (WIDE, {"demand_column": "house 2"}),
     "repeated name": (text("Time,Use kWh,Use kWh", TIMES, DEMAND[::-1], DEMAND), {"demand_column": "column 3"}),
-    "unknown register": (text("Time,Register,kWh", TIMES, np.where(IS_DAY, "Import", "Zz"), DEMAND), {"demand_column": ["Import", "Zz"]}),
+    "unknown register": (
+        text("Time,Register,kWh", TIMES, np.where(IS_DAY, "Import", "Zz"), DEMAND),
+        {"demand_column": ["Import", "Zz"]},
+    ),
     "corrections": (CORRECTED, {"duplicates": "last"}),
     "two times": (text("A,B,kWh", TIMES + pd.Timedelta("40D"), TIMES, DEMAND), {"time_column": "B"}),
-    "both decimal marks": (text("Time;kWh;Note", TIMES, DEMAND, same("x"), sep=";") + "2024-01-11 00:00;0,5;x", {"decimal": "point"}),
+    "both decimal marks": (
+        text("Time;kWh;Note", TIMES, DEMAND, same("x"), sep=";") + "2024-01-11 00:00;0,5;x",
+        {"decimal": "point"},
+    ),
     "odd separator": (text("Time~kWh", TIMES, DEMAND, sep="~"), {"separator": "~"}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", AMBIGUOUS)
@@ -324,11 +406,14 @@ def test_data_frames(frame):
         (text("Time,kWh,Note", TIMES, DEMAND, np.where(SLOT == 9, '"', "")), "quote opened near line 11"),
         (PLAIN.replace("2024-01-13", "2024-31-13"), "48 rows.*2024-31-13.*line 98"),
         (PLAIN + text("Time,Solar (kWh)", TIMES + pd.Timedelta("4D"), SOLAR), "second table.*line 194"),
-        (text("Time,kWh", pd.date_range("2024", periods=192, freq="min"), DEMAND) + "2124-01-01 00:00,1", "slots.*limit"),
+        (
+            text("Time,kWh", pd.date_range("2024", periods=192, freq="min"), DEMAND) + "2124-01-01 00:00,1",
+            "slots.*limit",
+        ),
         ("Time,kWh" + ",x" * 3000 + "\n" + "2024-01-11 00:00,1" + ",1" * 3000, "columns; the limit"),
     ],
     ids=lambda value: value if len(value) < 40 and isinstance(value, str) else "file",
-)  # fmt: skip
+)
 def test_bad_files_are_refused_with_the_cause(read, content, cause):
     with pytest.raises(ValueError, match=cause):
         read(content)
@@ -336,9 +421,17 @@ def test_bad_files_are_refused_with_the_cause(read, content, cause):
 
 @pytest.mark.parametrize(
     "options",
-    [{"unit": "kVA"}, {"date_order": "x"}, {"timezone": "Moon/Base"}, {"encoding": "nope"}, {"separator": ";;"},
-     {"demand_column": "nope"}, {"time_column": "nope"}, {"household": "nope"}],
-)  # fmt: skip
+    [
+        {"unit": "kVA"},
+        {"date_order": "x"},
+        {"timezone": "Moon/Base"},
+        {"encoding": "nope"},
+        {"separator": ";;"},
+        {"demand_column": "nope"},
+        {"time_column": "nope"},
+        {"household": "nope"},
+    ],
+)
 def test_a_bad_option_is_quoted(read, options):
     with pytest.raises(ValueError, match=repr(*options.values())):
         read(PLAIN, **options)

@@ -1,6 +1,7 @@
 """Clock changes, holes, changing steps and cumulative registers."""
 
 import contextlib
+import re
 
 import numpy as np
 import pandas as pd
@@ -154,7 +155,7 @@ def test_faults_of_a_register(values, lost):
     data = read_meter(pd.DataFrame({"time": half_hours(289), "kWh": values}))
     assert data.demand_kwh == pytest.approx(np.delete(USED, lost).sum())
     assert data.missing_slots == len(lost)
-    assert data.notes
+    assert any(re.search("dip or spike|spread evenly|restarts|jumps", note) for note in data.notes)
 
 
 def test_a_total_that_restarts_each_day_must_be_named_or_declared():

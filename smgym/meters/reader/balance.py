@@ -44,7 +44,7 @@ def _add_up(parts: list[Channel], grid: Grid, job: Job) -> np.ndarray:
     """Tariffs take turns, so a slot is missing only if every part is."""
     energy = np.array([grid.kwh[channel] for channel in parts])
     present = (~np.isnan(energy)).sum(axis=0)
-    lacking = np.count_nonzero((present > 0) & (present < len(parts)))
+    lacking = int(((present > 0) & (present < len(parts))).sum())
     if 0 < lacking < np.count_nonzero(present == len(parts)):
         job.note(f"{counted(lacking, 'slot')} with only some of {listed(channel.name for channel in parts)}.")
     return np.where(present > 0, np.nansum(energy, axis=0), np.nan)

@@ -45,7 +45,8 @@ def _seconds(index: pd.DatetimeIndex) -> np.ndarray:
 
 def change_days(days: np.ndarray) -> tuple[list[float], list[float]]:
     """Return those of the midnights after which clocks somewhere go forward, and those after which back."""
-    forward, back = [], []
+    forward: list[float] = []
+    back: list[float] = []
     for day in days[np.isin((days // DAY + 3) % 7, (4, 6))]:  # always a Friday or a Sunday
         noons = [datetime.fromtimestamp(day + half * DAY, UTC) for half in (-0.5, 0.5)]
         for zone in map(ZoneInfo, _CALENDARS):

@@ -17,7 +17,7 @@ from smgym.meters.reader.intervals import (
     spread,
     without_jitter,
 )
-from smgym.meters.reader.job import Job, counted, flag, quoted
+from smgym.meters.reader.job import Job, counted, flag, listed, quoted
 from smgym.meters.reader.numbers import read_numbers
 from smgym.meters.reader.registers import looks_cumulative, register_energy
 from smgym.meters.reader.stamps import DAY, HOUR, show
@@ -146,7 +146,13 @@ def _cumulative(series: list[Series], job: Job) -> set[Channel]:
                 f"of each interval; pass {flag('readings', 'cumulative|interval')}"
             )
         verdicts[part] = True in decided
-    return {part.channel for part, verdict in verdicts.items() if verdict}
+    cumulative = [part.channel for part, verdict in verdicts.items() if verdict]
+    if cumulative:
+        job.note(
+            f"Read as a running total, as it keeps rising: {listed(channel.name for channel in cumulative)}. "
+            f"If it is not, pass {flag('readings', 'interval')}."
+        )
+    return set(cumulative)
 
 
 def _marks_end(wall: np.ndarray, times: Times, job: Job) -> bool:
@@ -199,5 +205,5 @@ def _report_spreading(intervals: Intervals, covered: np.ndarray, step: float, ch
             f"{counted(len(long), 'reading')} of {quoted(channel.name)} spanning several slots (up to "
             f"{long.max() / HOUR:.3g} h): spread evenly, which keeps the energy but is smoother than the truth."
         )
-    if partial := np.count_nonzero((covered > 0) & (covered < 0.9)):
+    if partial := int(((covered > 0) & (covered < 0.9)).sum()):
         job.note(f"{counted(partial, 'slot')} only partly covered by readings of {quoted(channel.name)}.")

@@ -36,6 +36,9 @@ def choose_flows(channels: list[Channel], table: Table, times: Times, job: Job) 
         unknown = [channel for channel in unknown if channel not in solar]
     is_asked = bool(demand)
     if not demand:
+        if all(channel.unit and channel.unit.is_power for channel in free["demand"]) and free["demand"]:
+            # On a bill, "demand" in kW is a peak, and the plain energy beside it is what was used.
+            free["demand"] += [channel for channel in unknown if not words.without_tariff(channel.name)]
         choices = free["demand"] or free["import"] or free["net"] or unknown
         choices = choices or _misnamed(free["export"] + free["solar"], channels, table, times, job)
         demand = _one_total(choices, "demand_column", job)
@@ -70,7 +73,7 @@ def _with_supply(
 def _report_unused(unused: list[Channel], demand: list[Channel], times: Times, job: Job) -> None:
     if unused:
         job.understood["not used"] = listed(channel.name for channel in unused)
-    unknown = [channel for channel in unused if channel.role is None and channel.unit]
+    unknown = [channel for channel in unused if channel.role in (None, "other") and channel.unit]
     if not unknown or job.demand_column:
         return
     demand_times = np.concatenate([times.wall[channel.rows] for channel in demand])
@@ -80,10 +83,11 @@ def _report_unused(unused: list[Channel], demand: list[Channel], times: Times, j
                 f"register {quoted(channel.name)} takes turns with {listed(part.name for part in demand)}, so it "
                 f"may be demand too; name each that is with {flag('demand_column')}"
             )
-    job.note(
-        f"Left out, as the name says neither demand nor solar: {listed(channel.name for channel in unknown)}. "
-        f"To count one, pass {flag('demand_column')} or {flag('solar_column')}."
-    )
+    if names := [channel.name for channel in unknown if channel.role is None]:
+        job.note(
+            f"Left out, as the name says neither demand nor solar: {listed(names)}. "
+            f"To count one, pass {flag('demand_column')} or {flag('solar_column')}."
+        )
 
 
 def _asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> list[Channel]:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from itertools import islice
 
@@ -162,17 +163,18 @@ def _read_cells(data: bytes, separator: str, skipped: int, line_count: int) -> p
     check_size(line_count - skipped, width)
     stream.seek(start)
     try:
-        cells = pd.read_csv(
-            stream,
-            sep=r"\s+" if separator == " " else separator,
-            names=range(width),
-            index_col=False,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
-    except pd.errors.ParserError as error:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            cells = pd.read_csv(
+                stream,
+                sep=r"\s+" if separator == " " else separator,
+                names=range(width),
+                index_col=False,
+                dtype=object,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         raise ValueError(f"the rows cannot be split, perhaps for a quote left open: {error}".strip()) from None
     if len(cells) < line_count - skipped:
         _check_quotes(cells, separator, skipped)

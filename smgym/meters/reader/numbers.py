@@ -10,14 +10,14 @@ from smgym.meters.reader import words
 from smgym.meters.reader.job import Job, counted, flag, quoted
 from smgym.meters.reader.table import Column, Table, is_blank, is_named
 
-_LOOSE = re.compile(r"([-+]?[.,]?\d[\d.,'’ ]{0,40}?(?:[eE][-+]?\d+)?) ?([^\W\d][^\d]{0,15})?")
-_POINTED = re.compile(r"[-+]?(?:\d{1,3}(?:[,'’ ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?")
+_LOOSE = re.compile(r"([-+]?[.,]?\d[\d.,' ]{0,40}?(?:[eE][-+]?\d+)?) ?([^\W\d][^\d]{0,15})?")
+_POINTED = re.compile(r"[-+]?(?:\d{1,3}(?:[,' ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NAMES = {".": "point", ",": "comma"}
 # A mark is surely decimal unless one to three digits, not led by 0, precede it and exactly three follow.
 _SURELY_DECIMAL = {
     mark: re.compile(
-        rf"^[-+]?(?:(?:0?|\d{{4,}}|[\d{other}'’ ]+[{other}'’ ]\d{{3}})[{mark}]\d+"
+        rf"^[-+]?(?:(?:0?|\d{{4,}}|[\d{other}' ]+[{other}' ]\d{{3}})[{mark}]\d+"
         rf"|\d+[{mark}](?:\d{{1,2}}|\d{{4,}}|\d+[eE][-+]?\d+)"
         rf"|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}})(?![\d.,]).*",
         re.MULTILINE,
@@ -64,7 +64,7 @@ def read_numbers(column: Column, table: Table, job: Job) -> np.ndarray:
         if match and (own or not match[2]) and _POINTED.fullmatch(match[1]):
             if own and unit and own.is_power != unit.is_power:
                 raise ValueError(f"column {quoted(column.name)} mixes {unit.name} and {own.name}; keep one")
-            value = float(re.sub("[,'’ ]", "", match[1])) * (own.scale / unit.scale if own and unit else 1)
+            value = float(re.sub("[,' ]", "", match[1])) * (own.scale / unit.scale if own and unit else 1)
             values[index] = value if abs(value) < 1e30 else np.nan
         else:
             unreadable[index] = not is_blank(cells[index])

@@ -65,7 +65,7 @@ def stamps_from_periods(columns: list[Column], date: np.ndarray, job: Job) -> li
     nothing = np.full(len(date), np.nan)
     for column in columns:
         if not (
-            (job.time_column or is_named(_PERIOD, column)) and column.mostly(re.compile(r"\d{1,4}(\.0+)?").fullmatch)
+            (job.time_column or is_named(_PERIOD, column)) and column.mostly(re.compile(r"[0-9]{1,4}(\.0+)?").fullmatch)
         ):
             continue
         number = plain_numbers(column.cells)[column.codes]

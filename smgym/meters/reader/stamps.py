@@ -53,13 +53,11 @@ _ZONE = (
 )
 _RANGE_END = r"(?P<range> ?(?:-|to|bis|~) ?(?:0[-0/. t]+)?00?[:.]00.*)?"
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
+_TIME_AFTER_DATE = r"(?:[t_:]|,? (?:- |at |kl\.? )?|-)" + _CLOCK.format(marks="[:.h時]") + _ZONE + _RANGE_END
 _SHAPES = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        *(
-            rf"{_WEEKDAY}{date}(?:(?:[t_:]|,? (?:- |at |kl\.? )?|-){_CLOCK.format(marks='[:.h時]')}{_ZONE}{_RANGE_END})?"
-            for date in _DATES
-        ),
+        *(rf"{_WEEKDAY}{date}(?:{_TIME_AFTER_DATE})?" for date in _DATES),
         _CLOCK.format(marks="[:h時]") + _RANGE_END + "z?",
         r"(?P<year>0000)(?P<month>00)(?P<day>00)"
         rf"(?:[t _]?(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<sec>00))?)?{_ZONE})?",
@@ -178,10 +176,8 @@ def _order_dates(parts: np.ndarray, column: Column, example: str, job: Job) -> n
     """Read dates like 01/02/03 in the one order that makes them all valid, or else consecutive."""
     first, second, third = parts
     orders = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
-    if job.date_order:
-        allowed = [job.date_order]
-    else:
-        allowed = ["dmy", "mdy", "ymd"] if third.max() < 100 else ["dmy", "mdy"]
+    possible = ["dmy", "mdy", "ymd"] if third.max() < 100 else ["dmy", "mdy"]
+    allowed = [job.date_order] if job.date_order else possible
     dates = {order: midnight(*orders[order]) for order in allowed}
     invalid = {order: np.isnan(date).sum() for order, date in dates.items()}
     valid = [order for order in allowed if invalid[order] == min(invalid.values())]

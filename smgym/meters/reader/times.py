@@ -91,7 +91,7 @@ def _times(columns: tuple[Column, ...], stamps: Stamps) -> Times:
     clock = stamps.clock
     if len(columns) == 1:  # spreadsheets leave out the time at midnight
         is_date = np.isnan(clock) & ~np.isnan(stamps.date)
-        is_date[is_date] = [stamp_kind(columns[0].cell(row)) == "date" for row in np.flatnonzero(is_date)]
+        is_date[is_date] = [stamp_kind(columns[0].cell(row)) == "date" for row in np.flatnonzero(is_date).tolist()]
         clock = np.where(is_date, 0, clock)
     clock = _with_closing_midnights(stamps.date, clock)
     marks = None

@@ -38,6 +38,7 @@ _OTHER_QUANTITY = _words(
     r"gas gaz water eau agua costs? charges prices? prix preis prijs precio pris coste costo cout montant importe"
     r" eur euros? usd gbp aud chf sek nok dkk pence cents? [$€£¥%°] co2 carbon volts? amps? amperes? hz pf soc"
     r" k?va k?vah k?varh? kwp m3 therms? ccf max min(?=_(?:power|demand|k?w)) maximum minimum ghi dni"
+    r" peak_(?:demand|power)"
     r" intensity intensite tension frequency capacity factor postcode zip latitude longitude",
     r"reactiv reaktiv reattiv blind apparent schein inductiv capacitiv voltage spannung temperat humid irradia"
     r" batter self_consum autoconsom autoconsum eigenverbrauch direktverbrauch sub_meter forecast emission"
@@ -46,7 +47,7 @@ _OTHER_QUANTITY = _words(
 _FLOWS: dict[Role, re.Pattern[str]] = {
     "export": _words(
         r"received to_(?:the_)?grid grid_out fed_in sold surplus returned vertida vertido myynti",
-        r"export feed_in inject einspeis teruglever ruckliefer immess immission exceden inyec injec oddan"
+        r"export feed_in feed_out inject einspeis teruglever ruckliefer immess immission exceden inyec injec oddan"
         r" inmatning eksport 売電 上网 отдач",
     ),
     "import": _words(
@@ -61,7 +62,7 @@ _FLOWS: dict[Role, re.Pattern[str]] = {
         r" tuotanto vyroba 発電 发电 발전 генерац выработ",
     ),
     "demand": _words(
-        r"use used usage load demand demanda last mains aggregate conso",
+        r"use used usage load demand demanda last mains aggregate conso (?:home|house|household)(?=_(?:k?wh?|power|energy))",
         r"consum consom verbrauch verbruik forbru kulutus zuzycie spotreb fogyaszt tuketim 使用 消費 用电"
         r" 用電 사용 потреблен расход",
     ),
