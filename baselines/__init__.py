@@ -1,0 +1,17 @@
+"""The certified optimum, the paper's policies and bounds, and the heuristics that practitioners use."""
+
+from smgym.baselines.dp import Solution, solve
+from smgym.baselines.finite_horizon import Bound, solve_finite_horizon
+from smgym.baselines.registry import BASELINES, BOUNDS, bound, make_baseline, why_not
+
+__all__ = [
+    "BASELINES",
+    "BOUNDS",
+    "Bound",
+    "Solution",
+    "bound",
+    "make_baseline",
+    "solve",
+    "solve_finite_horizon",
+    "why_not",
+]

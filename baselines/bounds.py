@@ -1,0 +1,59 @@
+"""Lower bounds that let the controller know when each recharge will come (Erdemir et al., Section 4)."""
+
+import numpy as np
+
+from smgym.baselines import finite_horizon
+from smgym.baselines.finite_horizon import MAX_HORIZON, Bound
+from smgym.baselines.solver.problem import problem_of
+from smgym.scenario import Scenario, model_of
+
+_EPSILON = 1e-5
+
+
+def paper_bound(scenario: Scenario) -> Bound:
+    """`sum over T >= 1 of p (1 - p)^T U(T)`, as printed. It is loose: it ignores that a long gap holds more slots."""
+    return _sum(scenario, *_paper_terms(scenario))
+
+
+def foresight_bound(scenario: Scenario) -> Bound:
+    """`sum over T >= 1 of p^2 (1 - p)^(T - 1) T U(T)`: the optimum when all arrivals are known in advance."""
+    return _sum(scenario, *_foresight_terms(scenario))
+
+
+def why_not(scenario: Scenario) -> str | None:
+    if reason := finite_horizon.why_not_between_recharges(scenario):
+        return reason
+    longest = len(_foresight_terms(scenario)[0])
+    if longest > MAX_HORIZON:
+        return f"recharges are so rare that its sum would need horizons past the limit of {MAX_HORIZON:,} slots"
+    return finite_horizon.why_not(scenario, longest)
+
+
+def _paper_terms(scenario: Scenario) -> tuple[np.ndarray, float]:
+    p, horizon = _recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
+    return _truncated(scenario, p * (1 - p) ** horizon, (1 - p) ** horizon)
+
+
+def _foresight_terms(scenario: Scenario) -> tuple[np.ndarray, float]:
+    p, horizon = _recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
+    return _truncated(scenario, p**2 * (1 - p) ** (horizon - 1) * horizon, (1 - p) ** horizon * (1 + p * horizon))
+
+
+def _truncated(scenario: Scenario, weights: np.ndarray, later_weight: np.ndarray) -> tuple[np.ndarray, float]:
+    """The paper's rule: stop once the rest would be under epsilon even if the grid met all the demand."""
+    model = model_of(scenario)
+    mean_cost = model.price[0] * model.demand[0, 0] @ np.arange(model.n_demands)
+    rest = later_weight * model.objective(problem_of(model).fresh_entropy[0], mean_cost)
+    last = min(int((rest >= _EPSILON).sum()), MAX_HORIZON)
+    return weights[: last + 1], float(rest[last])
+
+
+def _sum(scenario: Scenario, weights: np.ndarray, rest: float) -> Bound:
+    value, error = finite_horizon.weighted_sum(scenario, weights, _EPSILON)
+    return Bound(value, error + rest)
+
+
+def _recharge_prob(scenario: Scenario) -> float:
+    recharge = model_of(scenario).recharge
+    assert recharge is not None
+    return recharge[1]

@@ -1,0 +1,138 @@
+"""`dp`: the optimal policy, with certified bounds on the optimum."""
+
+import dataclasses
+import functools
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from smgym import checks
+from smgym.agent import BeliefAgent, Memory
+from smgym.baselines.node_policy import NodePolicy
+from smgym.baselines.solver import close_gap
+from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.problem import problem_of
+from smgym.baselines.solver.search import MAX_BYTES, most_nodes
+from smgym.evaluation import evaluate
+from smgym.files import PathLike
+from smgym.observations import Seen
+from smgym.policy_file import StoredPolicy, write_policy
+from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of
+
+
+class DPAgent(BeliefAgent):
+    """The solver's policy. Its long-run objective is at most the solution's `upper`."""
+
+    def __init__(self, scenario: Scenario, policy: NodePolicy) -> None:
+        super().__init__(scenario)
+        self._policy = policy
+
+    def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
+        return self._policy.act(seen.beliefs, seen.contexts), None
+
+    def save(self, path: PathLike) -> None:
+        """Write a policy file, which `smgym.agents.load_policy` and `smgym evaluate` read."""
+        write_policy(path, StoredPolicy("dp", self.scenario, {}, self._policy._asdict()))
+
+    @classmethod
+    def from_stored(cls, stored: StoredPolicy) -> "DPAgent":
+        model = model_of(stored.scenario)
+        context = stored.array("context", None)
+        if not np.array_equal(np.unique(context), np.arange(model.n_contexts)) or (context[1:] < context[:-1]).any():
+            raise ValueError("its nodes are not in order of context, or leave a context out")
+        values = stored.array("values", len(context), model.n_states).astype(float)
+        actions = stored.array("actions", len(context), model.n_actions).astype(np.float32)
+        return cls(stored.scenario, NodePolicy(context.astype(np.int64), values, actions))
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    """Bounds on the best long-run objective that any policy can reach. They hold wherever the solver stopped.
+
+    Attributes:
+        lower: No policy does better.
+        upper: `agent` does at least this well.
+        leakage, cost: The two parts of `upper`, in bits and in price times units per slot. `smgym.evaluate`
+            gives those of `agent`, with their errors.
+        converged: Whether the gap is within the tolerance.
+        stopped_by: `"tolerance"`, `"time limit"`, `"effort"` or `"interrupt"`.
+        seconds: The time taken, without compilation.
+        nodes: The size of the policy.
+    """
+
+    lower: float
+    upper: float
+    leakage: float
+    cost: float
+    converged: bool
+    stopped_by: str
+    seconds: float
+    nodes: int
+    agent: DPAgent = dataclasses.field(repr=False, compare=False)
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+
+def why_not(scenario: Scenario) -> str | None:
+    model = model_of(scenario)
+    if most_nodes(problem_of(model)) < model.n_contexts:
+        return f"even the solver's smallest graph would take more than its limit of {MAX_BYTES >> 30} GiB"
+    return None
+
+
+def solve(
+    scenario: ScenarioLike = None,
+    *,
+    tolerance: float = 1e-6,
+    time_limit: float | None = None,
+    effort: float | None = None,
+    progress: Callable[[float, float], None] | None = None,
+) -> Solution:
+    """Bound the optimum from both sides, and find a policy that meets the upper bound.
+
+    Ctrl-C returns the best solution so far. Check `converged` to see whether the tolerance was reached.
+
+    Args:
+        scenario: A `Scenario` or a TOML path; by default the paper's example.
+        tolerance: Stop when `upper - lower` is at most this.
+        time_limit: Stop after this many seconds, compilation aside.
+        effort: Stop after this much work, where 1 is about a minute of one core. Unlike a time limit it gives the
+            same result every time. It is 1 by default, or unlimited if there is a time limit.
+        progress: Called with `lower` and `upper` whenever one of them improves.
+    """
+    scenario = as_scenario(scenario)
+    tolerance = checks.number("tolerance", tolerance, 1e-10, math.inf)
+    if time_limit is not None:
+        time_limit = checks.positive("time_limit", time_limit)
+    if effort is not None or time_limit is None:
+        effort = checks.positive("effort", 1 if effort is None else effort)
+    if reason := why_not(scenario):
+        raise ValueError(f"the scenario is too large to solve: {reason}")
+    model = model_of(scenario)
+    problem = problem_of(model)
+    _compile()
+
+    started = time.perf_counter()
+    on_change = None if progress is None else lambda best: progress(best.lower, best.upper)
+    best, stopped_by = close_gap(problem, tolerance, Budget(problem, effort, time_limit), on_change)
+    policy = best.policy
+    agent = DPAgent(scenario, NodePolicy.of(model, policy))
+    seconds, leakage = time.perf_counter() - started, max(policy.leakage, 0.0)
+    if model.privacy_weight * math.log2(model.n_draws) <= tolerance / 2 and stopped_by == "tolerance":
+        leakage = evaluate(agent, effort=0.1).leakage  # the objective did not count it, so it was never tightened
+    converged = best.gap <= tolerance
+    return Solution(
+        best.lower, best.upper, leakage, policy.cost, converged, stopped_by, seconds, len(policy.context), agent
+    )
+
+
+@functools.cache
+def _compile() -> None:
+    """Run every compiled loop once, so that a time limit is not spent on compiling them."""
+    problem = problem_of(model_of(Scenario()))
+    if close_gap(problem, 1e-2, Budget(problem))[1] == "interrupt":
+        raise KeyboardInterrupt

@@ -1,0 +1,130 @@
+"""Finite-horizon DP: `U(T)`, the best mean objective over `T` slots from a full battery with no recharge.
+
+One run of the certified solver covers any weighted sum of horizons. It is given a cycle of `K` slots that idles,
+with a recharge in every slot, until `T` slots are left, and then has no recharge until it ends. `T` is random and
+public, so a cycle costs `T * U(T) + (K - T) * U(1)` on average.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from smgym import checks
+from smgym.baselines.node_policy import NodePolicy
+from smgym.baselines.solver import close_gap
+from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.certificate import Certificate
+from smgym.baselines.solver.problem import Problem, problem_of
+from smgym.baselines.solver.search import most_nodes
+from smgym.model import Model
+from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of
+
+MAX_HORIZON = 1000
+_EFFORT = 0.1
+_RUNNING, _STARTING, _IDLE = _PHASES = range(3)
+
+
+class Bound(NamedTuple):
+    """The exact figure lies between `value` and `value + error`."""
+
+    value: float
+    error: float
+
+
+class HorizonPolicy(NamedTuple):
+    """The optimal policy for `horizon` slots."""
+
+    horizon: int
+    nodes: NodePolicy
+
+    def act(self, beliefs: np.ndarray, slots_played: np.ndarray) -> np.ndarray:
+        return self.nodes.act(beliefs, slots_played * len(_PHASES) + np.where(slots_played, _RUNNING, _STARTING))
+
+
+def why_not(scenario: Scenario, horizon: int = 1) -> str | None:
+    model = model_of(scenario)
+    if model.period > 1 or (model.demand != model.demand[:, :1]).any():
+        return "it needs i.i.d. demand and nothing that depends on the time of day"
+    if horizon > MAX_HORIZON:
+        return f"it would need a horizon of {horizon:,} slots, and the limit is {MAX_HORIZON:,}"
+    if most_nodes(_cycle(model, np.ones(1))) < 4 * horizon * len(_PHASES):
+        return f"a horizon of {horizon:,} slots is too large for the solver's memory limit in this scenario"
+    if horizon > 1 and model.demand[0, 0, model.grid_max + 1 :].any():
+        return "it needs demand to be met without recharges, and grid_max is too low for that"
+    return None
+
+
+def why_not_between_recharges(scenario: Scenario) -> str | None:
+    """Why the scenario is not a string of finite horizons, each begun by a recharge, if it is not."""
+    reason = why_not(scenario)
+    if reason is None and model_of(scenario).recharge is None:
+        return "it needs full recharges that come independently, with a recharge_prob above 0"
+    return reason
+
+
+def solve_finite_horizon(horizon: int, scenario: ScenarioLike = None) -> Bound:
+    """The best mean objective over `horizon` slots, from a full battery that the utility knows of and with no
+    renewable energy. The agent `make_baseline("tp", horizon=...)` plays the policy that reaches it.
+    """
+    scenario, horizon = as_scenario(scenario), checks.integer("horizon", horizon, 1, MAX_HORIZON)
+    if reason := why_not(scenario, horizon):
+        raise ValueError(f"finite-horizon DP does not apply to this scenario: {reason}")
+    return _solve_one(_without_renewable(scenario, horizon), horizon)[0]
+
+
+def horizon_policy(scenario: Scenario, horizon: int) -> HorizonPolicy:
+    return _solve_one(_without_renewable(scenario, horizon), horizon)[1]
+
+
+def weighted_sum(scenario: Scenario, weights: np.ndarray, tolerance: float) -> Bound:
+    """The sum of `weights[T - 1] * U(T)`."""
+    horizons = np.arange(1, len(weights) + 1)
+    rates = weights / horizons
+    if not rates.any():
+        return Bound(0.0, 0.0)
+    slots, idle_slots = float(rates.sum() * len(weights)), float(rates @ horizons[::-1] - rates.sum())
+    cycle = _solve(_cycle(model_of(scenario), rates), tolerance / slots)
+    one_slot = solve_finite_horizon(1, scenario)
+    lower = max(slots * cycle.lower - idle_slots * (one_slot.value + one_slot.error), 0.0)
+    return Bound(lower, slots * cycle.upper - idle_slots * one_slot.value - lower)
+
+
+def _without_renewable(scenario: Scenario, horizon: int) -> Scenario:
+    """One key for all the scenarios that differ only in their arrivals, so that a sweep shares its solutions."""
+    return scenario.replace(recharge_prob=1 if horizon == 1 else 0)
+
+
+@functools.lru_cache(maxsize=64)
+def _solve_one(scenario: Scenario, horizon: int) -> tuple[Bound, HorizonPolicy]:
+    model = model_of(scenario)
+    # So tight because TP stops its horizon early at a recharge, and then feels the square root of the gap.
+    best = _solve(_cycle(model, np.arange(1, horizon + 1) == horizon), 1e-8)
+    return Bound(best.lower, best.gap), HorizonPolicy(horizon, NodePolicy.of(model, best.policy))
+
+
+def _solve(problem: Problem, tolerance: float) -> Certificate:
+    best, stopped_by = close_gap(problem, tolerance, Budget(problem, _EFFORT))
+    if stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return best
+
+
+def _cycle(model: Model, rates: np.ndarray) -> Problem:
+    """The cycle in which horizon `T` is drawn in proportion to `rates[T - 1]`."""
+    length, base = len(rates), problem_of(model)
+    waiting = np.cumsum(rates)[::-1]
+    starts = np.divide(rates[::-1], waiting, out=np.ones(length), where=waiting > 0)
+    phases = np.zeros((length, len(_PHASES), len(_PHASES)))
+    phases[1:, [_RUNNING, _STARTING], _RUNNING] = 1
+    phases[:, _IDLE, _STARTING], phases[:, _IDLE, _IDLE] = starts, 1 - starts
+    phases[0] = phases[0, _IDLE]
+    return base._replace(
+        renewable=phases,
+        arrivals=np.array([0, model.capacity, model.capacity]),
+        start=np.outer(phases[0, _IDLE], model.start_belief),
+        **{
+            name: np.repeat(getattr(base, name), length, axis=0)
+            for name in ("demand", "next_memory", "fresh_entropy", "price")
+        },
+    )

@@ -1,0 +1,53 @@
+"""The best bounds so far, and the policy behind the upper one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from smgym.baselines.solver.problem import Problem
+
+
+class CertifiedPolicy(NamedTuple):
+    """Kernels with their relative values, such that this rule has a long-run objective of at most `upper`:
+    given a belief, play the kernel of the node in the current context with the least `belief @ values[node]`.
+    """
+
+    upper: float
+    leakage: float
+    cost: float
+    context: np.ndarray  # [node], in order
+    kernel: np.ndarray  # [node, move]
+    values: np.ndarray  # [node, state]
+
+
+class Certificate:
+    """Valid from the moment it is made: it starts from 0 and from the worst that the uniform kernel can do."""
+
+    def __init__(self, problem: Problem, on_change: Callable[["Certificate"], None] | None = None) -> None:
+        period, levels, _ = problem.renewable.shape
+        contexts, weight = period * levels, problem.privacy_weight
+        leakage, cost = float(np.log2(problem.n_draws)), float(problem.price.mean()) * (problem.n_draws - 1)
+        kernel, values = problem.uniform_kernel(contexts), np.zeros((contexts, problem.start.shape[1]))
+        upper = weight * leakage + (1 - weight) * cost
+        self.lower = 0.0
+        self.policy = CertifiedPolicy(upper, leakage, cost, np.arange(contexts), kernel, values)
+        self._on_change = on_change or (lambda _: None)
+
+    @property
+    def upper(self) -> float:
+        return self.policy.upper
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+    def offer_lower(self, lower: float) -> None:
+        if lower > self.lower:
+            self.lower = lower
+            self._on_change(self)
+
+    def offer_policy(self, policy: CertifiedPolicy) -> None:
+        if policy.upper < self.upper:
+            self.policy = policy
+            self._on_change(self)

@@ -1,0 +1,96 @@
+"""The cost of each move, in units of the objective: one that no policy can beat, and one that a policy can."""
+
+import numpy as np
+
+from smgym.baselines.solver.graph import Graph
+from smgym.baselines.solver.problem import Problem
+from smgym.jit import compiled
+from smgym.logarithm import log2
+
+_TINY = 1e-300
+_LEAST_MARGINAL = 1e-20
+_index = np.uint64
+
+
+@compiled
+def fill_relaxed_costs(
+    problem: Problem, graph: Graph, kernel: np.ndarray, occupancy: np.ndarray, costs: np.ndarray
+) -> None:
+    """Leakage counted as `E log2[p(node, s, y) / p(node, y, s' | next context)]`, where `p = occupancy * kernel`."""
+    period, memories, _ = problem.demand.shape
+    batteries, draws, weight = problem.n_batteries, problem.n_draws, problem.privacy_weight
+    move_state, move_cell, move_draw = problem.move_state, problem.move_cell, problem.move_draw
+    mixing, renewable, arrivals = problem.next_memory, problem.renewable, problem.arrivals
+    moves, width, cells = len(move_state), _index(draws * batteries), memories * draws * batteries
+    own, flow, onward = np.zeros(moves), np.zeros(cells), np.zeros(cells)
+    logs, surprise = np.zeros(cells), np.zeros(cells)
+    for time in range(period):
+        later = (time + 1) % period
+        price, fresh_entropy = (1 - weight) * problem.price[time], problem.fresh_entropy[later]
+        for node in range(graph.first_of_time[time], graph.first_of_time[time + 1]):
+            for cell in range(cells):
+                flow[cell], onward[cell] = 0, _TINY
+            for move in range(moves):
+                own[move] = max(occupancy[node, move_state[move]] * kernel[node, move], _TINY)
+                flow[move_cell[move]] += own[move]
+            for memory in range(memories):
+                for following in range(memories):
+                    chance = mixing[later, memory, following]
+                    for cell in range(width):
+                        onward[_index(following) * width + cell] += chance * flow[_index(memory) * width + cell]
+            for cell in range(cells):
+                surprise[cell] = logs[cell] = log2(onward[cell])
+                flow[cell] = -fresh_entropy
+            # An arrival that fills the battery hides which of the highest remainders it found.
+            for level in range(len(arrivals)):
+                chance = renewable[later, graph.level[node], level]
+                if chance > 0 and arrivals[level] > 0:
+                    for line in range(memories * draws):
+                        first = _index(line * batteries + max(batteries - 1 - arrivals[level], 0))
+                        last = _index((line + 1) * batteries)
+                        full = 0.0
+                        for cell in range(first, last):
+                            full += onward[cell]
+                        full = log2(full)
+                        for cell in range(first, last):
+                            surprise[cell] += chance * (full - logs[cell])
+            expected = flow
+            for memory in range(memories):
+                for following in range(memories):
+                    chance = mixing[later, memory, following]
+                    for cell in range(width):
+                        expected[_index(memory) * width + cell] += chance * surprise[_index(following) * width + cell]
+            for move in range(moves):
+                own[move] = log2(own[move])
+            for move in range(moves):
+                costs[node, move] = weight * (own[move] - expected[move_cell[move]]) + price * move_draw[move]
+
+
+@compiled
+def fill_controller_costs(
+    problem: Problem, graph: Graph, kernel: np.ndarray, occupancy: np.ndarray, costs: np.ndarray
+) -> tuple[float, float]:
+    """Leakage counted as `log2[kernel / p(y | node)]`. Returns the mean leakage and cost under `occupancy`."""
+    period, draws, weight = len(problem.price), problem.n_draws, problem.privacy_weight
+    move_state, move_draw, moves = problem.move_state, problem.move_draw, len(problem.move_state)
+    marginal, mass, bits = np.zeros(draws), np.zeros(moves), np.zeros(moves)
+    leakage = cost = 0.0
+    for time in range(period):
+        price = problem.price[time]
+        for node in range(graph.first_of_time[time], graph.first_of_time[time + 1]):
+            total = 0.0
+            for move in range(moves):
+                mass[move] = occupancy[node, move_state[move]] * kernel[node, move]
+                marginal[move_draw[move]] += mass[move]
+                total += mass[move]
+            for move in range(moves):
+                bits[move] = kernel[node, move] * total / max(marginal[move_draw[move]], _LEAST_MARGINAL * total)
+            for draw in range(draws):
+                marginal[draw] = 0
+            for move in range(moves):
+                bits[move] = log2(bits[move])
+            for move in range(moves):
+                costs[node, move] = weight * bits[move] + (1 - weight) * price * move_draw[move]
+                leakage += mass[move] * bits[move]
+                cost += mass[move] * price * move_draw[move]
+    return leakage / period, cost / period

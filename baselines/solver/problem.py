@@ -1,0 +1,68 @@
+"""What the solver's loops need to know of a scenario.
+
+An *after-state* is what a move leaves behind: the battery's remainder and as much of the demand as the next
+slot depends on, `memory * (capacity + 1) + remainder`. For i.i.d. demand that is nothing, and `memory` is 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smgym.model import Model
+
+
+class Problem(NamedTuple):
+    """The arrays of a `Model`, arranged for the sweeps."""
+
+    first_move: np.ndarray  # [state + 1]
+    move_state: np.ndarray  # [move]
+    move_draw: np.ndarray  # [move]
+    move_after: np.ndarray  # [move]: index into [draw, after-state]
+    move_cell: np.ndarray  # [move]: index into [memory, draw, remainder]
+    demand: np.ndarray  # [time it leads into, memory, demand]
+    next_memory: np.ndarray  # [time it leads into, memory, memory]
+    fresh_entropy: np.ndarray  # [time]: bits of the slot's demand that its memory does not hold
+    renewable: np.ndarray  # [time it leads into, level, level]
+    arrivals: np.ndarray  # [level]
+    price: np.ndarray  # [time]
+    start: np.ndarray  # [level, state], at time 0
+    n_batteries: int
+    n_draws: int
+    privacy_weight: float
+
+    @property
+    def n_afters(self) -> int:
+        return self.demand.shape[1] * self.n_batteries
+
+    def uniform_kernel(self, nodes: int) -> np.ndarray:
+        return np.tile(1 / np.diff(self.first_move)[self.move_state], (nodes, 1))
+
+
+def problem_of(model: Model) -> Problem:
+    n_batteries = model.capacity + 1
+    demand = model.state_demand[model.move_state]
+    remainder = model.state_battery[model.move_state] + model.move_draw - demand
+    if (model.demand == model.demand[:, :1]).all():
+        rows, memory = model.demand[:, :1].copy(), np.zeros_like(demand)
+        next_memory = np.ones((model.period, 1, 1))
+        fresh_entropy = -(rows * np.log2(np.where(rows > 0, rows, 1))).sum(axis=(1, 2))
+    else:
+        rows, memory, next_memory, fresh_entropy = model.demand, demand, model.demand, np.zeros(model.period)
+    # Unsigned indices spare the compiled loops a test for negative ones.
+    return Problem(
+        first_move=model.first_move.astype(np.uint32),
+        move_state=model.move_state.astype(np.uint32),
+        move_draw=model.move_draw.astype(np.uint32),
+        move_after=((model.move_draw * rows.shape[1] + memory) * n_batteries + remainder).astype(np.uint32),
+        move_cell=((memory * model.n_draws + model.move_draw) * n_batteries + remainder).astype(np.uint32),
+        demand=np.array(rows),
+        next_memory=np.array(next_memory),
+        fresh_entropy=fresh_entropy,
+        renewable=np.array(model.renewable),
+        arrivals=model.arrivals.astype(np.int64),
+        price=np.array(model.price),
+        start=np.outer(model.start_level, model.start_belief),
+        n_batteries=n_batteries,
+        n_draws=model.n_draws,
+        privacy_weight=float(model.privacy_weight),
+    )

@@ -1,0 +1,72 @@
+"""The threshold policy (TP) of Erdemir, Dragotti and Gündüz, Section 3.1."""
+
+import math
+
+import numpy as np
+
+from smgym import checks
+from smgym.actions import action_from_draws
+from smgym.agent import BeliefAgent, Memory
+from smgym.baselines import finite_horizon
+from smgym.evaluation import evaluate
+from smgym.observations import Seen
+from smgym.scenario import Scenario, model_of
+
+_DEFAULT_HORIZONS = range(1, 16)
+
+
+class ThresholdPolicy(BeliefAgent):
+    """After each recharge, plays the optimal policy for `horizon` slots, and then draws the demand.
+
+    The recharge's slot is the first. `state` counts the slots played since.
+
+    Args:
+        horizon: By default `1 / recharge_prob`, to the nearest integer with halves up.
+    """
+
+    forgets_at_recharge = True
+
+    def __init__(self, scenario: Scenario, *, horizon: int | None = None) -> None:
+        super().__init__(scenario)
+        self.horizon = _horizon(scenario, horizon)
+        self._policy = finite_horizon.horizon_policy(scenario, self.horizon)
+        self._pass_through = action_from_draws(self._model, self._model.state_demand)
+
+    def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
+        played = np.where(episode_starts | (seen.contexts > 0), 0, 0 if state is None else state[0])
+        actions = np.tile(self._pass_through, (len(played), 1))
+        planning = played < self.horizon
+        actions[planning] = self._policy.act(seen.beliefs[planning], played[planning])
+        return actions, (np.minimum(played + 1, self.horizon),)
+
+
+def best_threshold_policy(scenario: Scenario, *, horizons: range = _DEFAULT_HORIZONS) -> ThresholdPolicy:
+    """The threshold policy with the lowest evaluated objective among `horizons`."""
+    candidates = (ThresholdPolicy(scenario, horizon=horizon) for horizon in _horizons(scenario, horizons))
+    return min(candidates, key=lambda policy: evaluate(policy, effort=0.05).objective)
+
+
+def why_not(scenario: Scenario, *, horizon: int | None = None) -> str | None:
+    return finite_horizon.why_not_between_recharges(scenario) or finite_horizon.why_not(
+        scenario, _horizon(scenario, horizon)
+    )
+
+
+def why_not_best(scenario: Scenario, *, horizons: range = _DEFAULT_HORIZONS) -> str | None:
+    return finite_horizon.why_not_between_recharges(scenario) or finite_horizon.why_not(
+        scenario, max(_horizons(scenario, horizons))
+    )
+
+
+def _horizon(scenario: Scenario, horizon: int | None) -> int:
+    if horizon is not None:
+        return checks.integer("horizon", horizon, 1, finite_horizon.MAX_HORIZON)
+    recharge = model_of(scenario).recharge
+    assert recharge is not None
+    return math.floor(1 / max(recharge[1], 1e-15) + 0.5 + 1e-9)  # 1 / 0.4 must not round down
+
+
+def _horizons(scenario: Scenario, horizons: range) -> list[int]:
+    if not isinstance(horizons, range | list | tuple) or not horizons:
+        raise ValueError(f"horizons must be a range or a list that is not empty, not {checks.shown(horizons)}")
+    return [_horizon(scenario, horizon) for horizon in horizons]

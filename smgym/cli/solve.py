@@ -1,0 +1,71 @@
+"""`smgym solve`."""
+
+import argparse
+import math
+import warnings
+from typing import Any
+
+from smgym.cli.display import console, print_table, progress_bars
+from smgym.cli.scenario_options import add_scenario_arguments, scenario_from
+from smgym.files import check_writable
+
+HELP = "find the optimum, between a certified lower and upper bound"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tolerance", type=float, default=1e-6, metavar="T", help="stop at this gap (default 1e-6)")
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="stop after S seconds, compilation aside; like Ctrl-C, this gives the best valid bounds so far",
+    )
+    parser.add_argument(
+        "--effort",
+        type=float,
+        metavar="E",
+        help="stop after a repeatable amount of work, about E minutes (default 1, or none with --time-limit)",
+    )
+    parser.add_argument("--out", metavar="FILE", help="save the policy, for smgym evaluate")
+    add_scenario_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from smgym.baselines import solve
+
+    scenario = scenario_from(args)
+    if args.out is not None:
+        check_writable(args.out)
+    with progress_bars() as bars:
+        task = bars.add_task("compiling the solver", total=None)
+
+        def show(lower: float, upper: float) -> None:
+            digits, wanted = (math.log(max(upper, 1) / max(gap, 1e-16)) for gap in (upper - lower, args.tolerance))
+            text = f"optimum in [{lower:.7f}, {upper:.7f}], gap {upper - lower:.1e}"
+            bars.update(task, description=text, completed=digits, total=max(wanted, digits))
+
+        limits = {"tolerance": args.tolerance, "time_limit": args.time_limit, "effort": args.effort}
+        solution = solve(scenario, **limits, progress=show)
+    if args.out is not None:
+        solution.agent.save(args.out)
+    if not solution.converged:
+        warnings.warn(
+            f"stopped by the {solution.stopped_by} at a gap of {solution.gap:.2g}, short of the tolerance of "
+            f"{args.tolerance:g}. The bounds are valid; a longer --time-limit tightens them",
+            stacklevel=1,
+        )
+    if not args.json:
+        rows = [
+            ("lower bound", f"{math.floor(solution.lower * 1e8) / 1e8:.8f}"),
+            ("upper bound", f"{math.ceil(solution.upper * 1e8) / 1e8:.8f}"),
+            ("gap", f"{solution.gap:.1e}"),
+            ("leakage, bits", f"{solution.leakage:.5f}"),
+            ("cost", f"{solution.cost:.5f}"),
+            ("nodes", f"{solution.nodes:,}"),
+            ("seconds", f"{solution.seconds:.2f}"),
+        ]
+        print_table("The optimum, per slot", ["", "converged" if solution.converged else "not converged"], rows)
+        if args.out is not None:
+            console().print(f"Saved the policy to {args.out}")
+    keys = "lower", "upper", "gap", "leakage", "cost", "converged", "stopped_by", "seconds", "nodes"
+    return {key: getattr(solution, key) for key in keys}
