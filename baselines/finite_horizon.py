@@ -98,8 +98,7 @@ def _without_renewable(scenario: Scenario, horizon: int) -> Scenario:
 @functools.lru_cache(maxsize=64)
 def _solve_one(scenario: Scenario, horizon: int) -> tuple[Bound, HorizonPolicy]:
     model = model_of(scenario)
-    # So tight because TP stops its horizon early at a recharge, and then feels the square root of the gap.
-    best = _solve(_cycle(model, np.arange(1, horizon + 1) == horizon), 1e-8)
+    best = _solve(_cycle(model, np.arange(1, horizon + 1) == horizon), 1e-6)
     return Bound(best.lower, best.gap), HorizonPolicy(horizon, NodePolicy.of(model, best.policy))
 
 
