@@ -62,7 +62,7 @@ def _features(trace: Trace, draw_kwh: np.ndarray | None) -> np.ndarray:
     """The attacker works after the event, so its windows reach into the future too."""
     solar = pd.Series(trace.solar_kwh)
     angle = 2 * np.pi * trace.time_of_day / trace.period
-    columns = [trace.time_of_day, np.sin(angle), np.cos(angle), trace.time.dayofweek >= 5]
+    columns = [trace.time_of_day, np.sin(angle), np.cos(angle), trace.time.day_of_week >= 5]
     columns += [solar.shift(lag) for lag in range(-2, 3)] + [_mean_around(solar, 12)]
     if draw_kwh is not None:
         draw = pd.Series(draw_kwh)

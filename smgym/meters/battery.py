@@ -21,7 +21,8 @@ class Battery:
 
     def __init__(self, capacity_kwh: float, power_kw: float | None = None, slot_hours: float = 1.0) -> None:
         self.capacity_kwh = self.stored_kwh = checks.number("battery_kwh", capacity_kwh, 0, MAX_KWH)
-        self.slot_limit_kwh = math.inf if power_kw is None else checks.positive("battery_kw", power_kw) * slot_hours
+        power_kw = math.inf if power_kw is None else checks.number("battery_kw", power_kw, 1e-3, math.inf)
+        self.slot_limit_kwh = power_kw * slot_hours
 
     @property
     def room_kwh(self) -> float:

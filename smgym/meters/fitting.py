@@ -113,7 +113,7 @@ def fit(
     """
     if not isinstance(meter, MeterData):
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")
-    battery_kwh = checks.number("battery_kwh", checks.positive("battery_kwh", battery_kwh), 1e-3, MAX_KWH)
+    battery_kwh = checks.number("battery_kwh", battery_kwh, 1e-3, MAX_KWH)
     privacy_weight = checks.number("privacy_weight", privacy_weight, 0, 1)
     trace = make_trace(meter, slot_minutes)
     prices = slot_prices(price, trace.period)
@@ -171,11 +171,11 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 
 def _quantisation_error(kwh: np.ndarray, levels: Levels, unit_kwh: float) -> dict[str, Any]:
     return {
-        "levels": levels.count,
+        "levels": levels.n_levels,
         "measured_kwh": float(kwh.sum()),
         "quantised_kwh": float(levels.level.sum() * unit_kwh),
         "rms_error_kwh": float(np.sqrt(np.mean((levels.level * unit_kwh - kwh) ** 2))),
-        "slots_above_top": int(np.count_nonzero(kwh > (levels.count - 1) * unit_kwh)),
+        "slots_above_top": int(np.count_nonzero(kwh > (levels.n_levels - 1) * unit_kwh)),
     }
 
 

@@ -12,7 +12,7 @@ _SCALING_SWEEPS = 2000
 class Levels(NamedTuple):
     """A sequence of levels, one entry per slot; `before` is -1 where the slot before is not its neighbour."""
 
-    count: int
+    n_levels: int
     period: int
     time: np.ndarray
     before: np.ndarray
@@ -23,7 +23,7 @@ class Levels(NamedTuple):
 
     def frequencies(self) -> np.ndarray:
         """`[level]`, none of them 0."""
-        counts = np.bincount(self.level, minlength=self.count) + 0.01
+        counts = np.bincount(self.level, minlength=self.n_levels) + 0.01
         return counts / counts.sum()
 
     def frequencies_by_time(self) -> np.ndarray:
@@ -34,7 +34,7 @@ class Levels(NamedTuple):
 
     def transitions(self) -> np.ndarray:
         """Counts, `[time of the slot it leads into, from, to]`."""
-        counts, linked = np.zeros((self.period, self.count, self.count)), self.before >= 0
+        counts, linked = np.zeros((self.period, self.n_levels, self.n_levels)), self.before >= 0
         np.add.at(counts, (self.time[linked], self.before[linked], self.level[linked]), 1)
         return counts
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from smgym import checks
 from smgym.chains import MAX_LEVELS
-from smgym.meters.battery import Battery
+from smgym.meters.battery import MAX_KWH, Battery
 from smgym.meters.quantiser import ROUNDING
 from smgym.meters.trace import Trace
 
@@ -48,7 +48,7 @@ def choose_size(trace: Trace, battery: Battery, unit_kwh: float | None = None) -
 
     largest_unit = min(battery.capacity_kwh, battery.slot_limit_kwh) / 2
     if unit_kwh is not None:
-        size = sized(checks.number("unit_kwh", checks.positive("unit_kwh", unit_kwh), 1e-9, math.inf))
+        size = sized(checks.number("unit_kwh", unit_kwh, 1e-6, MAX_KWH))
         if size.unit_kwh > largest_unit * (1 + ROUNDING):
             raise ValueError(
                 f"unit_kwh may be at most {largest_unit:g}, half of what the battery holds and can move in a slot"

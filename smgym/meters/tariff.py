@@ -17,6 +17,7 @@ def slot_prices(price: Tariff, period: int) -> np.ndarray:
     `price` is one number; or a list that divides the day into equal parts; or a mapping from the hour at which
     each price starts to that price, the last of which runs on past midnight.
     """
+    values: list[object]
     if isinstance(price, Mapping):
         by_minute = {round(60 * checks.number("the hour of a price", hour, 0, 24)): price[hour] for hour in price}
         starts = sorted(by_minute)

@@ -1,0 +1,109 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from smgym import Scenario
+from smgym.meters import fit, read_meter, write_sample
+from smgym.meters.quantiser import quantise
+from smgym.scenario import model_of
+from tests.meters.homes import meter_of, random_home
+
+
+def long_run_means(chain):
+    """The mean level at each time of day."""
+    chain = np.array(chain)
+    share, means = np.ones(chain.shape[1]) / chain.shape[1], []
+    for matrix in np.tile(chain, (50, 1, 1)):
+        share = share @ matrix / (share @ matrix).sum()
+        means.append(share @ np.arange(len(share)))
+    return np.array(means[-len(chain) :])
+
+
+@given(st.lists(st.tuples(st.floats(0, 3), st.floats(0, 2)), min_size=1, max_size=200))
+def test_quantising_never_drifts(slots):
+    demand, solar = np.array(slots).T
+    used, made = quantise(demand, solar, 5, 2)
+    assert abs((solar - made).cumsum()).max() <= 0.5 + 1e-9
+    assert abs((demand - used).cumsum()).max() <= 1.5 + 1e-9
+
+
+def test_a_peak_is_paid_back_in_the_slots_after_it():
+    used, _ = quantise(np.array([1.0, 7, 0, 0, 0, 0]), np.zeros(6), 2, 0)
+    assert used.tolist() == [0, 2, 2, 2, 1, 0]
+
+
+@pytest.mark.parametrize("battery_kwh", [1, 5, 40])
+def test_the_scenario_has_the_energy_of_the_readings(battery_kwh):
+    meter = random_home(60, minutes=30)
+    household = fit(meter, battery_kwh=battery_kwh)
+    scenario, unit = household.scenario, household.unit_kwh
+    assert (scenario.battery_capacity + 1) * unit == pytest.approx(battery_kwh)
+    for name, chain, kwh in (
+        ("demand", scenario.demand, meter.demand_kwh),
+        ("solar", scenario.renewable, meter.solar_kwh),
+    ):
+        assert household.quality[name]["quantised_kwh"] == pytest.approx(kwh, abs=1.5 * unit)
+        assert long_run_means(chain).sum() * 60 * unit == pytest.approx(kwh, abs=2 * unit)
+        assert np.min(chain) > 0
+
+
+def test_a_known_chain_and_its_entropy_are_recovered():
+    rng, levels = np.random.default_rng(0), [1]
+    for slot in range(1, 24 * 600):
+        levels.append(levels[-1] ^ (rng.random() < (0.1 if slot % 24 < 12 else 0.5)))
+    household = fit(meter_of(levels), battery_kwh=4, unit_kwh=1)
+    flips = np.array(household.scenario.demand)[:, [0, 1], [1, 0]].mean(axis=1)
+    assert flips == pytest.approx([0.1] * 12 + [0.5] * 12, abs=0.06)
+    quality = household.quality["demand"]
+    assert quality["log_likelihood_iid"] == pytest.approx(-1, abs=0.01)
+    assert quality["log_likelihood"] == pytest.approx(-(0.469 + 1) / 2, abs=0.03)
+    assert quality["rms_error_kwh"] < 0.01
+
+
+def test_the_training_scenario_has_not_seen_the_held_out_days():
+    demand = np.random.default_rng(0).integers(0, 3, (30, 24))
+    changed = demand.copy()
+    changed[1::3] = 2
+    demand[:, 0] = changed[:, 0] = 1
+    first, second = (fit(meter_of(d.ravel()), battery_kwh=4, unit_kwh=1) for d in (demand, changed))
+    assert first.training_scenario == second.training_scenario
+    assert first.scenario != second.scenario
+
+
+def test_power_and_tariff_reach_the_scenario():
+    scenario = fit(random_home(), battery_kwh=5, battery_kw=1, unit_kwh=0.25, price=[0.1, 0.3]).scenario
+    assert scenario.charge_limit == scenario.discharge_limit == 3
+    assert scenario.price == (0.5,) * 12 + (1.5,) * 12
+
+
+def test_the_sample_is_labelled_and_becomes_an_env(tmp_path):
+    write_sample(tmp_path / "home.csv", days=10)
+    assert (tmp_path / "home.csv").read_text().startswith("Synthetic")
+    household = fit(read_meter(tmp_path / "home.csv"), battery_kwh=5)
+    household.save(tmp_path / "home.toml")
+    assert f"A unit is {household.unit_kwh:.9g} kWh" in (tmp_path / "home.toml").read_text()
+    assert Scenario.load(tmp_path / "home.toml") == household.scenario
+    env = gym.make("smgym:SmartMeterPrivacy-v0", scenario=tmp_path / "home.toml")
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    assert env.action_space.shape == (model_of(household.scenario).n_actions,)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"battery_kwh": 0}, "battery_kwh"),
+        ({"battery_kwh": float("nan")}, "battery_kwh"),
+        ({"battery_kwh": 0.01}, "too small or too weak"),
+        ({"battery_kwh": 5, "battery_kw": -1}, "battery_kw"),
+        ({"battery_kwh": 5, "battery_kw": 1e-300}, "battery_kw"),
+        ({"battery_kwh": 5, "unit_kwh": 3}, "at most 2.5"),
+        ({"battery_kwh": 5, "unit_kwh": 0.001}, "levels"),
+        ({"battery_kwh": 500, "unit_kwh": 0.1}, "cannot be modelled"),
+    ],
+)
+def test_bad_sizes_are_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        fit(random_home(6), **options)
