@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from smgym.actions import action_from_moves
 from smgym.jit import compiled
 from smgym.model import Model
 
@@ -22,11 +21,11 @@ def features(model: Model, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndar
     return rows
 
 
-def action_from_logits(model: Model, logits: np.ndarray) -> np.ndarray:
-    """The actions whose kernels are the softmax of `logits[row, move]` over each state's feasible draws."""
+def moves_from_logits(model: Model, logits: np.ndarray) -> np.ndarray:
+    """Each move's probability given its state: the softmax of `logits[row, move]` over the state's moves."""
     probabilities = np.array(logits, dtype=float, order="C")
     _softmax_by_state(model.first_move, probabilities)
-    return action_from_moves(model, probabilities)
+    return probabilities
 
 
 @compiled

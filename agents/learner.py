@@ -41,6 +41,7 @@ class _PairedBuffer(RolloutBuffer):
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
         twins = np.roll(self.rewards, self.n_envs // 2, axis=1)
         self.advantages = (self.rewards - twins) / 2
+        self.advantages = np.sign(self.advantages) * abs(self.advantages) ** self.squash
         self.returns = (self.rewards + twins) / 2 - self.rewards.mean()
 
 
@@ -82,12 +83,20 @@ class Learner:
                 rollout_buffer_class=_PairedBuffer,
                 policy_kwargs={
                     "net_arch": [recipe.width] * 2,
+"activation_fn": torch.nn.SiLU,
                     "log_std_init": math.log(recipe.noise[0]),
                     "optimizer_kwargs": {"fused": True, "betas": recipe.betas},
                 },
             )
             self.ppo.policy.action_dist = _MirroredNoise(len(self.env.basis))
             self.ppo.policy.log_std.requires_grad_(False)
+            torch.nn.init.zeros_(self.ppo.policy.value_net.weight)
+            p = self.ppo.policy
+            pi, vf = [*p.mlp_extractor.policy_net[::2], p.action_net], [*p.mlp_extractor.value_net[::2], p.value_net]
+            from smgym.agents import soap
+            soap._STEPS_PER_BASIS = 20 if recipe.soap else 10**9
+            p.optimizer = soap.Soap([(pi, recipe.actor), (vf, 1)])
+            self.ppo.rollout_buffer.squash = recipe.squash
             self.env.critic = self._values
         self.ppo.set_logger(Logger(None, []))
         rollout = self.ppo.n_steps * self.ppo.n_envs
@@ -98,6 +107,8 @@ class Learner:
             if not self.stock:
                 first, last = np.log(self.recipe.noise)
                 self.ppo.policy.log_std.fill_(first + (last - first) * self.ppo.num_timesteps / self.total)
+                first, last = self.recipe.barrier
+                self.env.barrier = first * (last / first) ** ((self.ppo.num_timesteps / self.total) ** self.recipe.power)
             if after_update:
                 with random_state_kept():
                     after_update(self.ppo.num_timesteps)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from smgym.actions import action_from_moves
 from smgym.agent import BeliefAgent, Memory
-from smgym.agents.encoding import action_from_logits, feature_count, features
+from smgym.agents.encoding import feature_count, features, moves_from_logits
 from smgym.files import PathLike
 from smgym.observations import Seen, observation_size, observe
 from smgym.policy_file import StoredPolicy, write_policy
@@ -69,7 +70,14 @@ class PPOAgent(BeliefAgent):
     def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
         signal = (observe if self._stock else features)(self._model, seen.beliefs, seen.contexts)
         for weights, biases in self._layers[:-1]:
-            signal = np.tanh(signal @ weights + biases)
+            signal = (np.tanh if self._stock else _silu)(signal @ weights + biases)
         weights, biases = self._layers[-1]
         signal = signal @ weights + biases
-        return (signal.clip(-1, 1) if self._stock else action_from_logits(self._model, signal)), None
+        if self._stock:
+            return signal.clip(-1, 1), None
+        return action_from_moves(self._model, moves_from_logits(self._model, signal)), None
+
+
+def _silu(values: np.ndarray) -> np.ndarray:
+    half = values / 2
+    return half + half * np.tanh(half)  # values * sigmoid(values), with no overflow

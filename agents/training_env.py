@@ -8,7 +8,8 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from smgym import belief
-from smgym.agents.encoding import action_from_logits, feature_count, features
+from smgym.agents.encoding import feature_count, features, moves_from_logits
+from smgym.actions import action_from_moves
 from smgym.agents.recipe import Recipe
 from smgym.model import Model
 
@@ -33,6 +34,8 @@ class TrainingEnv(VecEnv):
     def __init__(self, model: Model, recipe: Recipe, seed: int) -> None:
         self.model, self.pairs, self.rng = model, recipe.pairs, np.random.default_rng(seed)
         self.basis = logit_basis(model, recipe.own)
+        self.barrier = recipe.barrier[0]
+        self.recipe = recipe
         self.scale = model.objective(1, model.price.mean()) or 1
         self.levels, self.odds, self.discount, self.restart = (
             np.arange(model.n_levels),
@@ -56,13 +59,16 @@ class TrainingEnv(VecEnv):
         return self._observe()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.actions = action_from_logits(self.model, actions @ self.basis)
+        self.logits = actions @ self.basis
+        self.moves = moves_from_logits(self.model, self.logits)
+        self.actions = action_from_moves(self.model, self.moves)
 
     def step_wait(self) -> Any:
         model = self.model
         beliefs, (time, level) = np.tile(self.beliefs, (2, 1)), np.divmod(np.tile(self.contexts, 2), model.n_levels)
         leakage, draw_odds = belief.score(model, beliefs, self.actions)
         loss = model.objective(leakage, model.price[time] * (draw_odds @ np.arange(model.n_draws)))
+        self.last = loss.mean()
         time = (time + 1) % model.period
         odds = draw_odds[:, :, None] * self.odds[time, level][:, None]
         rows, draws, levels = np.nonzero(odds > 1e-12)
@@ -70,9 +76,17 @@ class TrainingEnv(VecEnv):
         following = belief.update(model, beliefs[rows], self.actions[rows], draws, contexts)
         future = np.bincount(rows, odds * self.critic(features(model, following, contexts)))
         rewards = self.discount * future - loss / self.scale
+        rewards += self.barrier * ((beliefs / np.maximum(model.draw_count,1))[:, model.move_state] * np.log(self.moves + 1e-300)).sum(axis=1)
 
         chosen = np.searchsorted(odds.cumsum(), np.arange(self.pairs) + self.rng.random(self.pairs))
         self.beliefs, self.contexts = following[chosen], contexts[chosen]
+        stray = np.flatnonzero(self.rng.random(self.pairs) < self.recipe.stray)
+        logits = self.logits[stray]
+        logits = logits * self.rng.random((len(stray), 1)) + self.recipe.stray_noise * self.rng.standard_normal((len(stray), len(self.basis))) @ self.basis
+        actions = action_from_moves(model, moves_from_logits(model, logits))
+        cumulative = belief.score(model, beliefs[stray], actions)[1].cumsum(axis=1)
+        draws = (cumulative[:, :-1] <= self.rng.random((len(stray), 1)) * cumulative[:, -1:]).sum(axis=1)
+        self.beliefs[stray] = belief.update(model, beliefs[stray], actions, draws, self.contexts[stray])
         self._restart(np.flatnonzero(self.rng.random(self.pairs) < self.restart))
         return self._observe(), rewards, np.zeros(self.num_envs, bool), [{}] * self.num_envs
 
