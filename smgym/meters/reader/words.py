@@ -62,7 +62,8 @@ _FLOWS: dict[Role, re.Pattern[str]] = {
         r" tuotanto vyroba 発電 发电 발전 генерац выработ",
     ),
     "demand": _words(
-        r"use used usage load demand demanda last mains aggregate conso (?:home|house|household)(?=_(?:k?wh?|power|energy))",
+        r"use used usage load demand demanda last mains aggregate conso"
+        r" (?:home|house|household)(?=_(?:k?wh?|power|energy))",
         r"consum consom verbrauch verbruik forbru kulutus zuzycie spotreb fogyaszt tuketim 使用 消費 用电"
         r" 用電 사용 потреблен расход",
     ),
