@@ -166,9 +166,10 @@ def _move_chain(chain: np.ndarray, times: np.ndarray, uniform: np.ndarray, value
 def _observe(
     period: int, n_levels: int, grid_max: int, belief: np.ndarray, home: np.ndarray, observations: np.ndarray
 ) -> None:
-    """Write the block's observations over zeros, in the layout of `smgym.observations`."""
+    """Write the block's observations, in the layout of `smgym.observations`."""
     lanes, n_states = len(observations), len(belief)
     clock = period if period > 1 else 0
+    observations.fill(0.0)
     for state in range(n_states):
         for lane in range(lanes):
             observations[lane, state] = belief[state, lane]

@@ -19,6 +19,8 @@ from smgym.scenario import Scenario, model_of
 
 MAX_BATCH_NUMBERS = 1 << 27
 RECORD_KEYS = FIGURES + ENERGIES
+_FLOAT32 = np.dtype(np.float32)
+_FLOATS = (_FLOAT32, np.dtype(np.float64))
 
 
 class Households:
@@ -43,11 +45,11 @@ class Households:
         blocks = -(-count // self._lanes)
         self._beliefs = np.zeros((blocks, model.n_states, self._lanes))
         self._homes = np.zeros((blocks, HOME_FIELDS, self._lanes), np.int64)
-        self._actions, self._observations_shape = np.empty((count, model.n_actions)), (count, size)
+        self._actions_shape, self._observations_shape = (count, model.n_actions), (count, size)
         self._arguments = (
             np.stack([model.draw_count, model.lowest_draw, model.first_move[:-1]]),
             model.demand, model.renewable, model.arrivals, model.price, model.privacy_weight, model.grid_max,
-            self._beliefs, self._homes, dynamics.new_scratch(model, self._lanes), self._actions,
+            self._beliefs, self._homes, dynamics.new_scratch(model, self._lanes),
         )  # fmt: skip
         self.started = False
 
@@ -81,10 +83,12 @@ class Households:
         if not self.started:
             raise gym.error.ResetNeeded("call reset before step")
         # The usual action skips the checks in Python, which would take as long as the step.
-        usual = type(actions) is np.ndarray and actions.shape == shape and actions.dtype.kind == "f"
-        self._actions[...] = actions if usual else checked_actions(self.model, actions, shape[:-1])
-        observations = np.zeros(self._observations_shape, np.float32)
-        if not dynamics.step(*self._arguments, observations, record):
+        if not (
+            type(actions) is np.ndarray and actions.shape == shape and actions.dtype in _FLOATS and actions.flags.carray
+        ):
+            actions = checked_actions(self.model, actions, shape[:-1]).copy()
+        observations = np.empty(self._observations_shape, _FLOAT32)
+        if not dynamics.step(*self._arguments, actions if len(shape) == 2 else actions[None], observations, record):
             raise ValueError("the action contains NaN")
         self.slots_played += 1
         if self._history is not None:
@@ -95,7 +99,7 @@ class Households:
         """As `step`, but `rows` restart in place of playing, and report zeros."""
         blocks, lanes = np.divmod(rows, self._lanes)
         streams = self._homes[blocks, STREAM, lanes]
-        observations = self.step(actions, self._actions.shape, record)
+        observations = self.step(actions, self._actions_shape, record)
         self._homes[blocks, STREAM, lanes] = streams
         observations[rows], record[:, rows] = self.restart(rows), 0
         return observations

@@ -1,5 +1,7 @@
 """The ids that `gym.make` and `gym.make_vec` know."""
 
+from typing import Any
+
 import gymnasium as gym
 
 from smgym.envs.base import EPISODE_STEPS
@@ -8,17 +10,19 @@ from smgym.envs.ladder import LADDER
 
 def register_ids() -> None:
     for env_id, scenario in LADDER.items():
-        gym.register(
-            env_id,
-            entry_point="smgym.envs:SmartMeterEnv",
-            vector_entry_point="smgym.envs:SmartMeterVectorEnv",
-            max_episode_steps=EPISODE_STEPS,
-            kwargs={"scenario": scenario.to_dict()},  # plain data, so that the spec can be written as JSON
-        )
+        # The scenario goes in as plain data, so that the spec can be written as JSON.
+        _register(env_id, "smgym.envs:SmartMeter", scenario=scenario.to_dict())
+    _register("SmartMeterPrivacyMultiObjective-v0", "smgym.envs.multi_objective:MultiObjective")
+
+
+def _register(env_id: str, class_prefix: str, **kwargs: Any) -> None:
     gym.register(
-        "SmartMeterPrivacyMultiObjective-v0",
-        entry_point="smgym.envs.multi_objective:MultiObjectiveEnv",
-        vector_entry_point="smgym.envs.multi_objective:MultiObjectiveVectorEnv",
+        env_id,
+        entry_point=f"{class_prefix}Env",
+        vector_entry_point=f"{class_prefix}VectorEnv",
         max_episode_steps=EPISODE_STEPS,
-        disable_env_checker=True,  # it insists on a scalar reward
+        kwargs=kwargs,
+        # The envs check each action and the order of calls themselves, and these wrappers would slow every step.
+        order_enforce=False,
+        disable_env_checker=True,
     )
