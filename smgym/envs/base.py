@@ -1,5 +1,6 @@
 """What the single and the vector env have in common."""
 
+import enum
 import os
 from typing import Any
 
@@ -71,6 +72,8 @@ class SmartMeterBase:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, enum.Enum):
+        return value.value
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -47,7 +47,7 @@ def draw_picture(scene: Scene) -> np.ndarray:
     store = _Panel(196, 276, model.capacity)
     _frame(pen, store, {"battery (hidden)": _BATTERY, "renewable arrival": _ARRIVAL})
     _bars(pen, store, past["battery"], _BATTERY)
-    for slot in np.flatnonzero(past["renewable"]):
+    for slot in np.flatnonzero(past["renewable"]).tolist():
         x, y = _x(slot + 0.5), store.y(past["renewable"][slot])
         pen.line([(x, store.bottom), (x, y)], _ARRIVAL, 1)
         pen.ellipse((x - 4, y - 4, x + 4, y + 4), _ARRIVAL)

@@ -1,6 +1,7 @@
 """The Gymnasium environment."""
 
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -11,7 +12,7 @@ from smgym.envs.dynamics import ENERGIES, FIGURES
 from smgym.scenario import ScenarioLike
 
 _ONLY_ROW = np.zeros(1, np.int64)
-_unpack_record = struct.Struct(f"{len(FIGURES)}d{len(ENERGIES)}q").unpack
+_unpack_record: Callable[[Any], tuple[Any, ...]] = struct.Struct(f"{len(FIGURES)}d{len(ENERGIES)}q").unpack
 
 
 class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
 import smgym
 from smgym.agents import SmartMeterVecEnv
+from smgym.baselines import BASELINES, make_baseline
 from smgym.envs import LADDER, DiscreteKernels
 
 PAPER, HOUSEHOLD = "SmartMeterPrivacy-v0", "SmartMeterPrivacyHousehold-v0"
@@ -72,7 +73,6 @@ def test_a2c_learns():
     model = A2C("MlpPolicy", envs, gamma=0.8, learning_rate=3e-3, normalize_advantage=True, **small())
     before = objective(model)
     after = objective(model.learn(50_000))
-    print("A2C", before, after)
     assert after < 0.28 < before
 
 
@@ -80,7 +80,6 @@ def test_sac_learns():
     model = SAC("MlpPolicy", SmartMeterVecEnv(16), gamma=0.8, ent_coef=0.003, learning_rate=5e-3, **small())
     before = objective(model)
     after = objective(model.learn(16 * 250))
-    print("SAC", before, after)
     assert after < 0.28 < before
 
 
@@ -91,7 +90,6 @@ def test_dqn_learns_through_the_wrapper():
     agent = DiscreteKernels(gym.make(PAPER)).as_agent(model)
     before = objective(agent)
     model.learn(8000)
-    print("DQN", before, objective(agent))
     assert objective(agent) < 0.28 < before
 
 
@@ -104,3 +102,18 @@ def test_one_seed_gives_one_policy(make):
     first = train(1)
     np.testing.assert_array_equal(first, train(1))
     assert (first != train(2)).any()
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_evaluate_policy_accepts_every_baseline_and_finds_its_objective(name):
+    agent = make_baseline(name)
+    options = {"observe_last_draw": agent.observe_last_draw, "max_episode_steps": 500}
+    returns, _ = evaluate_policy(
+        agent, VecMonitor(SmartMeterVecEnv(32, seed=0, **options)), 32, return_episode_rewards=True
+    )
+    means, expected = -np.array(returns) / 500, smgym.evaluate(agent, effort=0.1)
+    first_charge = 0.005  # an episode's free start is worth a few units, over 500 slots
+    assert abs(means.mean() - expected.objective) <= 4 * means.std() / np.sqrt(32) + expected.error + first_charge
+
+    single = make_vec_env(PAPER, seed=0, env_kwargs=options)
+    assert evaluate_policy(agent, single, 1)[0] == pytest.approx(returns[0], rel=1e-4)
