@@ -16,7 +16,8 @@ def nested_numbers(name: str, value: Any, limits: tuple[int, ...], highest: floa
     """`value` as nested tuples of floats, at most as deep as `limits` and as long as its last entries."""
     if hasattr(value, "__array__"):  # also a pandas Series or a tensor
         value = np.asarray(value)
-    shape, first = [], value
+    shape: list[int] = []
+    first = value
     while _is_list(first) and len(shape) <= len(limits):
         shape.append(len(first))
         first = first[0] if len(first) else None

@@ -12,8 +12,6 @@ from smgym.renewal import estimate_by_renewal, renewal_applies
 from smgym.rollouts import estimate_by_rollouts
 from smgym.scenario import ScenarioLike, as_scenario, model_of
 
-_ROUNDING = 1e-12
-
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
@@ -69,9 +67,8 @@ def evaluate(
 
     count = len(replicates)
     spread = stdtrit(count - 1, 0.975) * replicates.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else 0
-    means = replicates.mean(axis=0)
-    objective, leakage, cost = means.tolist()
-    error, leakage_error, cost_error = (spread + allowance + _ROUNDING * np.maximum(means, 1)).tolist()
+    objective, leakage, cost = replicates.mean(axis=0).tolist()
+    error, leakage_error, cost_error = (spread + allowance).tolist()
     regret = None if lower is None else objective - lower
     method = "renewal" if by_renewal else "rollouts"
     return Evaluation(objective, leakage, cost, error, leakage_error, cost_error, regret, method)

@@ -112,8 +112,8 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray
         except Exception:  # NumPy's parser lets errors of many kinds through
             raise ValueError(f"{member.filename} is damaged") from None
         data = stream.read(member.file_size)
-    shape, dtype_ok = [int(length) for length in shape], dtype.str[1:] in _NUMBER_TYPES
-    if not dtype_ok or min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != len(data):
+    is_shape = all(type(length) is int and length >= 0 for length in shape)
+    if not is_shape or dtype.str[1:] not in _NUMBER_TYPES or math.prod(shape) * dtype.itemsize != len(data):
         raise ValueError(f"{member.filename} is not a whole array of plain numbers")
     array = np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C")
     return array.astype(dtype.newbyteorder("="), order="C")

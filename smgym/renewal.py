@@ -13,7 +13,7 @@ from smgym import belief
 from smgym.agent import Agent, Memory
 from smgym.model import Model
 from smgym.observations import observe
-from smgym.rollouts import Rollouts, ask, slot_figures
+from smgym.rollouts import Rollouts, ask, slot_figures, worst_figures
 
 _REPEATS = 8
 _BELIEFS = 8192
@@ -54,8 +54,7 @@ def estimate_by_renewal(
     most = effort * _BELIEFS * min(1, 100 / model.n_moves) * min(1, 10 * model.recharge[1])
     first, thinned = _descend(agent, model, rng, most)
     others = [_descend(agent, model, rng, most)[0] for _ in range(_REPEATS - 1)] if thinned else []
-    leakage, cost = math.log2(model.n_draws), model.price[0] * model.grid_max
-    return np.array([first, *others]), _TAIL * np.array([model.objective(leakage, cost), leakage, cost])
+    return np.array([first, *others]), _TAIL * worst_figures(model)
 
 
 def _descend(agent: Agent, model: Model, rng: np.random.Generator, most: float) -> tuple[np.ndarray, bool]:

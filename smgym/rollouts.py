@@ -47,6 +47,12 @@ def slot_figures(model: Model, leakage: np.ndarray, draw_probabilities: np.ndarr
     return np.column_stack([model.objective(leakage, cost), leakage, cost])
 
 
+def worst_figures(model: Model) -> np.ndarray:
+    """Bounds on one slot's objective, leakage and cost."""
+    leakage, cost = math.log2(model.n_draws), model.price.max() * model.grid_max
+    return np.array([model.objective(leakage, cost), leakage, cost])
+
+
 class Rollouts:
     """Chains of beliefs that an agent drives from the start of an episode."""
 
@@ -87,11 +93,11 @@ class Rollouts:
 def estimate_by_rollouts(
     agent: Agent, model: Model, rng: np.random.Generator, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Independent estimates of objective, leakage and cost, `[group, 3]`, and an allowance for the start, `[3]`.
+    """Independent estimates of objective, leakage and cost, `[group, 3]`, and an allowance for their bias, `[3]`.
 
     The estimate is the mean over the second half of the run. The run is doubled while that half differs from
     the quarter before it, in any figure or in battery level. The allowance is the part of the remaining difference
-    that chance does not explain.
+    that chance does not explain, plus what events too rare to be sampled could add.
     """
     per_group = max(round(effort * _CHAINS_PER_GROUP * min(1, 500 / model.n_moves)), 2)
     rollouts = Rollouts(agent, model, rng, _GROUPS, per_group)
@@ -115,7 +121,10 @@ def estimate_by_rollouts(
         )
     unexplained = (drift - 2 * noise).clip(0)
     # Two windows can agree better than either is right, so any real drift counts as at least the tolerance.
-    return later[:, :3], np.maximum(unexplained, tolerance * (unexplained > 1e-12))[:3]
+    unsettled = np.maximum(unexplained, tolerance * (unexplained > 1e-12))[:3]
+    # The rule of three: an event rarer than this may not have come up at all, and then shows in no spread.
+    unseen = 3 / (_GROUPS * per_group * days * model.period)
+    return later[:, :3], unsettled + unseen * worst_figures(model)
 
 
 def _faded_mean(rollouts: Rollouts, days: int) -> np.ndarray:

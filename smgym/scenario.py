@@ -165,7 +165,7 @@ def _highest(chain: tuple[Any, ...]) -> int:
 
 
 def _checked_price(price: Any) -> float | tuple[float, ...]:
-    if isinstance(price, list | tuple) or getattr(price, "ndim", 0):
+    if isinstance(price, list | tuple) or getattr(price, "ndim", 0) > 0:
         return chains.nested_numbers("price", price, (chains.MAX_PERIOD,), MAX_PRICE, "a number or a list of them")
     return checks.number("price", price, 0, MAX_PRICE)
 
