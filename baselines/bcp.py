@@ -25,6 +25,7 @@ _GRID = (0.05, 0.275, 0.5, 0.725, 0.95)
 _STARTS = 2
 _MAX_ROUNDS = 6
 _SETTLED = 1e-4  # a round that gains less than this share of the objective is the last
+_MARGIN = 1e-3  # how near a round starts to a chance of 0 or 1
 _EDGE = 1e-9  # how near the search comes to a chance of 0 or 1
 
 
@@ -93,7 +94,7 @@ class _Family:
 
     def actions(self, chances: np.ndarray) -> np.ndarray:
         model = self.model
-        alone, used = self.draws[model.move_state].T == model.move_draw
+        alone, used = model.move_draw == self.draws[model.move_state].T
         chance = chances[..., self.state_chance[model.move_state]]
         return action_from_moves(model, alone * (1 - chance) + used * chance)
 
@@ -116,13 +117,15 @@ class _Family:
         """A local minimum and its objective. Each round fits the chain to the policy that it starts from."""
         for _ in range(_MAX_ROUNDS):
             # No draw may die out, or the chain could not tell what bringing it back would gain.
-            start = chances.clip(1e-3, 1 - 1e-3)
+            start = chances.clip(_MARGIN, 1 - _MARGIN)
             chain = HistoryChain(self._rollouts(start[None], 32), self.slots, self.draws)
             before = self._objective(chain, chances)[0]
             after, chances = self._descend(chain, start)
             if before - after <= _SETTLED * before:
                 break
-        return after, chances
+        # A chance that is all but 0 or 1 and gains nothing by it would only make the battery drift very slowly.
+        plain = np.where(abs(chances - chances.round()) < 2 * _MARGIN, chances.round(), chances)
+        return after, plain if self._objective(chain, plain)[0] <= after * (1 + 1e-5) else chances
 
     def _objective(self, chain: HistoryChain, chances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The objective, its gradient, and how often each chance is used."""

@@ -27,7 +27,7 @@ class HistoryChain:
     """The chain on `[time, node, state]`.
 
     Args:
-        rollouts: Chains that all play one action, at the start of a day or not.
+        rollouts: Chains that all play one action.
         slots: How long to run them for typical beliefs; at least a day.
         draws: The two options, `[state, option]`.
     """
@@ -95,9 +95,10 @@ class HistoryChain:
         beliefs = nodes[time].reshape(-1, model.n_states).repeat(model.n_draws, axis=0)
         actions, draws = np.tile(action, (len(beliefs), 1)), np.arange(len(beliefs)) % model.n_draws
         following = np.empty((len(beliefs), model.n_levels), np.int64)
-        for level in range(model.n_levels):
-            updated = belief.update(model, beliefs, actions, draws, np.full_like(draws, later * model.n_levels + level))
-            following[:, level] = level * count + vq(np.sqrt(updated), np.sqrt(nodes[later, level]))[0]
+        for arrived, targets in enumerate(nodes[later]):
+            contexts = np.full_like(draws, later * model.n_levels + arrived)
+            updated = belief.update(model, beliefs, actions, draws, contexts)
+            following[:, arrived] = arrived * count + vq(np.sqrt(updated), np.sqrt(targets))[0]
 
         n_nodes = model.n_levels * count
         node, state, option, level, demand = np.ogrid[

@@ -53,7 +53,7 @@ class QuantizedDP(BeliefAgent):
     """
 
     def __init__(
-        self, scenario: Scenario, *, resolution: int = 20, kernel_resolution: int = 20, max_iterations: int = 10_000
+        self, scenario: Scenario, *, resolution: int = 20, kernel_resolution: int = 10, max_iterations: int = 10_000
     ) -> None:
         super().__init__(scenario)
         resolution = checks.integer("resolution", resolution, 1, 10_000)
