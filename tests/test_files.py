@@ -1,0 +1,70 @@
+import os
+
+import pytest
+
+from smgym.files import as_csv_text, atomic_path, check_readable, check_writable
+
+
+def write(path, text, interrupt=False):
+    with atomic_path(path) as scratch:
+        scratch.write_text(text)
+        if interrupt:
+            raise KeyboardInterrupt
+
+
+def test_a_write_is_whole_or_not_at_all(tmp_path):
+    path = tmp_path / "new" / "folder" / "file.txt"
+    write(path, "first")
+    with pytest.raises(KeyboardInterrupt):
+        write(path, "second", interrupt=True)
+    assert path.read_text() == "first"
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_write_follows_a_link_and_keeps_permissions(tmp_path):
+    target, link = tmp_path / "target", tmp_path / "link"
+    target.touch(0o600)
+    link.symlink_to(target)
+    write(link, "new")
+    assert link.is_symlink()
+    assert target.read_text() == "new"
+    assert target.stat().st_mode & 0o777 == 0o600
+
+
+def test_what_cannot_be_written_is_refused(tmp_path):
+    (tmp_path / "file").touch()
+    os.mkfifo(tmp_path / "pipe")
+    for name, cause in (("", "a folder"), ("file/inside", "not a folder"), ("pipe", "not a regular file")):
+        with pytest.raises(ValueError, match=cause):
+            check_writable(tmp_path / name)
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    (tmp_path / "kept").touch(0o444)
+    if os.access(tmp_path / "kept", os.W_OK):
+        pytest.skip("permissions do not bind this user")
+    with pytest.raises(ValueError, match="read-only"):
+        write(tmp_path / "kept", "new")
+
+
+def test_what_cannot_be_read_is_refused(tmp_path):
+    (tmp_path / "big").write_bytes(bytes(2**20 + 1))
+    os.mkfifo(tmp_path / "pipe")
+    for name, cause in (("none", "does not exist"), ("", "regular"), ("pipe", "regular"), ("big", "limit is 1 MiB")):
+        with pytest.raises(ValueError, match=f"meter file .*{cause}"):
+            check_readable(tmp_path / name, "meter file", 2**20)
+
+
+def test_what_is_no_path_is_refused(tmp_path):
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    for path in (None, 3, "a\0b", tmp_path / ("x" * 300), tmp_path / "loop"):
+        with pytest.raises(ValueError, match="path"):
+            check_writable(path)
+        with pytest.raises(ValueError, match="path"):
+            check_readable(path, "file", 1)
+
+
+def test_only_formulas_are_quoted_in_csv():
+    for formula in ("=1+1", "+1", "-1", "@SUM(A1)", "\t=1"):
+        assert as_csv_text(formula) == "'" + formula
+    assert as_csv_text("tp-best") == "tp-best"

@@ -1,0 +1,66 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from smgym import Scenario
+from smgym.scenario import FIELDS, model_of
+from tests.brute_force import Household
+from tests.scenarios import small_scenarios
+
+
+@settings(max_examples=100)
+@given(small_scenarios())
+def test_moves_start_and_reachable_states_match_brute_force(scenario):
+    model, household = model_of(scenario), Household(scenario)
+    states = list(np.ndindex(household.capacity + 1, len(household.demands)))
+    moves = [(index, draw) for index, state in enumerate(states) for draw in household.feasible(*state)]
+    assert list(zip(model.move_state, model.move_draw, strict=True)) == moves
+    assert model.n_actions == sum(max(len(household.feasible(*state)) - 1, 0) for state in states)
+
+    shape = (household.period, len(household.arrivals), household.capacity + 1, len(household.demands))
+    assert set(map(tuple, np.argwhere(model.reachable.reshape(shape)))) == household.reachable()
+    start = np.zeros(shape[1:])
+    for chance, *place in household.starts():
+        start[tuple(place)] = chance
+    np.testing.assert_allclose(np.outer(model.start_level, model.start_belief).ravel(), start.ravel(), atol=1e-9)
+
+
+def test_refused_exactly_where_demand_can_go_unmet():
+    rng, refused = np.random.default_rng(0), []
+    for _ in range(150):
+        demand, renewable = (rng.permutation([0, 0.3, 0.7]) for _ in range(2))
+        fields = dict.fromkeys(FIELDS) | {"demand": demand, "renewable": renewable, "price": 1, "privacy_weight": 1}
+        fields |= {name: rng.integers(3) for name in ("battery_capacity", "grid_max", "discharge_limit")}
+        household = Household(SimpleNamespace(**fields))
+        refused.append(any(not household.feasible(*place[2:]) for place in household.reachable()))
+        if refused[-1]:
+            with pytest.raises(ValueError, match="cannot always be met"):
+                Scenario(**fields)
+        else:
+            Scenario(**fields)
+    assert 20 < sum(refused) < 130
+
+
+@pytest.mark.parametrize(
+    ("fields", "recharge"),
+    [
+        ({}, (1, 0.2)),
+        ({"renewable": [0.7, 0, 0, 0.3]}, (3, 0.3)),
+        ({"demand": [[0.4, 0.6], [0.4, 0.6]]}, (1, 0.2)),
+        ({"recharge_prob": 0}, None),
+        ({"renewable": [0.7, 0.3]}, None),
+        ({"renewable": [0.7, 0.1, 0.2]}, None),
+        ({"battery_capacity": 1, "renewable": [[0.9, 0.1], [0.4, 0.6]]}, None),
+        ({"demand": [[0.8, 0.2], [0.3, 0.7]]}, None),
+        ({"price": [1, 2]}, None),
+    ],
+)
+def test_only_a_full_memoryless_recharge_restarts_the_process(fields, recharge):
+    assert model_of(Scenario(**fields)).recharge == recharge
+
+
+def test_the_start_is_accurate_for_a_very_slow_chain():
+    model = model_of(Scenario(demand=[[1 - 1e-14, 1e-14], [3e-14, 1 - 3e-14]]))
+    assert model.start_belief[-2:] == pytest.approx([0.75, 0.25], abs=1e-12)
