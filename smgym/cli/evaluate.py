@@ -1,0 +1,32 @@
+"""`smgym evaluate`."""
+
+import argparse
+from typing import Any
+
+from smgym.cli.scenario_options import add_scenario_arguments, scenario_from
+from smgym.cli.score_output import add_time_limit, report_score
+
+HELP = "score an agent, with its regret against the certified optimum"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "agent",
+        metavar="AGENT",
+        help="a baseline's name such as tp-best; ppo-pretrained; a policy file, whose own scenario is the default; "
+        "or module:factory, where factory(scenario) returns an agent",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the evaluation (default 0)")
+    parser.add_argument(
+        "--effort", type=float, default=1.0, metavar="E", help="more gives a smaller error: 0.01 to 100 (default 1)"
+    )
+    add_time_limit(parser)
+    add_scenario_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from smgym.agents import load_policy
+    from smgym.experiments.specs import kind_of
+
+    own = load_policy(args.agent).scenario if kind_of(args.agent) == "file" else None
+    return report_score(args.agent, scenario_from(args, own), args, seed=args.seed, effort=args.effort)

@@ -1,0 +1,41 @@
+"""What `train` and `evaluate` share: scoring an agent and showing the score."""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from smgym.cli.display import console, print_table, progress_bars
+from smgym.scenario import Scenario
+
+
+def add_time_limit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="seconds for the solver, whose bound regret is measured from (default: a budget of about a minute)",
+    )
+
+
+def report_score(spec: str, scenario: Scenario, args: argparse.Namespace, **options: Any) -> dict[str, Any]:
+    from smgym.experiments import score
+    from smgym.experiments.specs import PRETRAINED
+
+    with progress_bars() as bars:
+        bars.add_task("Evaluating, and solving for the optimum", total=None)
+        result = score(spec, scenario, time_limit=args.time_limit, **options)
+    if not args.json:
+        rows = [("objective", f"{result.objective:.7f}"), ("error (95 %)", f"{result.error:.1e}")]
+        if result.leakage is not None:
+            rows += [("leakage (bits)", f"{result.leakage:.7f}"), ("cost", f"{result.cost:.7f}")]
+        rows += [("optimum, at least", f"{result.lower:.7f}"), ("optimum, at most", f"{result.upper:.7f}")]
+        rows += [("regret", f"{result.regret:.2e}")]
+        if result.lower > result.upper - result.lower + 1e-9:
+            rows += [("regret / optimum", f"{100 * result.regret / result.lower:.3f} %")]
+        print_table(result.agent, ["per slot", "value"], rows)
+        if result.leakage is None:
+            console().print("This is a lower bound on the optimum, not a policy, so it has no leakage or cost.")
+        elif result.regret <= result.error + result.upper - result.lower:
+            console().print("The regret is within the evaluation's error and the solver's gap.")
+    pretrained = spec == PRETRAINED or result.agent != spec
+    return dataclasses.asdict(result) | {"pretrained": pretrained, "scenario": scenario.to_dict()}

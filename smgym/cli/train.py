@@ -1,0 +1,48 @@
+"""`smgym train`."""
+
+import argparse
+import os
+import time
+from typing import Any
+
+from smgym import checks
+from smgym.cli.display import console, printable, progress_bars
+from smgym.cli.scenario_options import add_scenario_arguments, scenario_from
+from smgym.cli.score_output import add_time_limit, report_score
+from smgym.files import check_writable
+
+HELP = "train PPO, save its policy and score it"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="FILE", help="where to save the policy, such as ppo.npz")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="one seed gives one policy (default 0)")
+    parser.add_argument("--steps", type=int, metavar="N", help="env steps (default: chosen for the scenario)")
+    add_time_limit(parser)
+    add_scenario_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    scenario, seed = scenario_from(args), checks.seed(args.seed)
+    check_writable(args.out)
+    if args.scenario and os.path.realpath(args.scenario) == os.path.realpath(args.out):
+        raise ValueError(f"--out would overwrite the scenario file {args.scenario}")
+    if args.time_limit is not None:
+        checks.positive("time_limit", args.time_limit)
+    from smgym.agents import train_ppo
+
+    started = time.perf_counter()
+    with progress_bars() as bars:
+        task = bars.add_task("Training", total=None)
+        agent = train_ppo(
+            scenario,
+            seed=seed,
+            steps=args.steps,
+            progress=lambda done, total, _: bars.update(task, completed=done, total=total),
+        )
+    seconds, steps = time.perf_counter() - started, agent.details["steps"]
+    agent.save(args.out)
+    console().print(printable(f"Trained for {steps:,} steps in {seconds:.0f} s. Saved the policy to {args.out}"))
+    # Scoring the file shows what `smgym evaluate` will. A bare name might be taken for a baseline's.
+    saved = args.out if "." in args.out else os.path.join(os.curdir, args.out)
+    return report_score(saved, scenario, args) | {"out": args.out, "seed": seed, "steps": steps, "seconds": seconds}

@@ -1,0 +1,66 @@
+"""What a policy does over the beliefs about the battery, as plain lists that a job can store.
+
+Beliefs are drawn in a triangle whose corners are an empty, a partly charged and a full battery. With two units
+that is the whole simplex. With more, the partly charged levels share their probability equally; with one, that
+corner is half empty and half full.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from smgym.actions import kernel_from_action
+from smgym.agent import Agent
+from smgym.model import Model
+from smgym.observations import observe
+from smgym.rollouts import Rollouts, ask
+
+_DIVISIONS = 24
+_MOST_STATES = 6
+_CHAINS, _VISITS_PER_CHAIN = 32, 16
+
+
+def triangle_grid() -> np.ndarray:
+    """The weights of empty, partly charged and full, `[point, 3]`."""
+    steps = range(_DIVISIONS + 1)
+    return np.array([(i, j, _DIVISIONS - i - j) for i in steps for j in steps if i + j <= _DIVISIONS]) / _DIVISIONS
+
+
+def map_policy(agent: Agent, model: Model) -> dict[str, Any] | None:
+    """The mean draw over the triangle, at time 0 with the least renewable energy; `None` if the agent has memory.
+
+    The keys are `states` (battery, demand, lowest and highest draw of each state shown), `draws` (`[state, point]`)
+    and `visited` (beliefs that the agent meets in that context, as weights of the corners).
+    """
+    if getattr(agent, "observe_last_draw", False):
+        return None
+    context = int(model.reachable[: model.n_levels].any(axis=1).argmax())
+    corners = np.zeros((3, model.capacity + 1))
+    corners[0, 0] = corners[2, -1] = 1
+    corners[1, slice(1, -1) if model.capacity > 1 else slice(None)] = 1
+    batteries = triangle_grid() @ (corners / corners.sum(axis=1, keepdims=True))
+    beliefs = np.kron(batteries, model.start_belief[-model.n_demands :])
+    actions, memory = ask(agent, model, observe(model, beliefs, np.full(len(beliefs), context)), None, True)
+    if memory is not None:
+        return None
+    (states,) = np.nonzero(model.draw_count > 1)
+    states = states[np.linspace(0, len(states) - 1, min(len(states), _MOST_STATES)).round().astype(int)]
+    draws = np.array([(kernel_from_action(model, a) @ np.arange(model.n_draws)).ravel()[states] for a in actions])
+    lowest = model.lowest_draw[states]
+    shown = model.state_battery[states], model.state_demand[states], lowest, lowest + model.draw_count[states] - 1
+    return {
+        "states": np.column_stack(shown).tolist(),
+        "draws": draws.T.round(3).tolist(),
+        "visited": _visited(agent, model, context).tolist(),
+    }
+
+
+def _visited(agent: Agent, model: Model, context: int) -> np.ndarray:
+    rollouts, seen = Rollouts(agent, model, np.random.default_rng(0), 1, _CHAINS), []
+    for _ in range(_VISITS_PER_CHAIN * model.period):
+        rollouts.step()
+        if rollouts.slot % model.period == 0:
+            seen.append(rollouts.beliefs[rollouts.levels == context])
+    batteries = np.concatenate(seen).reshape(-1, model.capacity + 1, model.n_demands).sum(axis=2)
+    weights = np.column_stack([batteries[:, 0], batteries[:, 1:-1].sum(axis=1), batteries[:, -1]])
+    return np.unique(weights.round(2), axis=0)

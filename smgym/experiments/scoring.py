@@ -1,0 +1,111 @@
+"""An agent's objective and its regret, in one call."""
+
+import dataclasses
+import os
+import warnings
+from contextlib import nullcontext
+
+from smgym import checks
+from smgym.agent import Agent
+from smgym.agents import load_policy
+from smgym.baselines import Solution, bound, solve
+from smgym.evaluation import evaluate
+from smgym.experiments.factories import blaming
+from smgym.experiments.specs import kind_of, label_of, resolve_agent
+from smgym.files import PathLike
+from smgym.scenario import Scenario, ScenarioLike, as_scenario
+
+TOLERANCE = 1e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class Score:
+    """An agent's long-run means per slot, beside the certified optimum.
+
+    Attributes:
+        agent: Its name.
+        objective, leakage, cost, error: As in `smgym.Evaluation`. A bound has no leakage or cost.
+        regret: `objective - lower`. It overstates the distance to the optimum by at most `upper - lower`.
+        lower, upper: The optimum lies between them.
+        converged: Whether the solver reached the gap that was asked of it.
+    """
+
+    agent: str
+    objective: float
+    leakage: float | None
+    cost: float | None
+    error: float
+    regret: float
+    lower: float
+    upper: float
+    converged: bool
+
+
+def score(
+    agent: Agent | PathLike,
+    scenario: ScenarioLike = None,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    time_limit: float | None = None,
+) -> Score:
+    """Evaluate an agent, and solve for the optimum to a tenth of the evaluation's error, or to 1e-6.
+
+    Args:
+        agent: An agent; or the name of a baseline or bound, a policy file, or `"module:factory"`.
+        scenario: By default the agent's own, or else the paper's example.
+        seed, effort: As in `smgym.evaluate`.
+        time_limit: Seconds for the solver. It warns if it stops short; the bounds hold all the same.
+    """
+    seed, effort = checks.seed(seed), checks.number("effort", effort, 0.01, 100)
+    if time_limit is not None:
+        checks.positive("time_limit", time_limit)
+    spec = os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
+    kind = None if spec is None else kind_of(spec)
+    if scenario is None:
+        own = getattr(load_policy(str(spec)) if kind == "file" else agent, "scenario", None)
+        scenario = own if isinstance(own, Scenario) else None
+    scenario = as_scenario(scenario)
+
+    if spec is not None and kind == "bound":
+        value = bound(spec, scenario)
+        return _score(spec, value.value, None, None, value.error, _solve(scenario, value.error, time_limit))
+    solution = _solve(scenario, 0, time_limit) if spec == "dp" else None
+    policy = solution.agent if solution else agent if spec is None else resolve_agent(spec, scenario, seed=seed)
+    with blaming(f"{spec} failed") if kind == "factory" else nullcontext():
+        result = evaluate(policy, scenario, seed=seed, effort=effort)  # type: ignore[arg-type]
+    solution = solution or _solve(scenario, result.error, time_limit)
+    name = label_of(spec or type(policy).__name__, policy)
+    return _score(name, result.objective, result.leakage, result.cost, result.error, solution)
+
+
+def certify(
+    scenario: Scenario, tolerance: float, *, time_limit: float | None = None, effort: float | None = None
+) -> Solution:
+    """`solve`, for callers that have more to do afterwards and so must stop at Ctrl-C."""
+    solution = solve(scenario, tolerance=tolerance, time_limit=time_limit, effort=effort)
+    if solution.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return solution
+
+
+def stopped_short(gap: float, tolerance: float) -> str:
+    return (
+        f"the solver stopped at a gap of {gap:.1e}, short of its tolerance of {tolerance:.1e}, "
+        "so regret may be overstated by that gap"
+    )
+
+
+def _solve(scenario: Scenario, error: float, time_limit: float | None) -> Solution:
+    tolerance = max(TOLERANCE, error / 10)
+    solution = certify(scenario, tolerance, time_limit=time_limit)
+    if not solution.converged:
+        warnings.warn(stopped_short(solution.gap, tolerance), RuntimeWarning, stacklevel=3)
+    return solution
+
+
+def _score(
+    name: str, objective: float, leakage: float | None, cost: float | None, error: float, solution: Solution
+) -> Score:
+    lower, upper = float(solution.lower), float(solution.upper)
+    return Score(name, objective, leakage, cost, error, objective - lower, lower, upper, bool(solution.converged))

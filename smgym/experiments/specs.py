@@ -1,0 +1,88 @@
+"""From the text that names an agent to the agent."""
+
+import os
+import random
+import sys
+from typing import Any, Literal
+
+import numpy as np
+
+from smgym import checks
+from smgym.agent import check_fits
+from smgym.agents import load_policy, pretrained_ppo
+from smgym.baselines import BASELINES, BOUNDS, make_baseline
+from smgym.experiments.factories import call_factory, import_factory, is_factory
+from smgym.scenario import Scenario
+
+LEARNERS = ("ppo", "ppo-stock")
+PRETRAINED = "ppo-pretrained"
+
+Kind = Literal["baseline", "bound", "learner", "pretrained", "file", "factory"]
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(BASELINES, "baseline"),
+    **dict.fromkeys(LEARNERS, "learner"),
+    PRETRAINED: "pretrained",
+    **dict.fromkeys(BOUNDS, "bound"),
+}
+
+
+def kind_of(spec: str) -> Kind:
+    """What the text names. A built-in name wins over a file of that name, which is then written `./NAME`."""
+    if spec in _KINDS:
+        return _KINDS[spec]
+    if os.path.isfile(spec):
+        return "file"
+    if ".py:" in spec:
+        raise ValueError(f"write a factory as module:factory, with no folder and no .py, not {checks.shown(spec)}")
+    if is_factory(spec):
+        return "factory"
+    if {".", "/", os.sep} & set(spec):
+        return "file"
+    try:
+        return _KINDS[checks.one_of("agent", spec, _KINDS)]
+    except ValueError as error:
+        raise ValueError(f"{error} (a policy file's path or module:factory also names an agent)") from None
+
+
+def resolve_agent(spec: str, scenario: Scenario, *, seed: int = 0) -> Any:
+    """The agent for `scenario` that a baseline's name, `ppo-pretrained`, a policy file or `module:factory` gives."""
+    agent: Any
+    match kind_of(spec):
+        case "baseline":
+            return make_baseline(spec, scenario)
+        case "pretrained":
+            return pretrained_ppo(scenario)
+        case "bound":
+            raise ValueError(f"{spec} is a lower bound, not a policy that can be run")
+        case "learner":
+            raise ValueError(
+                f"{spec} has to be trained first: give the file from `smgym train --out FILE`, or {PRETRAINED}, "
+                f"or run `smgym benchmark --agents {spec}`"
+            )
+        case "file":
+            agent = load_policy(spec)
+        case "factory":
+            import_factory(spec)  # first, so that a PyTorch that it imports is seeded
+            _seed_global_generators(seed)
+            agent = call_factory(spec, scenario, seed)
+    check_fit_of(spec, agent, scenario)
+    return agent
+
+
+def check_fit_of(spec: str, agent: Any, scenario: Scenario) -> None:
+    try:
+        check_fits(agent, scenario)
+    except ValueError as error:
+        raise ValueError(f"{spec}: {error}") from None
+
+
+def label_of(spec: str, agent: Any) -> str:
+    """The agent's name in tables and figures, which tells when a file holds one of the shipped policies."""
+    return f"{spec} (pretrained)" if spec != PRETRAINED and getattr(agent, "pretrained", False) is True else spec
+
+
+def _seed_global_generators(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002 - users' code may draw from it
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(seed)

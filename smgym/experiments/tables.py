@@ -1,0 +1,72 @@
+"""Jobs' results as tables."""
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtrit
+
+from smgym.experiments.jobs import Job, Result
+from smgym.experiments.plan import Sweep
+from smgym.files import as_csv_text, atomic_path
+
+_POINT = ["recharge_prob", "privacy_weight"]
+_MEASURES = ["objective", "leakage", "cost", "error", "regret", "seconds", "lower", "upper"]
+
+Lookup = Callable[[Job], Result | None]
+
+
+def results_table(sweep: Sweep, result_of: Lookup) -> pd.DataFrame:
+    """One row for each point, agent and seed that has a result."""
+    table = pd.DataFrame([row for row, _ in _rows(sweep, result_of)], columns=[*_POINT, "agent", "seed", *_MEASURES])
+    return _with_regret(table.astype(dict.fromkeys(_POINT + _MEASURES, float)))
+
+
+def curves_table(sweep: Sweep, result_of: Lookup) -> pd.DataFrame:
+    """One row for each checkpoint of each training run. The last is the run's result."""
+    rows = [
+        row | checkpoint
+        for row, result in _rows(sweep, result_of)
+        if "curve" in result
+        for checkpoint in (*result["curve"], {"steps": result["steps"]})
+    ]
+    measures = ["objective", "error", "regret", "lower", "upper"]
+    table = pd.DataFrame(rows, columns=[*_POINT, "agent", "seed", "steps", *measures])
+    return _with_regret(table.astype(dict.fromkeys(_POINT + measures, float)))
+
+
+def summarise(table: pd.DataFrame, *also_by: str) -> pd.DataFrame:
+    """Means over seeds. `ci95` is half the width of Student's 95 % interval for the mean objective and regret."""
+    groups = table.groupby([*_POINT, "agent", *also_by], sort=False, dropna=False)
+    summary = groups[[name for name in _MEASURES if name in table]].mean()
+    seeds = groups.size()
+    summary.insert(0, "seeds", seeds)
+    summary["median_regret"] = groups["regret"].median()
+    quantiles = seeds.map(lambda count: stdtrit(count - 1, 0.975) / math.sqrt(count) if count > 1 else math.nan)
+    summary["ci95"] = quantiles * groups["objective"].std()
+    return summary.reset_index()
+
+
+def resolution(table: pd.DataFrame) -> pd.Series:
+    """The regret below which an agent cannot be told from an optimal one: its error plus the certificate's gap."""
+    return table["error"] + table["upper"] - table["lower"]
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    with atomic_path(path) as scratch:
+        table.assign(agent=table["agent"].map(as_csv_text)).to_csv(scratch, index=False, errors="replace")
+
+
+def _rows(sweep: Sweep, result_of: Lookup) -> Iterator[tuple[dict[str, Any], Result]]:
+    certificates = {job.scenario: result_of(job) or {} for job in sweep.certificates}
+    for job in sweep.rows:
+        if result := result_of(job):
+            point = {name: getattr(job.scenario, name) for name in _POINT}
+            bounds = {name: certificates[job.scenario].get(name) for name in ("lower", "upper")}
+            yield point | {"agent": job.entrant.label, "seed": job.seed} | result | bounds, result
+
+
+def _with_regret(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(regret=table["objective"] - table["lower"])
