@@ -19,6 +19,8 @@ class Exhausted(Exception):
 
 
 class Budget:
+    """`effort` and `seconds` are unlimited if `None`."""
+
     def __init__(self, problem: Problem, effort: float | None = None, seconds: float | None = None) -> None:
         edges = problem.n_draws * len(problem.arrivals)
         self._work_per_node = 20 + len(problem.move_state) + edges * (4 + problem.n_afters / 4)

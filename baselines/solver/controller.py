@@ -22,6 +22,8 @@ def cheapest(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 class Controller(GraphPolicy):
+    """Starts from the relaxation's kernels. Its bound covers every reachable state in every node, met there or not."""
+
     def __init__(self, start: Relaxation, reachable: np.ndarray) -> None:
         graph = start.graph._replace(next_node=start.graph.next_node.copy())
         # A node that loses its edges goes on improving for the belief that it had, and may win some back.
@@ -53,6 +55,7 @@ class Controller(GraphPolicy):
                 )
 
     def certify(self, precision: float, patience: int) -> CertifiedPolicy:
+        """The current kernels with their bound. The sweeps also make the values fit for `rewire`."""
         leakage, cost = fill_controller_costs(self.problem, self.graph, self.kernel, self.occupancy, self.costs)
         for least, most in itertools.islice(self.gain_brackets(self.values, best=False), patience):
             if most - least < precision:

@@ -11,7 +11,7 @@ from smgym.baselines.solver.graph_policy import LEAST_OCCUPANCY, GraphPolicy
 from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.splitting import split_nodes
 
-K = dict(rate=0.5)
+_RATE = 0.7
 _START_TRICKLE = 1e-14
 
 
@@ -70,7 +70,7 @@ class Relaxation(GraphPolicy):
             self.values += self._belief_part
             fill_relaxed_costs(self.problem, self.graph, self.kernel, self.occupancy, self.costs)
             self.follow_values(sweeps)
-            self.descend(K["rate"], momentum, floor)
+            self.descend(_RATE, momentum, floor)
 
     def estimate(self) -> float:
         """About the best bound that this graph can give. It certifies nothing."""

@@ -16,6 +16,7 @@ from smgym.baselines.solver.sweeps import fill_flows
 _TWO_MEANS_ROUNDS = 3
 _LEAST_MASS = 1e-250
 _LEAST_GAIN = 1e-14
+_GAIN_TO_TAKE = 0.7  # the other nodes wait, so that a long chain of histories is unrolled before the graph fans out
 
 
 class Split(NamedTuple):
@@ -42,7 +43,8 @@ def split_nodes(problem: Problem, graph: Graph, kernel: np.ndarray, occupancy: n
         gain[targets], share[targets], moving[edges] = _two_means(flows, starts)
 
     chosen = np.argsort(-gain, kind="stable")[:most]
-    chosen = chosen[gain[chosen] > max(1e-3 * gain.max(), _LEAST_GAIN)]
+    enough = np.searchsorted(gain[chosen].cumsum(), _GAIN_TO_TAKE * gain.sum()) + 1
+    chosen = chosen[:enough][gain[chosen[:enough]] > _LEAST_GAIN]
     clone = np.arange(nodes)
     clone[chosen] = nodes + np.arange(len(chosen))
     next_node = np.where(moving, clone[graph.next_node], graph.next_node)
