@@ -34,13 +34,10 @@ def is_factory(spec: str) -> bool:
     return bool(colon) and all(part.isidentifier() for part in f"{module}.{attribute}".split("."))
 
 
-def import_factory(spec: str) -> Callable[..., Any]:
-    """The callable that `module:factory` names. The current folder is searched after the rest of `sys.path`."""
+def import_factory(spec: str, folder: str | None = None) -> Callable[..., Any]:
+    """The callable that `module:factory` names, looked for first in `folder`, by default the current one."""
     module, _, attribute = spec.partition(":")
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    importlib.invalidate_caches()
-    with blaming(f"cannot import {spec}"):
+    with _searching(folder or os.getcwd()), blaming(f"cannot import {spec}"):
         factory: Any = importlib.import_module(module)
         for part in attribute.split("."):
             factory = getattr(factory, part)
@@ -55,6 +52,19 @@ def call_factory(spec: str, scenario: Any, seed: int) -> Any:
     with blaming(f"{spec} failed"):
         takes_seed = "seed" in inspect.signature(factory).parameters
         return factory(scenario, seed=seed) if takes_seed else factory(scenario)
+
+
+@contextmanager
+def _searching(folder: str) -> Iterator[None]:
+    """The folder comes first, and afterwards last, where it serves late imports and hides no installed package."""
+    sys.path.insert(0, folder)
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
+        if folder not in sys.path:
+            sys.path.append(folder)
 
 
 @contextmanager

@@ -38,7 +38,7 @@ _BUILT_IN = {
 }
 _USER_COLOURS, _USER_MARKERS = ("#332288", "#999933", "#882255", "#44AA99"), "h<>d8"
 _AXIS_NAMES = {"recharge_prob": "recharge probability $P_E$", "privacy_weight": "privacy weight"}
-_UNRESOLVED = {"marker": "v", "markerfacecolor": "white", "markersize": 7, "linestyle": "none"}
+_UNRESOLVED: dict[str, Any] = {"marker": "v", "markerfacecolor": "white", "markersize": 7, "linestyle": "none"}
 _UNRESOLVED_LABEL = "at most this: within\nthe evaluation's error\nand the solver's gap"
 _SMALLEST_REGRET = 1e-9
 _MOST_CURVE_PANELS = 12

@@ -14,7 +14,7 @@ from typing import Any
 
 from smgym.baselines import bound
 from smgym.evaluation import evaluate
-from smgym.experiments.factories import Source
+from smgym.experiments.factories import Source, import_factory
 from smgym.experiments.policy_map import map_policy
 from smgym.experiments.scoring import TOLERANCE, certify, stopped_short
 from smgym.experiments.specs import Kind, resolve_agent
@@ -142,11 +142,11 @@ def _unpacked(entrant: Entrant) -> Iterator[str]:
         os.chdir(entrant.working_folder)
     with tempfile.TemporaryDirectory() as scratch:
         if entrant.source is not None:
-            if entrant.source.is_at_hand():
-                sys.path.insert(0, entrant.source.folder)
-            else:
-                entrant.source.unpack(Path(scratch))
-                sys.path.insert(0, scratch)
+            folder = entrant.source.folder
+            if not entrant.source.is_at_hand():
+                entrant.source.unpack(Path(folder := scratch))
+                sys.path.insert(0, scratch)  # late imports too must find these copies, not changed ones
+            import_factory(entrant.spec, folder)
         if entrant.policy is not None:
             Path(scratch, "policy.npz").write_bytes(entrant.policy)
         yield entrant.spec if entrant.policy is None else str(Path(scratch, "policy.npz"))

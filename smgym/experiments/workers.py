@@ -38,7 +38,7 @@ class Worker:
     def __init__(self, idle_seconds: float | None = None) -> None:
         self._idle_seconds = idle_seconds
         self._pool: ProcessPoolExecutor | None = None
-        self._ran_factory = False
+        self._ran_factory = self._is_busy = False
 
     def start(self, job: Job) -> Future:
         # A user's module may keep state, so what follows it gets a new process.
@@ -49,6 +49,7 @@ class Worker:
             self._pool = ProcessPoolExecutor(
                 1, timeout=self._idle_seconds, initializer=_prepare_process, initargs=(os.getpid(),), env=_ONE_THREAD
             )
+        self._is_busy = True
         try:
             return self._pool.submit(_attempt, job)
         except BrokenProcessPool:  # it died between jobs
@@ -61,10 +62,12 @@ class Worker:
         except BrokenProcessPool as error:
             self.stop()
             return Failure("its process died: it crashed, or was killed, perhaps for lack of memory", str(error))
+        finally:
+            self._is_busy = not future.done()
 
     def stop(self) -> None:
         if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
+            self._pool.shutdown(kill_workers=self._is_busy or self._ran_factory)
             self._pool = None
 
 
