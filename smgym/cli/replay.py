@@ -9,12 +9,16 @@ from smgym.cli.household_options import add_household_arguments, describe, house
 
 HELP = "run controllers on a meter file, and attack what the meter shows"
 _QUICK: dict[str, Any] = {"weights": [0.1, 0.8], "effort": 0.05, "heuristics": ["greedy", "best-effort", "stepping"]}
-_EVENTS = ("missing", "clock_jump", "above_top", "impossible", "overridden")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", default="replay", metavar="DIR", help="folder for the results (default: replay)")
-    parser.add_argument("--weights", metavar="LIST", help="privacy weights of dp, or none (default 0.05,0.3,0.6,0.9)")
+    parser.add_argument(
+        "--weights",
+        "--privacy-weight",
+        metavar="LIST",
+        help="privacy weights of dp, or none (default 0.05,0.3,0.6,0.9)",
+    )
     parser.add_argument("--heuristics", metavar="LIST", help="rules to run beside pass-through, or none (default: all)")
     parser.add_argument(
         "--policy", action="append", default=[], metavar="AGENT", help="a saved policy or module:factory; repeatable"
@@ -33,7 +37,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     given = {"weights": _weights(args.weights), "heuristics": _listed(args.heuristics), "effort": args.effort}
     options = (_QUICK if args.quick else {}) | {name: value for name, value in given.items() if value is not None}
     household, notes = household_from(args, output_paths(args.out))
-    policies = {spec: resolve_agent(spec, household.training_scenario) for spec in args.policy}
+    policies = {spec: resolve_agent(spec, household.training_scenario, seed=args.seed) for spec in args.policy}
     with progress_bars() as bars:
         bar = bars.add_task("solving, replaying and attacking", total=None)
         outcome = replay(
@@ -72,15 +76,15 @@ def _caveat(row: dict[str, Any]) -> str:
 def _print(result: dict[str, Any]) -> None:
     rows = result["results"]
     console().print(describe(result) + "\n")
-    columns = ["controller", "grid kWh", "curtailed kWh", "cost", "attacker's gain", "of pass-through", "model leakage"]
+    energy_and_money = ["grid kWh", "curtailed kWh", "cost", "net cost"]
     print_table(
-        f"Held-out days. Gain and leakage are in bits per slot; the attacker lacks {result['blind_loss']:.2f} bits",
-        columns,
+        f"Held-out days. Gain and leakage are in bits per slot; the most to gain is {result['blind_loss']:.2f}",
+        ["controller", *energy_and_money, "attacker's gain", "of pass-through", "model leakage"],
         (
             [
                 row["controller"],
                 *(f"{row[key]:,.1f}" for key in ("grid_kwh", "curtailed_kwh")),
-                f"{row['cost']:,.2f}",
+                *(f"{row[key]:z,.2f}" for key in ("cost", "net_cost")),
                 *(_estimate(row, *key) for key in (("attacker_gain",), ("gain_share", ".0%"), ("leakage",))),
             ]
             for row in rows
@@ -93,10 +97,11 @@ def _print(result: dict[str, Any]) -> None:
             ([row["controller"], _estimate(row, "frontier_margin"), row["verdict"]] for row in compared),
         )
     if online := [row for row in rows if row["overridden_slots"] is not None]:
+        counts = [key for key in online[0] if key.endswith("_slots")]
         print_table(
             "The solver's certified gap, and the online controller's unusual slots on all days",
-            ["controller", "gap", *(event.replace("_", " ") for event in _EVENTS)],
-            ([row["controller"], _gap(row), *(f"{row[event + '_slots']:,}" for event in _EVENTS)] for row in online),
+            ["controller", "gap", *(key.removesuffix("_slots").replace("_", " ") for key in counts)],
+            ([row["controller"], _gap(row), *(f"{row[key]:,}" for key in counts)] for row in online),
         )
     for line in (*(f"Note: {note}" for note in result["notes"]), "Wrote " + ", ".join(result["files"])):
         console().print(printable(line))

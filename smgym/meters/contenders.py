@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smgym.agent import Agent
 from smgym.baselines import make_baseline, solve
@@ -27,7 +28,7 @@ class Run:
 
     Attributes:
         kind: `"heuristic"`, `"dp"` or `"policy"`.
-        flows: `[slot, field of Flow]`; NaN in missing slots.
+        slots: One row per measured slot, each of which balances on its own.
         loss: The attacker's, in bits, `[held-out slot]`.
         predicted: The agent's figures in the model of the training days.
         details: What only some kinds have: the controller's counts, the solver's bounds, the days a model saw.
@@ -36,7 +37,7 @@ class Run:
     name: str
     kind: str
     agent: Agent
-    flows: np.ndarray
+    slots: pd.DataFrame
     loss: np.ndarray
     predicted: Evaluation
     details: dict[str, Any]
@@ -55,8 +56,7 @@ def run_heuristic(household: Household, name: str, seed: int) -> Run:
         rule = heuristics.Stepping(Stepping(scenario).step * household.unit_kwh)
     battery = Battery(0 if name == REFERENCE else household.battery_kwh, household.battery_kw, trace.slot_minutes / 60)
     measured = zip(trace.demand_kwh[trace.present].tolist(), trace.solar_kwh[trace.present].tolist(), strict=True)
-    flows = np.full((len(trace.time), 3), np.nan)
-    flows[trace.present] = [battery.serve(demand, solar, rule(battery, demand, solar)) for demand, solar in measured]
+    flows = np.array([battery.serve(demand, solar, rule(battery, demand, solar)) for demand, solar in measured])
     return _scored(household, name, "heuristic", agent, flows, seed, {})
 
 
@@ -84,8 +84,7 @@ def _run_agent(household: Household, name: str, kind: str, agent: Agent, seed: i
     trace = household._trace
     controller = household.controller(agent, seed=seed)
     slots = zip(trace.time, trace.demand_kwh.tolist(), trace.solar_kwh.tolist(), strict=True)
-    flows = np.array([controller.step(*slot) for slot in slots])
-    flows[~trace.present] = np.nan
+    flows = np.array([controller.step(*slot) for slot in slots])[trace.present]
     counts = {f"{event}_slots": count for event, count in controller.counts.items()}
     return _scored(household, name, kind, agent, flows, seed, details | counts)
 
@@ -93,5 +92,20 @@ def _run_agent(household: Household, name: str, kind: str, agent: Agent, seed: i
 def _scored(
     household: Household, name: str, kind: str, agent: Agent, flows: np.ndarray, seed: int, details: dict[str, Any]
 ) -> Run:
+    trace = household._trace
+    draw, stored, curtailed = flows.T
+    columns = {
+        "controller": name,
+        "time": trace.time[trace.present],
+        "held_out": trace.held_out[trace.present],
+        "demand_kwh": trace.demand_kwh[trace.present],
+        "solar_kwh": trace.solar_kwh[trace.present],
+        "draw_kwh": draw,
+        "curtailed_kwh": curtailed,
+        "battery_before_kwh": np.append(0.0 if name == REFERENCE else household.battery_kwh, stored[:-1]),
+        "battery_kwh": stored,
+    }
+    readings = np.full(len(trace.time), np.nan)
+    readings[trace.present] = draw
     predicted = evaluate(agent, household.training_scenario, seed=seed, effort=_EVALUATION_EFFORT)
-    return Run(name, kind, agent, flows, guessing_loss(household._trace, flows[:, 0]), predicted, details)
+    return Run(name, kind, agent, pd.DataFrame(columns), guessing_loss(trace, readings), predicted, details)

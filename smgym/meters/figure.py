@@ -31,8 +31,11 @@ def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minu
     before, after = (masked[masked["controller"] == shown] for shown in (REFERENCE, name))
     dates = before["time"].dt.normalize()
     held_out_days = dates[before["held_out"]].unique()
-    # From the middle of the trace, whatever happened there.
-    days = held_out_days[max(len(held_out_days) - _DAYS_SHOWN, 0) // 2 :][:_DAYS_SHOWN]
+    # From the middle of the trace, whatever happened there; consecutive days if there are any.
+    firsts = np.arange(max(len(held_out_days) - _DAYS_SHOWN, 0) + 1)
+    spans = held_out_days[np.minimum(firsts + _DAYS_SHOWN, len(held_out_days)) - 1] - held_out_days[firsts]
+    closest = firsts[spans == spans.min()]
+    days = held_out_days[closest[len(closest) // 2] :][:_DAYS_SHOWN]
     chosen = dates.isin(days).to_numpy()
     before, after = before[chosen], after[chosen]
     edges = np.arange(len(before) + 1)
@@ -43,8 +46,10 @@ def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minu
     axes["house"].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
     axes["before"].stairs(before["draw_kwh"] * per_hour, edges, color=_GREY, fill=True, alpha=0.7)
     axes["after"].stairs(after["draw_kwh"] * per_hour, edges, color=_BLUE, fill=True, alpha=0.7)
-    axes["battery"].plot(edges, [after["battery_before_kwh"].iloc[0], *after["battery_kwh"]], color=_GREEN)
-    axes["battery"].set_ylim(bottom=0)
+    # A line per slot, so that none joins days that are not neighbours.
+    levels = after[["battery_before_kwh", "battery_kwh"]].to_numpy().T
+    axes["battery"].plot([edges[:-1], edges[1:]], levels, color=_GREEN, solid_capstyle="round")
+    axes["battery"].set_ylim(0, 1.05 * masked["battery_before_kwh"].max() or 1)
     top = max(axes[panel].get_ylim()[1] for panel in ("house", "before", "after"))
     midnights = np.searchsorted(dates[chosen].to_numpy(), days.to_numpy())
     for panel, title, unit in (
@@ -61,7 +66,7 @@ def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minu
 
 def _draw_trade_off(panel: Axes, rows: list[dict[str, Any]]) -> None:
     def plot(some: list[dict[str, Any]], label: str, **style: Any) -> Any:
-        costs, gains = [row["cost"] for row in some], [row["attacker_gain"] for row in some]
+        costs, gains = [row["net_cost"] for row in some], [row["attacker_gain"] for row in some]
         errors = [row["attacker_gain_error"] or 0 for row in some]
         return panel.errorbar(costs, gains, errors, capsize=2, **style), label
 
@@ -73,10 +78,10 @@ def _draw_trade_off(panel: Axes, rows: list[dict[str, Any]]) -> None:
     if frontier := [row for row in rows if row["kind"] == "dp"]:
         weights = ", ".join(f"{row['privacy_weight']:g}" for row in frontier[:6]) + ", ..." * (len(frontier) > 6)
         entries.append(plot(frontier, f"dp at weights {weights}", marker="o", color=_BLUE))
-    panel.legend(*zip(*entries, strict=True), frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.08))
+    panel.figure.legend(*zip(*entries, strict=True), frameon=False, ncols=4, loc="outside lower right")
     panel.axhline(0, color=_GREY, linewidth=0.5)
     panel.set_title("All held-out days, with 95 % intervals", loc="left", fontsize="medium")
-    panel.set(xlabel="cost", ylabel="the attacker's gain, bits per slot")
+    panel.set(xlabel="net cost", ylabel="the attacker's gain, bits per slot")
 
 
 def _plain(text: str) -> str:

@@ -147,21 +147,15 @@ def _as_levels(trace: Trace, size: Size) -> dict[str, Levels]:
 
 
 def _scenario(chains: dict[str, np.ndarray], size: Size, prices: np.ndarray, privacy_weight: float) -> Scenario:
-    try:
-        return Scenario(
-            battery_capacity=size.capacity,
-            demand=_rounded(chains["demand"]),
-            renewable=_rounded(chains["solar"]) if size.top_solar else [1.0],
-            price=_rounded(prices / prices.mean()) if np.ptp(prices) else 1.0,
-            charge_limit=size.rate_limit,
-            discharge_limit=size.rate_limit,
-            privacy_weight=privacy_weight,
-        )
-    except ValueError as error:
-        raise ValueError(
-            f"a battery of {size.capacity:,} units of {size.unit_kwh:.3g} kWh, with demand of up to {size.top_demand} "
-            f"and solar of up to {size.top_solar} units, cannot be modelled: {error}"
-        ) from None
+    return Scenario(
+        battery_capacity=size.capacity,
+        demand=_rounded(chains["demand"]),
+        renewable=_rounded(chains["solar"]) if size.top_solar else [1.0],
+        price=_rounded(prices / prices.mean()) if np.ptp(prices) else 1.0,
+        charge_limit=size.rate_limit,
+        discharge_limit=size.rate_limit,
+        privacy_weight=privacy_weight,
+    )
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

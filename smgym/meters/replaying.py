@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import joblib
-import numpy as np
 import pandas as pd
 
 from smgym import checks
@@ -16,8 +15,6 @@ from smgym.meters.fitting import Household
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from smgym.meters.contenders import Run
 
 DEFAULT_WEIGHTS = (0.05, 0.3, 0.6, 0.9)
 DEFAULT_EFFORT = 0.6
@@ -116,9 +113,10 @@ def replay(
         _check_policy(name, agent, household, [*rules, *map(contenders.dp_name, weights)])
 
     trace = household._trace
+    # Users' agents run here and first: they need not be picklable, and a faulty one fails before the long work.
+    users = [contenders.run_policy(household, name, agent, seed) for name, agent in policies.items()]
     # The longest first, so that the cores finish together.
     tasks = [joblib.delayed(contenders.run_dp)(household, weight, effort, seed) for weight in weights]
-    tasks += [joblib.delayed(contenders.run_policy)(household, *named, seed) for named in policies.items()]
     tasks += [joblib.delayed(contenders.run_heuristic)(household, name, seed) for name in rules]
     tasks.append(joblib.delayed(guessing_loss)(trace, None))
     done = []
@@ -127,11 +125,11 @@ def replay(
         if progress:
             progress(len(done), len(tasks))
     blind_loss = done.pop()
-    runs = sorted(done, key=lambda run: run.kind != "heuristic")
+    runs = sorted(done, key=lambda run: run.kind != "heuristic") + users
     return Replay(
         household,
         score_runs(runs, blind_loss, trace, household.price_per_kwh),
-        pd.concat([_masked(run, household) for run in runs], ignore_index=True),
+        pd.concat([run.slots for run in runs], ignore_index=True),
         {run.name: run.agent for run in runs if run.kind == "dp"},
         float(blind_loss.mean()),
     )
@@ -144,22 +142,3 @@ def _check_policy(name: str, agent: Agent, household: Household, taken: list[str
         check_fits(agent, household.scenario)
     except ValueError as error:
         raise ValueError(f"cannot replay {name}: {error}; fit and replay with the same options") from None
-
-
-def _masked(run: "Run", household: Household) -> pd.DataFrame:
-    trace = household._trace
-    present = trace.present
-    draw, stored, curtailed = run.flows[present].T
-    full = 0.0 if run.name == "pass-through" else household.battery_kwh
-    columns = {
-        "controller": run.name,
-        "time": trace.time[present],
-        "held_out": trace.held_out[present],
-        "demand_kwh": trace.demand_kwh[present],
-        "solar_kwh": trace.solar_kwh[present],
-        "draw_kwh": draw,
-        "curtailed_kwh": curtailed,
-        "battery_before_kwh": np.append(full, stored[:-1]),
-        "battery_kwh": stored,
-    }
-    return pd.DataFrame(columns)

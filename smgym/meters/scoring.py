@@ -6,32 +6,41 @@ from typing import Any
 import numpy as np
 
 from smgym.meters.contenders import REFERENCE, Run
+from smgym.meters.controller import EVENTS
 from smgym.meters.trace import Trace
 from smgym.meters.uncertainty import Estimate, jackknife
 
 COLUMNS = (
-    *("controller", "kind", "privacy_weight", "grid_kwh", "curtailed_kwh", "cost"),
+    *("controller", "kind", "privacy_weight", "grid_kwh", "curtailed_kwh", "stored_kwh", "cost", "net_cost"),
     *("attacker_gain", "attacker_gain_error", "gain_share", "gain_share_error", "leakage", "leakage_error"),
     *("frontier_margin", "frontier_margin_error", "verdict", "lower", "upper", "model_saw"),
-    *("missing_slots", "clock_jump_slots", "above_top_slots", "impossible_slots", "overridden_slots"),
+    *(f"{event}_slots" for event in EVENTS),
 )
 
 
 def score_runs(runs: Sequence[Run], blind_loss: np.ndarray, trace: Trace, prices: np.ndarray) -> list[dict[str, Any]]:
     """One row per run, with the keys `COLUMNS`; `None` where a figure does not apply."""
-    held_out, blocks = trace.held_out, trace.block[trace.held_out]
-    price = prices[trace.time_of_day[held_out]]
+    blocks, price = trace.block[trace.held_out], prices[trace.time_of_day[trace.held_out]]
+    slots = [run.slots[run.slots["held_out"]] for run in runs]
+    stored = [part["battery_kwh"] - part["battery_before_kwh"] for part in slots]
+    # Energy that the battery carries into or out of the held-out days must not pass for a saving.
+    net_costs = [price * part["draw_kwh"] - prices.mean() * kwh for part, kwh in zip(slots, stored, strict=True)]
     # [slot, run, cost or gain]: errors come from the same days for all the runs, so comparisons are paired.
-    points = np.stack([np.column_stack([price * run.flows[held_out, 0], blind_loss - run.loss]) for run in runs], 1)
+    points = np.stack([np.transpose(net_costs), np.transpose([blind_loss - run.loss for run in runs])], axis=-1)
     reference = [run.name for run in runs].index(REFERENCE)
     revealed = jackknife(points[:, reference, 1], blocks)
     frontier = [index for index, run in enumerate(runs) if run.kind == "dp"]
 
     def row(index: int, run: Run) -> dict[str, Any]:
-        draw, _, curtailed = run.flows[held_out].sum(axis=0).tolist()
-        figures: dict[str, Any] = dict.fromkeys(COLUMNS) | run.details
-        figures.update(controller=run.name, kind=run.kind, grid_kwh=draw, curtailed_kwh=curtailed)
-        figures.update(cost=float(points[:, index, 0].sum()))
+        totals = {
+            "grid_kwh": slots[index]["draw_kwh"],
+            "curtailed_kwh": slots[index]["curtailed_kwh"],
+            "stored_kwh": stored[index],
+            "cost": price * slots[index]["draw_kwh"],
+            "net_cost": net_costs[index],
+        }
+        figures: dict[str, Any] = dict.fromkeys(COLUMNS) | run.details | {"controller": run.name, "kind": run.kind}
+        figures.update({key: float(per_slot.sum()) for key, per_slot in totals.items()})
         figures.update(leakage=run.predicted.leakage, leakage_error=run.predicted.leakage_error)
         figures["attacker_gain"], figures["attacker_gain_error"] = jackknife(points[:, index, 1], blocks)
         # A share of a gain that may be 0 means nothing.

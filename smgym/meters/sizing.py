@@ -10,6 +10,7 @@ from smgym.chains import MAX_LEVELS
 from smgym.meters.battery import MAX_KWH, Battery
 from smgym.meters.quantiser import ROUNDING
 from smgym.meters.trace import Trace
+from smgym.scenario import Scenario
 
 # Contexts times states times draws, to which the solver's work per round is proportional.
 _AFFORDABLE_WORK = 30_000
@@ -58,14 +59,27 @@ def choose_size(trace: Trace, battery: Battery, unit_kwh: float | None = None) -
         sizes = [sized(battery.capacity_kwh / parts) for parts in range(fewest, max(fewest, _MAX_PARTS) + 1)]
         affordable = (s for s in reversed(sizes) if s.work(trace.period) <= _AFFORDABLE_WORK and _levels_fit(s))
         size = next(affordable, sizes[0])
-    if not _levels_fit(size):
-        cause = "the battery is too small or too weak for this household" if unit_kwh is None else "unit_kwh is small"
+    if reason := _why_not(size, trace.period):
+        cause = "the battery's size or power does not suit this household" if unit_kwh is None else "unit_kwh is small"
         raise ValueError(
-            f"{cause}: slots of up to {max(high_demand, high_solar):.3g} kWh in units of {size.unit_kwh:.3g} kWh "
-            f"need over {MAX_LEVELS} levels; check the file's unit, or use shorter slots"
+            f"{cause}: in units of {size.unit_kwh:.3g} kWh the battery is {size.capacity:,}, demand reaches "
+            f"{size.top_demand:,} and solar {size.top_solar:,}, and {reason}; check the file's unit and the slot length"
         )
     return size
 
 
 def _levels_fit(size: Size) -> bool:
     return max(size.top_demand, size.top_solar) < MAX_LEVELS
+
+
+def _why_not(size: Size, period: int) -> str | None:
+    """Try the scenario's own limits on a stand-in of the same size, before any time goes into fitting."""
+    if not _levels_fit(size):
+        return f"the limit is {MAX_LEVELS} levels"
+    demand, solar = (np.full(top + 1, 1 / (top + 1)) for top in (size.top_demand, size.top_solar))
+    limits = {"charge_limit": size.rate_limit, "discharge_limit": size.rate_limit}
+    try:
+        Scenario(battery_capacity=size.capacity, demand=demand, renewable=solar, price=[1] * period, **limits)
+    except ValueError as error:
+        return str(error)
+    return None

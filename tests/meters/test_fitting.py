@@ -96,12 +96,12 @@ def test_the_sample_is_labelled_and_becomes_an_env(tmp_path):
     [
         ({"battery_kwh": 0}, "battery_kwh"),
         ({"battery_kwh": float("nan")}, "battery_kwh"),
-        ({"battery_kwh": 0.01}, "too small or too weak"),
+        ({"battery_kwh": 0.01}, "does not suit this household"),
         ({"battery_kwh": 5, "battery_kw": -1}, "battery_kw"),
         ({"battery_kwh": 5, "battery_kw": 1e-300}, "battery_kw"),
         ({"battery_kwh": 5, "unit_kwh": 3}, "at most 2.5"),
         ({"battery_kwh": 5, "unit_kwh": 0.001}, "levels"),
-        ({"battery_kwh": 500, "unit_kwh": 0.1}, "cannot be modelled"),
+        ({"battery_kwh": 500, "unit_kwh": 0.1}, "battery is 4,999"),
     ],
 )
 def test_bad_sizes_are_refused(options, cause):

@@ -39,6 +39,14 @@ def test_the_table_adds_up_the_held_out_slots(outcome):
     assert plain["draw_kwh"].to_numpy() == pytest.approx((plain["demand_kwh"] - plain["solar_kwh"]).clip(lower=0))
 
 
+def test_the_net_cost_charges_for_what_the_battery_loses(outcome):
+    table = outcome.table
+    used = table["grid_kwh"] - table["curtailed_kwh"] - table["stored_kwh"]
+    assert used.to_numpy() == pytest.approx(used["pass-through"])
+    mean_price = (15 * 0.3 + 9 * 0.1) / 24
+    assert table["net_cost"].to_numpy() == pytest.approx(table["cost"] - mean_price * table["stored_kwh"])
+
+
 def test_dp_hides_at_a_high_weight_and_saves_at_a_low_one(outcome):
     table = outcome.table
     assert table.loc["pass-through", "attacker_gain"] > 1
