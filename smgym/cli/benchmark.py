@@ -112,6 +112,7 @@ def _print_tables(benchmark: "Benchmark") -> None:
     if summary.empty:
         return
     summary = summary.assign(unresolved=summary["regret"] <= resolution(summary))
+    policies = summary.dropna(subset=["leakage", "regret"])
     values = sorted(summary[field].unique())
     relative = (summary["lower"] > summary["upper"] - summary["lower"] + 1e-9).all()
     seeds = summary["seeds"].max()
@@ -140,10 +141,10 @@ def _print_tables(benchmark: "Benchmark") -> None:
     else:
         title = f"Objective (evaluation error at most {summary['error'].max():.1e})"
         by_point(title, summary, lambda row: f"{row.objective:.5f}")
-        by_point("Regret, % of the optimum" if relative else "Regret", summary.dropna(subset="leakage"), regret)
+        by_point("Regret, % of the optimum" if relative else "Regret", policies, regret)
         title = f"Half-width of the 95 % interval of the mean objective over {seeds} seeds"
         by_point(title, summary.dropna(subset="ci95"), lambda row: f"{row.ci95:.1e}")
-    if summary.dropna(subset="leakage")["unresolved"].any():
+    if policies["unresolved"].any():
         console().print("< marks an upper limit: the regret is within the evaluation's error and the solver's gap.")
 
 

@@ -82,7 +82,7 @@ def run_benchmark(
         seeds: Learners and factories are run with seeds 0 to `seeds - 1`.
         steps: Training steps of each learner.
         effort: The solver's budget at each point; see `smgym.baselines.solve`.
-        quick: Three points and small budgets.
+        quick: Three points and small budgets, and `ppo-stock` only if it is named.
         frontier: Add a small sweep of `privacy_weight` for the leakage-cost frontier, if `dp` is an agent.
         out: The folder for tables, figures and stored jobs.
         fresh: Redo jobs even if they are stored.

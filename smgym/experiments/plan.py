@@ -18,7 +18,6 @@ from smgym.files import PathLike
 from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of
 
 SWEEPS = ("recharge_prob", "privacy_weight")
-DEFAULT_AGENTS = (BASELINES[0], *LEARNERS, *BASELINES[1:], *BOUNDS)
 MAX_VALUES = MAX_SEEDS = 1000
 MAX_JOBS = 100_000
 
@@ -28,6 +27,7 @@ _FRONTIER_MOST_MOVES = 100  # times contexts: up to here a point takes seconds
 
 
 class Budget(NamedTuple):
+    agents: tuple[str, ...]
     values: dict[str, tuple[float, ...]]
     evaluation_effort: float
     solver_effort: float
@@ -35,16 +35,18 @@ class Budget(NamedTuple):
 
 
 FULL = Budget(
+    (BASELINES[0], *LEARNERS, *BASELINES[1:], *BOUNDS),
     {"recharge_prob": tuple(n / 10 for n in range(1, 10)), "privacy_weight": (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1)},
     evaluation_effort=1.0,
     solver_effort=1.0,
     steps={},
 )
 QUICK = Budget(
+    tuple(name for name in FULL.agents if name != "ppo-stock"),  # it learns nothing in seconds
     {"recharge_prob": (0.1, 0.5, 0.9), "privacy_weight": (0.1, 0.5, 0.9)},
     evaluation_effort=0.1,
     solver_effort=0.05,
-    steps={"ppo": 65_536, "ppo-stock": 2048},
+    steps={"ppo": 65_536, "ppo-stock": 4096},
 )
 
 
@@ -98,13 +100,14 @@ def make_plan(
         else:
             notes.append(f"privacy_weight is swept; the scenario's own value, {own:g}, is one of the points")
     points = _points(base, field, budget.values[field] if values is None else values)
-    entrants = [_entrant(spec, points[0]) for spec in _specs(DEFAULT_AGENTS if agents is None else agents)]
+    entrants = [_entrant(spec, points[0]) for spec in _specs(budget.agents if agents is None else agents)]
     if len(points) * len(entrants) * seeds > MAX_JOBS:
         raise ValueError(f"points times agents times seeds is past the limit of {MAX_JOBS:,}")
 
     main = _sweep(field, points, _applicable(entrants, field, points, agents is not None, notes), seeds, budget)
     if quick:
-        notes.append("this is a quick run: small budgets for training, solving and evaluation")
+        left_out = ", and no ppo-stock" if agents is None else ""
+        notes.append(f"this is a quick run: small budgets for training, solving and evaluation{left_out}")
     if not frontier or _DP not in entrants or (field == "privacy_weight" and len(points) > 1):
         return Plan(base, main, None, notes)
     centre = points[0] if len(points) == 1 else base
