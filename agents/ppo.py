@@ -4,19 +4,16 @@ from collections.abc import Callable
 from importlib.metadata import version
 
 from smgym import checks
+from smgym.agents.budget import MAX_STEPS, STOCK_STEPS, check_trainable, recipe_steps
 from smgym.agents.ppo_agent import PPOAgent
-from smgym.agents.recipe import recipe_for
 from smgym.scenario import ScenarioLike, as_scenario, model_of
-
-MAX_STEPS = 10**12
-_STOCK_STEPS = 50_000
 
 Progress = Callable[[int, int, Callable[[], PPOAgent]], object]
 
 
 def default_steps(scenario: ScenarioLike = None, stock: bool = False) -> int:
     """The number of env steps that `train_ppo` takes unless told otherwise."""
-    return _STOCK_STEPS if stock else recipe_for(model_of(as_scenario(scenario))).steps
+    return STOCK_STEPS if stock else recipe_steps(model_of(as_scenario(scenario)))
 
 
 def train_ppo(
@@ -38,23 +35,29 @@ def train_ppo(
             done in all. `snapshot()` returns the agent so far. Nothing that it does disturbs training.
 
     Raises:
-        ValueError: For a bad argument, or a scenario that leaves no choice.
+        ValueError: For a bad argument, or a scenario that leaves no choice or is too large.
     """
     scenario, seed, stock = as_scenario(scenario), checks.seed(seed), bool(stock)
     steps = default_steps(scenario, stock) if steps is None else checks.integer("steps", steps, 1, MAX_STEPS)
-    if not model_of(scenario).n_actions:
-        raise ValueError("there is nothing to learn: in this scenario every state has only one feasible draw")
+    check_trainable(model_of(scenario))
+    if progress is not None and not callable(progress):
+        raise ValueError(f"progress must be a function, not {checks.shown(progress)}")
 
     from smgym.agents.global_state import one_torch_thread, random_state_kept
-    from smgym.agents.learner import Learner
+    from smgym.agents.learner import RecipeLearner, StockLearner
 
     versions = {name: version(name) for name in ("stable-baselines3", "torch")}
+
+    def snapshot() -> PPOAgent:
+        made = {"seed": seed, "steps": learner.ppo.num_timesteps, "stock": stock, "pretrained": False}
+        return PPOAgent(scenario, learner.layers(), made | {"versions": dict(versions)})
+
+    def report() -> None:
+        if progress is not None:
+            with random_state_kept():
+                progress(learner.ppo.num_timesteps, learner.total, snapshot)
+
     with one_torch_thread(), random_state_kept():
-        learner = Learner(scenario, seed, steps, stock)
-
-        def snapshot() -> PPOAgent:
-            made = {"seed": seed, "steps": learner.ppo.num_timesteps, "stock": stock, "pretrained": False}
-            return PPOAgent(scenario, learner.layers(), made | {"versions": dict(versions)})
-
-        learner.learn(progress and (lambda done: progress(done, learner.total, snapshot)))
+        learner = (StockLearner if stock else RecipeLearner)(scenario, seed, steps)
+        learner.learn(report)
     return snapshot()

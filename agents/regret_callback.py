@@ -9,8 +9,8 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
 from smgym import checks
+from smgym.agents.budget import MAX_STEPS
 from smgym.agents.global_state import random_state_kept
-from smgym.agents.ppo import MAX_STEPS
 from smgym.evaluation import Evaluation, evaluate
 from smgym.observations import observation_size
 from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of

@@ -1,48 +1,71 @@
-"""The SOAP optimiser: Adam, run in the eigenbasis of each layer's gradient covariance."""
+"""The SOAP optimiser (Vyas et al., 2024, arXiv:2409.11321), for linear layers.
 
-from collections.abc import Iterable
+It is Adam, run in the eigenbases of the covariances of a layer's gradient. Beliefs vary far more in some directions
+than in others, and plain Adam either crawls along the latter or oscillates along the former.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import torch
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 _STEPS_PER_BASIS = 20
-_EPS = 1e-12
-
-
-class _Layer:
-    def __init__(self, linear: torch.nn.Linear) -> None:
-        self.linear = linear
-        outputs, inputs = linear.out_features, linear.in_features + 1
-        self.mean, self.square = np.zeros((2, outputs, inputs), np.float32)
-        self.covariances = [np.zeros((n, n), np.float32) for n in (outputs, inputs)]
-        self.bases = [np.eye(n, dtype=np.float32) for n in (outputs, inputs)]
-
-    def step(self, rate: float, count: int) -> None:
-        weight, bias = self.linear.weight, self.linear.bias
-        gradient = np.column_stack([weight.grad.numpy(), bias.grad.numpy()])
-        left, right = self.bases
-        self.mean += (1 - _MOMENTUM) * (gradient - self.mean)
-        self.square += (1 - _MEMORY) * ((left.T @ gradient @ right) ** 2 - self.square)
-        scaled = (left.T @ self.mean @ right) / (np.sqrt(self.square) + _EPS)
-        change = left @ scaled @ right.T * float(rate * (1 - _MEMORY**count) ** 0.5 / (1 - _MOMENTUM**count))
-        weight.detach().numpy()[:] -= change[:, :-1]
-        bias.detach().numpy()[:] -= change[:, -1]
-        for covariance, side in zip(self.covariances, (gradient, gradient.T)):
-            covariance += (1 - _MEMORY) * (side @ side.T - covariance)
-        if count % _STEPS_PER_BASIS == 0:
-            self.bases = [np.linalg.eigh(c)[1] for c in self.covariances]
-            self.square = (self.bases[0].T @ left) ** 2 @ self.square @ (right.T @ self.bases[1]) ** 2
+_WIDEST_ROTATION = 400  # past this the eigenvectors cost more than they save, and that side gets plain Adam
+_FLOOR = 1e-5  # relative to the layer's largest gradient; below it lies rounding error, which must not be scaled up
 
 
 class Soap(torch.optim.Optimizer):
-    def __init__(self, groups: Iterable[tuple[list[torch.nn.Linear], float]]) -> None:
-        self._layers = [(_Layer(linear), speed) for linears, speed in groups for linear in linears]
-        super().__init__([p for layer, _ in self._layers for p in layer.linear.parameters()], {"lr": 0.0})
+    """`speeds` gives each layer's multiple of the learning rate, which Stable-Baselines3 sets before each update."""
+
+    def __init__(self, speeds: Mapping[torch.nn.Linear, float]) -> None:
+        super().__init__([parameter for linear in speeds for parameter in linear.parameters()], {"lr": 0.0})
+        self._layers = [(_Layer(linear), speed) for linear, speed in speeds.items()]
         self._count = 0
 
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         self._count += 1
-        for layer, speed in self._layers:
-            layer.step(speed * self.param_groups[0]["lr"], self._count)
+        rate = self.param_groups[0]["lr"] * (1 - _MEMORY**self._count) ** 0.5 / (1 - _MOMENTUM**self._count)
+        with torch.no_grad():
+            for layer, speed in self._layers:
+                layer.step(speed * rate)
+                if self._count % _STEPS_PER_BASIS == 0:
+                    layer.refresh_bases()
+
+
+class _Layer:
+    """The running moments of one layer's gradient, `[output, input]`, with the bias as a last input."""
+
+    def __init__(self, linear: torch.nn.Linear) -> None:
+        self._weight, self._bias = linear.weight, linear.bias
+        shape = (linear.out_features, linear.in_features + 1)
+        self._mean, self._rotated_square = torch.zeros(shape), torch.zeros(shape)
+        self._bases = {axis: torch.eye(size) for axis, size in enumerate(shape) if size <= _WIDEST_ROTATION}
+        self._covariances = {axis: torch.zeros_like(basis) for axis, basis in self._bases.items()}
+
+    def step(self, rate: float) -> None:
+        assert self._weight.grad is not None
+        assert self._bias.grad is not None
+        gradient = torch.column_stack([self._weight.grad, self._bias.grad])
+        self._mean.lerp_(gradient, 1 - _MOMENTUM)
+        self._rotated_square.lerp_(_multiply(gradient, self._bases).square(), 1 - _MEMORY)
+        size = self._rotated_square.sqrt()
+        direction = _multiply(self._mean, self._bases) / (size + (_FLOOR * size.max().item() + 1e-12))
+        change = _multiply(direction, {axis: basis.T for axis, basis in self._bases.items()})
+        self._weight.sub_(change[:, :-1], alpha=rate)
+        self._bias.sub_(change[:, -1], alpha=rate)
+        for axis, covariance in self._covariances.items():
+            rows = gradient.T if axis else gradient
+            covariance.addmm_(rows, rows.T, beta=_MEMORY)
+
+    def refresh_bases(self) -> None:
+        bases = {axis: torch.linalg.eigh(matrix.double())[1].float() for axis, matrix in self._covariances.items()}
+        overlaps = {axis: (self._bases[axis].T @ basis).square() for axis, basis in bases.items()}
+        self._bases, self._rotated_square = bases, _multiply(self._rotated_square, overlaps)
+
+
+def _multiply(matrix: torch.Tensor, factors: Mapping[int, torch.Tensor]) -> torch.Tensor:
+    """Contract each of the given axes with the rows of its factor."""
+    for axis, factor in factors.items():
+        matrix = matrix @ factor if axis else factor.T @ matrix
+    return matrix

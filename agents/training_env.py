@@ -1,4 +1,9 @@
-"""The batched env that the default recipe trains on: beliefs only, in pairs, with the next slot averaged out."""
+"""The batched env of the default recipe. It follows beliefs only, and its reward is a whole one-step backup.
+
+Env `i` and env `i + PAIRS` are twins: they share a belief, and the learner gives them opposite noise. A reward is
+the slot's exact reward plus the learner's own critic, averaged over every draw and next renewable level. So it has
+no sampling noise, and does not depend on where the env goes next, which is free to explore.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,108 +13,151 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from smgym import belief
-from smgym.agents.encoding import feature_count, features, moves_from_logits
 from smgym.actions import action_from_moves
-from smgym.agents.recipe import Recipe
+from smgym.agents.budget import PAIRS, STEPS_PER_UPDATE, levels_averaged
+from smgym.agents.encoding import feature_count, features, moves_from_logits
 from smgym.model import Model
 
+GROUP = 8  # this many neighbouring envs always share a time of day
+
+_DISCOUNT = 0.999
+_FEWEST_RESTARTS, _MOST_RESTARTS = 0.003, 0.2  # per slot; frequent recharges would hide the slots long after one
+_STRAYS = 0.2  # the share of steps that follow a scrambled kernel, so that the critic sees what the policy avoids
 _LARGEST_ACTION = 1e4  # logits need no bound, but Stable-Baselines3 does
-_MOST_RESTARTS = 0.2
-
-
-def logit_basis(model: Model, own: float) -> np.ndarray:
-    left = (model.state_battery - model.state_demand)[model.move_state] + model.move_draw
-    parts = [np.arange(model.n_draws)[:, None] == model.move_draw, np.arange(model.capacity + 1)[:, None] == left]
-    if own:
-        key = model.move_draw * (model.capacity + 1) + left
-        if (model.demand != model.demand[:, :1]).any():
-            key = np.arange(model.n_moves)
-        parts.append(own * (np.unique(key)[:, None] == key))
-    return np.vstack(parts).astype(np.float32)
 
 
 class TrainingEnv(VecEnv):
-    critic: Callable[[np.ndarray], np.ndarray]
+    """Observations are `encoding.features`, and actions are the terms that `logits` adds up.
 
-    def __init__(self, model: Model, recipe: Recipe, seed: int) -> None:
-        self.model, self.pairs, self.rng = model, recipe.pairs, np.random.default_rng(seed)
-        self.basis = logit_basis(model, recipe.own)
-        self.barrier = recipe.barrier[0]
-        self.recipe = recipe
-        self.scale = model.objective(1, model.price.mean()) or 1
-        self.levels, self.odds, self.discount, self.restart = (
-            np.arange(model.n_levels),
-            model.renewable,
-            0.999,
-            recipe.restart,
-        )
-        if model.recharge:
-            self.levels, self.odds = np.arange(1), np.ones((1, model.n_levels, 1))
-            self.discount *= 1 - model.recharge[1]
-            self.restart = min(max(model.recharge[1], self.restart), _MOST_RESTARTS)
+    Attributes:
+        critic: The learner's values of a batch of observations.
+        barrier: The weight of a bonus for the mean log-probability of the feasible draws. It keeps the softmax
+            from ruling a draw out before the critic knows its worth.
+    """
+
+    critic: Callable[[np.ndarray], np.ndarray]
+    barrier = 0.0
+    render_mode = None
+
+    def __init__(self, model: Model, seed: int) -> None:
+        self._model, self._rng, self._terms = model, np.random.default_rng(seed), _logit_terms(model)
+        self.action_size = int(self._terms.max()) + 1
+        self._unit = model.objective(1, model.price.mean()) or 1
+        # What follows a recharge is worth the same whatever came before, so it acts as a discount.
+        recharge_prob = model.recharge[1] if model.recharge else 0
+        self._discount = _DISCOUNT * (1 - recharge_prob)
+        self._level_odds = np.ones((1, model.n_levels, 1)) if model.recharge else model.renewable
+        self._restart_prob = min(max(recharge_prob, _FEWEST_RESTARTS * model.period), _MOST_RESTARTS)
         super().__init__(
-            2 * self.pairs,
-            spaces.Box(-np.inf, np.inf, (feature_count(model),), np.float32),
-            spaces.Box(-_LARGEST_ACTION, _LARGEST_ACTION, (len(self.basis),), np.float32),
+            STEPS_PER_UPDATE,
+            spaces.Box(-np.inf, np.inf, (feature_count(model),)),
+            spaces.Box(-_LARGEST_ACTION, _LARGEST_ACTION, (self.action_size,)),
         )
+
+    def logits(self, actions: np.ndarray) -> np.ndarray:
+        """Each move's logit, `[..., move]`. It is linear in the action."""
+        draw, left, own = (actions.take(term, axis=-1) for term in self._terms)
+        return draw + left + own
 
     def reset(self) -> np.ndarray:
-        self.beliefs, self.contexts = np.empty((self.pairs, self.model.n_states)), np.empty(self.pairs, np.int64)
-        self._restart(np.arange(self.pairs))
+        model = self._model
+        self.beliefs, self.contexts = np.empty((PAIRS, model.n_states)), np.empty(PAIRS, np.int64)
+        self._restart(np.arange(PAIRS))
+        times = np.arange(PAIRS) // GROUP * GROUP * model.period // PAIRS
+        for time in range(times[-1]):
+            rows = np.flatnonzero(times > time)
+            self._advance(rows, np.zeros((len(rows), model.n_actions), np.float32))
         return self._observe()
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.logits = actions @ self.basis
-        self.moves = moves_from_logits(self.model, self.logits)
-        self.actions = action_from_moves(self.model, self.moves)
+        self._chosen = actions
 
-    def step_wait(self) -> Any:
-        model = self.model
-        beliefs, (time, level) = np.tile(self.beliefs, (2, 1)), np.divmod(np.tile(self.contexts, 2), model.n_levels)
-        leakage, draw_odds = belief.score(model, beliefs, self.actions)
-        loss = model.objective(leakage, model.price[time] * (draw_odds @ np.arange(model.n_draws)))
-        self.last = loss.mean()
-        time = (time + 1) % model.period
-        odds = draw_odds[:, :, None] * self.odds[time, level][:, None]
-        rows, draws, levels = np.nonzero(odds > 1e-12)
-        odds, contexts = odds[rows, draws, levels], time[rows] * model.n_levels + levels
-        following = belief.update(model, beliefs[rows], self.actions[rows], draws, contexts)
-        future = np.bincount(rows, odds * self.critic(features(model, following, contexts)))
-        rewards = self.discount * future - loss / self.scale
-        rewards += self.barrier * ((beliefs / np.maximum(model.draw_count,1))[:, model.move_state] * np.log(self.moves + 1e-300)).sum(axis=1)
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        model, rng = self._model, self._rng
+        moves = moves_from_logits(model, self.logits(self._chosen))
+        actions = action_from_moves(model, moves)
+        rewards = self._backup(moves, actions)
 
-        chosen = np.searchsorted(odds.cumsum(), np.arange(self.pairs) + self.rng.random(self.pairs))
-        self.beliefs, self.contexts = following[chosen], contexts[chosen]
-        stray = np.flatnonzero(self.rng.random(self.pairs) < self.recipe.stray)
-        logits = self.logits[stray]
-        logits = logits * self.rng.random((len(stray), 1)) + self.recipe.stray_noise * self.rng.standard_normal((len(stray), len(self.basis))) @ self.basis
-        actions = action_from_moves(model, moves_from_logits(model, logits))
-        cumulative = belief.score(model, beliefs[stray], actions)[1].cumsum(axis=1)
-        draws = (cumulative[:, :-1] <= self.rng.random((len(stray), 1)) * cumulative[:, -1:]).sum(axis=1)
-        self.beliefs[stray] = belief.update(model, beliefs[stray], actions, draws, self.contexts[stray])
-        self._restart(np.flatnonzero(self.rng.random(self.pairs) < self.restart))
+        strays = np.flatnonzero(rng.random(PAIRS) < _STRAYS)
+        scrambled = self._chosen[strays] * rng.random((len(strays), 1))
+        scrambled += rng.standard_normal(scrambled.shape)
+        actions[strays] = action_from_moves(model, moves_from_logits(model, self.logits(scrambled)))
+        self._advance(np.arange(PAIRS), actions[:PAIRS])
+        self._restart(np.flatnonzero((self.contexts < model.n_levels) & (rng.random(PAIRS) < self._restart_prob)))
         return self._observe(), rewards, np.zeros(self.num_envs, bool), [{}] * self.num_envs
 
+    def _backup(self, moves: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        model, beliefs = self._model, _doubled(self.beliefs)
+        leakage, draw_odds = belief.score(model, beliefs, actions)
+        time = _doubled(self.contexts) // model.n_levels
+        loss = model.objective(leakage, model.price[time] * (draw_odds * np.arange(model.n_draws)).sum(axis=1))
+        weights = (beliefs / np.maximum(model.draw_count, 1))[:, model.move_state]
+        bonus = self.barrier * (weights * np.log(moves + 1e-300)).sum(axis=1)
+
+        next_time, level_odds = self._next_levels(self.contexts)
+        count = levels_averaged(model)
+        if count < level_odds.shape[1]:  # too many to average over: the twins share a systematic sample
+            crossings = np.floor(count * level_odds.cumsum(axis=1) + self._rng.random((PAIRS, 1)))
+            level_odds = np.diff(crossings, prepend=0) / count
+        odds = draw_odds[:, :, None] * _doubled(level_odds)[:, None]
+        rows, draws, levels = np.nonzero(odds > 1e-12)
+        contexts = next_time[rows % PAIRS] * model.n_levels + levels
+        following = belief.update(model, beliefs[rows], actions[rows], draws, contexts)
+        future = np.bincount(rows, odds[rows, draws, levels] * self.critic(features(model, following, contexts)))
+        return bonus - loss / self._unit + self._discount * future
+
+    def _next_levels(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        time, level = np.divmod(contexts, self._model.n_levels)
+        next_time = (time + 1) % self._model.period
+        return next_time, self._level_odds[next_time, level]
+
+    def _advance(self, rows: np.ndarray, actions: np.ndarray) -> None:
+        model, beliefs = self._model, self.beliefs[rows]
+        draws = self._sample(belief.score(model, beliefs, actions)[1])
+        next_time, level_odds = self._next_levels(self.contexts[rows])
+        self.contexts[rows] = next_time * model.n_levels + self._sample(level_odds)
+        self.beliefs[rows] = belief.update(model, beliefs, actions, draws, self.contexts[rows])
+
     def _restart(self, rows: np.ndarray) -> None:
-        model = self.model
-        self.beliefs[rows] = model.start_belief
-        times = self.rng.integers(model.period, size=len(rows))
-        self.contexts[rows] = times * model.n_levels + self.rng.choice(model.n_levels, len(rows), p=model.start_level)
+        self.beliefs[rows] = self._model.start_belief
+        self.contexts[rows] = self._sample(np.tile(self._model.start_level, (len(rows), 1)))
+
+    def _sample(self, odds: np.ndarray) -> np.ndarray:
+        return (odds / self._rng.exponential(size=odds.shape)).argmax(axis=1)  # the Gumbel-max trick
 
     def _observe(self) -> np.ndarray:
-        return np.tile(features(self.model, self.beliefs, self.contexts), (2, 1))
+        return _doubled(features(self._model, self.beliefs, self.contexts))
+
+    # Stable-Baselines3 requires the rest. The envs are one object, so they all give its answer.
 
     def close(self) -> None:
         pass
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name, None)] * self.num_envs
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise NotImplementedError
+        setattr(self, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        raise NotImplementedError
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False] * self.num_envs
+        return [False for _ in self._get_indices(indices)]
+
+
+def _logit_terms(model: Model) -> np.ndarray:
+    """Which three numbers of an action add up to a move's logit, `[3, move]`.
+
+    They belong to its draw, to the battery level that it leaves, and to its outcome: the two together, and the
+    demand too if that bears on the next. The last would do alone, but the shared ones let moves learn together.
+    """
+    left = (model.state_battery - model.state_demand)[model.move_state] + model.move_draw
+    has_memory = (model.demand != model.demand[:, :1]).any()
+    outcome = np.arange(model.n_moves) if has_memory else model.move_draw * (model.capacity + 1) + left
+    own = np.unique(outcome, return_inverse=True)[1]
+    return np.array([model.move_draw, model.n_draws + left, model.n_draws + model.capacity + 1 + own])
+
+
+def _doubled(array: np.ndarray) -> np.ndarray:
+    return np.concatenate([array, array])

@@ -1,0 +1,34 @@
+"""How much work training takes, which follows from the size of the scenario."""
+
+from smgym.model import Model
+
+PAIRS = 256
+STEPS_PER_UPDATE = 2 * PAIRS
+STOCK_STEPS = 50_000
+MAX_STEPS = 10**12
+MAX_MOVES_BY_DRAWS = 250_000
+
+_MOST_OUTCOMES = 32
+
+
+def check_trainable(model: Model) -> None:
+    if not model.n_actions:
+        raise ValueError("there is nothing to learn: in this scenario no state has more than one feasible draw")
+    size = model.n_moves * model.n_draws
+    if size > MAX_MOVES_BY_DRAWS:
+        raise ValueError(
+            f"the scenario is too large for PPO: feasible moves times draws is {size:,}, "
+            f"and the limit is {MAX_MOVES_BY_DRAWS:,}"
+        )
+
+
+def levels_averaged(model: Model) -> int:
+    """How many next renewable levels a backup visits, for each draw."""
+    return 1 if model.recharge else min(max(_MOST_OUTCOMES // model.n_draws, 1), model.n_levels)
+
+
+def recipe_steps(model: Model) -> int:
+    """More updates where there is more to learn, until each is so dear that a run would drag."""
+    wanted = min(900 * (model.n_moves * model.n_contexts) ** 0.25, 6000)
+    affordable = 1e8 / (model.n_moves * model.n_draws * levels_averaged(model))
+    return STEPS_PER_UPDATE * 100 * max(round(min(wanted, affordable) / 100), 10)
