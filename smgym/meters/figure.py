@@ -79,6 +79,9 @@ def _draw_trade_off(panel: Axes, rows: list[dict[str, Any]]) -> None:
         weights = ", ".join(f"{row['privacy_weight']:g}" for row in frontier[:6]) + ", ..." * (len(frontier) > 6)
         entries.append(plot(frontier, f"dp at weights {weights}", marker="o", color=_BLUE))
     panel.figure.legend(*zip(*entries, strict=True), frameon=False, ncols=4, loc="outside lower right")
+    low, high = panel.get_xlim()
+    margin = max(0.01 * abs(high) - (high - low), 0) / 2  # equal costs must not be spread out by their rounding
+    panel.set_xlim(low - margin, high + margin)
     panel.axhline(0, color=_GREY, linewidth=0.5)
     panel.set_title("All held-out days, with 95 % intervals", loc="left", fontsize="medium")
     panel.set(xlabel="net cost", ylabel="the attacker's gain, bits per slot")

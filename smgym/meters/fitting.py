@@ -10,7 +10,7 @@ from smgym.agent import Agent
 from smgym.files import PathLike
 from smgym.meters.battery import MAX_KWH, Battery
 from smgym.meters.controller import Controller
-from smgym.meters.markov import Levels, fit_chain
+from smgym.meters.markov import Chain, Levels, fit_chain
 from smgym.meters.quantiser import quantise
 from smgym.meters.reader import MeterData
 from smgym.meters.sizing import Size, choose_size
@@ -146,11 +146,11 @@ def _as_levels(trace: Trace, size: Size) -> dict[str, Levels]:
     }
 
 
-def _scenario(chains: dict[str, np.ndarray], size: Size, prices: np.ndarray, privacy_weight: float) -> Scenario:
+def _scenario(chains: dict[str, Chain], size: Size, prices: np.ndarray, privacy_weight: float) -> Scenario:
     return Scenario(
         battery_capacity=size.capacity,
-        demand=_rounded(chains["demand"]),
-        renewable=_rounded(chains["solar"]) if size.top_solar else [1.0],
+        demand=_rounded(chains["demand"].matrices),
+        renewable=_rounded(chains["solar"].matrices) if size.top_solar else [1.0],
         price=_rounded(prices / prices.mean()) if np.ptp(prices) else 1.0,
         charge_limit=size.rate_limit,
         discharge_limit=size.rate_limit,
@@ -173,11 +173,11 @@ def _quantisation_error(kwh: np.ndarray, levels: Levels, unit_kwh: float) -> dic
     }
 
 
-def _log_likelihoods(levels: Levels, chain: np.ndarray, training: np.ndarray, blocks: np.ndarray) -> dict[str, Any]:
+def _log_likelihoods(levels: Levels, chain: Chain, training: np.ndarray, blocks: np.ndarray) -> dict[str, Any]:
     """Bits per held-out slot. Where no slot comes just before, the chain knows only the time of day."""
     seen, unseen = levels.where(training), levels.where(~training)
-    by_time = np.log2(seen.frequencies_by_time()[unseen.time, unseen.level])
-    markov = np.where(unseen.before < 0, by_time, np.log2(chain[unseen.time, unseen.before, unseen.level]))
+    by_time = np.log2(chain.by_time[unseen.time, unseen.level])
+    markov = np.where(unseen.before < 0, by_time, np.log2(chain.matrices[unseen.time, unseen.before, unseen.level]))
     iid = np.log2(seen.frequencies()[unseen.level])
     gain = jackknife(markov - iid, blocks[~training])
     return {

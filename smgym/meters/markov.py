@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-_PRIOR_STRENGTHS = (2.0, 8.0, 32.0, 128.0, 512.0)  # in transitions per row
-_PRIOR_SLOTS = 0.1  # of the whole day's mix of levels, added to each time of day
+_PRIOR_SLOTS = (0.1, 1.0, 4.0, 16.0, 64.0)  # per time of day
+_PRIOR_TRANSITIONS = (2.0, 8.0, 32.0, 128.0, 512.0)  # per row of a matrix
 _SCALING_SWEEPS = 2000
 
 
@@ -23,14 +23,13 @@ class Levels(NamedTuple):
 
     def frequencies(self) -> np.ndarray:
         """`[level]`, none of them 0."""
-        counts = np.bincount(self.level, minlength=self.n_levels) + 0.01
-        return counts / counts.sum()
+        return _normalised(np.maximum(self.counts().sum(axis=0), 0.25))
 
-    def frequencies_by_time(self) -> np.ndarray:
-        """`[time, level]`, none of them 0."""
-        counts = np.tile(_PRIOR_SLOTS * self.frequencies(), (self.period, 1))
+    def counts(self) -> np.ndarray:
+        """`[time, level]`."""
+        counts = np.zeros((self.period, self.n_levels))
         np.add.at(counts, (self.time, self.level), 1)
-        return _normalised(counts)
+        return counts
 
     def transitions(self) -> np.ndarray:
         """Counts, `[time of the slot it leads into, from, to]`."""
@@ -39,29 +38,51 @@ class Levels(NamedTuple):
         return counts
 
 
-def fit_chain(levels: Levels, folds: np.ndarray) -> np.ndarray:
-    """Transition matrices `[time, from, to]` with no zero, whose long-run levels at each time are those seen.
+class Chain(NamedTuple):
+    by_time: np.ndarray  # the long-run levels, [time, level]
+    matrices: np.ndarray  # [time of the slot it leads into, from, to]
+
+
+def fit_chain(levels: Levels, folds: np.ndarray) -> Chain:
+    """A chain with no zero in it, which has the energy of the levels.
 
     Each time's counts are shrunk to those of the times around it, by as much as predicts best across `folds`
-    (a label per slot). Scaling to the observed frequencies then undoes any shift of energy by the shrinking.
+    (a label per slot). The matrices are then scaled to the levels by time, or shrinking them would shift energy.
     """
-    splits = [(levels.where(folds != fold), levels.where(folds == fold).transitions()) for fold in np.unique(folds)]
+    splits = [(levels.where(folds != fold), levels.where(folds == fold)) for fold in np.unique(folds)]
 
-    def log_likelihood(strength: float) -> float:
-        return sum((unseen * np.log(_shrunk(seen, strength))).sum() for seen, unseen in splits)
+    def fit_by_time(slots: float) -> float:
+        return sum((unseen.counts() * np.log(_by_time(seen, slots))).sum() for seen, unseen in splits)
 
-    return _shrunk(levels, max(_PRIOR_STRENGTHS, key=log_likelihood))
+    slots = max(_PRIOR_SLOTS, key=fit_by_time)
+
+    def fit_of_matrices(near: float, own: float) -> float:
+        return sum((unseen.transitions() * np.log(_matrices(seen, slots, near, own))).sum() for seen, unseen in splits)
+
+    near = max(_PRIOR_TRANSITIONS, key=lambda near: fit_of_matrices(near, _PRIOR_TRANSITIONS[-1]))
+    own = max(_PRIOR_TRANSITIONS, key=lambda own: fit_of_matrices(near, own))
+    return Chain(_by_time(levels, slots), _matrices(levels, slots, near, own))
 
 
-def _shrunk(levels: Levels, strength: float) -> np.ndarray:
-    counts, after = levels.transitions(), levels.frequencies_by_time()
+def _by_time(levels: Levels, slots: float) -> np.ndarray:
+    counts, all_day = levels.counts(), levels.frequencies()
+    nearby = _normalised(_pooled(counts) + slots * all_day)
+    return _normalised(counts + slots * (0.9 * nearby + 0.1 * all_day))
+
+
+def _matrices(levels: Levels, slots: float, near: float, own: float) -> np.ndarray:
+    """`own` shrinks a time's transitions to the nearby ones, and `near` shrinks those to having no memory."""
+    counts, after = levels.transitions(), _by_time(levels, slots)
     before = np.roll(after, 1, axis=0)
-    times = np.arange(levels.period)
-    hours_apart = abs(times[:, None] - times) * 24 / levels.period
-    nearness = np.exp(-np.minimum(hours_apart, 24 - hours_apart) / 2)
-    pooled = _normalised(np.tensordot(nearness, counts, axes=1) + levels.frequencies())
-    prior = _scaled(pooled, before, after)
-    return _scaled(_normalised(counts + strength * prior), before, after)
+    nearby = _scaled(_normalised(_pooled(counts) + near * after[:, None]), before, after)
+    return _scaled(_normalised(counts + own * nearby), before, after)
+
+
+def _pooled(counts: np.ndarray) -> np.ndarray:
+    """Each time's counts with those of the other times, whose weight falls by a factor e every two hours."""
+    hours = np.arange(len(counts)) * 24 / len(counts)
+    apart = abs(hours[:, None] - hours)
+    return np.tensordot(np.exp(-np.minimum(apart, 24 - apart) / 2), counts, axes=1)
 
 
 def _scaled(matrices: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:

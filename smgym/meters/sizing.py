@@ -1,7 +1,7 @@
 """The size of a unit, and with it the numbers of levels: as fine as the solver can afford."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,7 +77,7 @@ def _why_not(size: Size, period: int) -> str | None:
     if not _levels_fit(size):
         return f"the limit is {MAX_LEVELS} levels"
     demand, solar = (np.full(top + 1, 1 / (top + 1)) for top in (size.top_demand, size.top_solar))
-    limits = {"charge_limit": size.rate_limit, "discharge_limit": size.rate_limit}
+    limits: dict[str, Any] = {"charge_limit": size.rate_limit, "discharge_limit": size.rate_limit}
     try:
         Scenario(battery_capacity=size.capacity, demand=demand, renewable=solar, price=[1] * period, **limits)
     except ValueError as error:

@@ -109,10 +109,7 @@ def make_trace(meter: "MeterData", slot_minutes: int | None = None) -> Trace:
     if unused := np.nansum(solar[~present[slot]]):
         notes.append(f"{unused:,.3f} kWh of solar fall in slots with no reading of demand, and are left out")
     if meter.net_metered:
-        notes.append(
-            "the file has only import and export, so import stands for demand and export for solar: "
-            "the results are about hiding the import, and the solar that was used at once is unseen"
-        )
+        notes.append("with only import and export, the results are about hiding the import, not the true demand")
     trace = Trace(starts[begins], totals[0], totals[1], slot_minutes, tuple(notes))
     if (days := trace.count_days(present)) < MIN_DAYS:
         raise ValueError(f"a fit needs readings of demand on at least {MIN_DAYS} days, and there are {days}")

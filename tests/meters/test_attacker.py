@@ -36,6 +36,10 @@ def test_constant_demand_leaves_nothing_to_guess():
     assert guessing_loss(make_trace(meter_of(np.ones(72))), None).max() < 0.01
 
 
+def test_rounding_does_not_rank_equal_costs():
+    assert frontier_margin(np.array([1, 2]), np.array([(1, 3), (1 + 1e-15, 1)])) == pytest.approx(1)
+
+
 def test_the_error_of_a_mean_is_the_t_interval_of_its_blocks():
     values = RNG.normal(size=(12, 5))
     estimate = jackknife(values.ravel(), np.repeat(np.arange(12), 5))

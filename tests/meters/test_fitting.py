@@ -62,6 +62,11 @@ def test_a_known_chain_and_its_entropy_are_recovered():
     assert quality["rms_error_kwh"] < 0.01
 
 
+def test_a_few_days_are_not_overfitted():
+    demand = np.random.default_rng(0).integers(0, 8, 24 * 9)
+    assert fit(meter_of(demand), battery_kwh=4, unit_kwh=1).quality["demand"]["gain_over_iid"] > -0.1
+
+
 def test_the_training_scenario_has_not_seen_the_held_out_days():
     demand = np.random.default_rng(0).integers(0, 3, (30, 24))
     changed = demand.copy()
