@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: benchmark test lint types
+.PHONY: benchmark test lint types test-lowest
 
 benchmark: $(INSTALLED)
 	$(BIN)/smgym benchmark $(ARGS)
@@ -19,6 +19,13 @@ types: $(INSTALLED)
 	rm -rf build/types && mkdir -p build/types
 	cp -R smgym build/types/ && cp -R agents baselines build/types/smgym/
 	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache smgym ../../benchmarks
+
+# Every lower bound of pyproject.toml, pinned, in an environment of its own.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	.venv-lowest/bin/pytest -q -n 2 $(ARGS)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

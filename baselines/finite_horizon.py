@@ -122,8 +122,8 @@ def _cycle(model: Model, rates: np.ndarray) -> Problem:
         renewable=phases,
         arrivals=np.array([0, model.capacity, model.capacity]),
         start=np.outer(phases[0, _IDLE], model.start_belief),
-        **{
-            name: np.repeat(getattr(base, name), length, axis=0)
-            for name in ("demand", "next_memory", "fresh_entropy", "price")
-        },
+        demand=base.demand.repeat(length, axis=0),
+        next_memory=base.next_memory.repeat(length, axis=0),
+        fresh_entropy=base.fresh_entropy.repeat(length, axis=0),
+        price=base.price.repeat(length, axis=0),
     )

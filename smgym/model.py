@@ -105,22 +105,24 @@ class Model:
         self.move_draw = np.arange(self.n_moves) + (self.lowest_draw - self.first_move[:-1])[self.move_state]
 
     def _find_reachable(self) -> np.ndarray:
+        """A breadth-first search whose steps look only at the battery levels that are newly reached."""
         reachable = np.zeros((self.period, self.n_levels, self.n_states), bool)
         reachable[0] = np.outer(self.start_level > 0, self.start_belief > 0)
-        move_demand = self.state_demand[self.move_state]
-        move_left = self.state_battery[self.move_state] + self.move_draw - move_demand
-        fresh, time = reachable[0].copy(), 0
-        while fresh.any():
-            level, move = np.nonzero(fresh[:, self.move_state])
-            after = np.zeros((self.n_levels, self.capacity + 1, self.n_demands))
-            after[level, move_left[move], move_demand[move]] = 1
+        least_left = self.state_battery + self.lowest_draw - self.state_demand
+        (level, state), time = np.nonzero(reachable[0]), 0
+        while len(state):
+            # What a state can leave is a run of battery levels: mark both ends, and fill in between.
+            low, high = least_left[state], least_left[state] + self.draw_count[state]
+            after = np.zeros((self.n_levels, high.max() - low.min() + 1, self.n_demands))
+            np.add.at(after, (level, low - low.min(), self.state_demand[state]), 1)
+            np.add.at(after, (level, high - low.min(), self.state_demand[state]), -1)
             time = (time + 1) % self.period
-            after = np.tensordot(self.renewable[time].T > 0, after @ (self.demand[time] > 0), axes=1)
+            after = np.tensordot(self.renewable[time].T > 0, after.cumsum(axis=1) @ (self.demand[time] > 0), axes=1)
             level, left, demand = np.nonzero(after)
-            fresh[:] = False
-            fresh[level, np.minimum(left + self.arrivals[level], self.capacity) * self.n_demands + demand] = True
-            fresh &= ~reachable[time]
-            reachable[time] |= fresh
+            state = np.minimum(low.min() + left + self.arrivals[level], self.capacity) * self.n_demands + demand
+            fresh = ~reachable[time, level, state]
+            level, state = level[fresh], state[fresh]
+            reachable[time, level, state] = True
         return reachable.reshape(self.n_contexts, self.n_states)
 
     def _check_demand_is_met(self) -> None:

@@ -34,7 +34,7 @@ class Controller(GraphPolicy):
     def improve(self, steps: int, sweeps: int, momentum: float, floor: float) -> None:
         for _ in range(steps):
             self.follow_occupancy(sweeps)
-            fill_controller_costs(self.problem, self.graph, self.kernel, self.occupancy, self.costs)
+            self._fill_costs()
             self.follow_values(sweeps)
             self.descend(1.0, momentum, floor)
 
@@ -56,8 +56,16 @@ class Controller(GraphPolicy):
 
     def certify(self, precision: float, patience: int) -> CertifiedPolicy:
         """The current kernels with their bound. The sweeps also make the values fit for `rewire`."""
-        leakage, cost = fill_controller_costs(self.problem, self.graph, self.kernel, self.occupancy, self.costs)
+        parts = self._fill_costs()
         for least, most in itertools.islice(self.gain_brackets(self.values, best=False), patience):
             if most - least < precision:
                 break
-        return CertifiedPolicy(most, leakage, cost, self.graph.context, self.kernel.copy(), self.values.copy())
+        for _ in range(patience):
+            self.follow_occupancy(self.sweeps_per_check)
+            before, parts = parts, self._fill_costs()
+            if np.allclose(parts, before, rtol=0, atol=precision):
+                break
+        return CertifiedPolicy(most, *parts, self.graph.context, self.kernel.copy(), self.values.copy())
+
+    def _fill_costs(self) -> tuple[float, float]:
+        return fill_controller_costs(self.problem, self.graph, self.kernel, self.occupancy, self.costs)

@@ -26,7 +26,7 @@ class GraphPolicy:
     counted: np.ndarray  # [node, state]: what a bound must cover
 
     def __post_init__(self) -> None:
-        self.nodes = len(self.kernel)
+        self.nodes, self.sweeps_per_check = len(self.kernel), 1 + 8 // len(self.problem.price)
         self.costs, self.move_values, self.velocity = (np.zeros_like(self.kernel) for _ in range(3))
 
     def follow_occupancy(self, sweeps: int) -> None:
@@ -42,9 +42,8 @@ class GraphPolicy:
 
     def gain_brackets(self, values: np.ndarray, *, best: bool) -> Iterator[tuple[float, float]]:
         """Ever tighter bounds on the long-run mean of `costs`, under the kernel or else the best moves."""
-        sweeps = 1 + 8 // len(self.problem.price)
         while True:
-            yield self._sweep(values, best, sweeps)
+            yield self._sweep(values, best, self.sweeps_per_check)
 
     def _sweep(self, values: np.ndarray, best: bool, sweeps: int) -> tuple[float, float]:
         self.budget.spend(self.nodes, sweeps)

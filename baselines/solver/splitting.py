@@ -64,9 +64,9 @@ def _edge_flows(
     chance = problem.renewable[later, graph.level[here]]
     onward = problem.next_memory[later].T @ flows.reshape(*flows.shape[:2], -1, batteries)
     arrived = np.zeros((*graph.next_node[here].shape, *onward.shape[2:]))
-    for level, arrival in enumerate(np.minimum(problem.arrivals, batteries - 1)):
-        arrived[:, :, level, :, arrival:-1] = onward[..., : batteries - 1 - arrival]
-        arrived[:, :, level, :, -1] = onward[..., batteries - 1 - arrival :] @ np.ones(arrival + 1)
+    for index, arrival in enumerate(np.minimum(problem.arrivals, batteries - 1)):
+        arrived[:, :, index, :, arrival:-1] = onward[..., : batteries - 1 - arrival]
+        arrived[:, :, index, :, -1] = onward[..., batteries - 1 - arrival :] @ np.ones(arrival + 1)
     node, draw, level = np.nonzero(np.broadcast_to(chance[:, None] > 0, arrived.shape[:3]))
     order = np.argsort(graph.next_node[here][node, draw, level], kind="stable")
     node, draw, level = node[order], draw[order], level[order]

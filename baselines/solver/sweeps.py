@@ -63,8 +63,8 @@ def sweep_occupancy(
                 for remainder in range(batteries):
                     offset = _index(min(remainder + arrivals[node_level[node]], batteries - 1) * demands)
                     for memory in range(memories):
-                        after = _index(memory * batteries + remainder)
-                        mass, inflow[node, after] = new_share * inflow[node, after], 0
+                        entry = _index(memory * batteries + remainder)
+                        mass, inflow[node, entry] = new_share * inflow[node, entry], 0
                         for needed in range(_index(demands)):
                             occupancy[node, offset + needed] += mass * demand[later, memory, needed]
 
