@@ -4,8 +4,7 @@ import numpy as np
 
 from smgym.baselines import finite_horizon
 from smgym.baselines.finite_horizon import MAX_HORIZON, Bound
-from smgym.baselines.solver.problem import problem_of
-from smgym.scenario import Scenario, model_of
+from smgym.scenario import Scenario
 
 _EPSILON = 1e-5
 
@@ -30,20 +29,18 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 def _paper_terms(scenario: Scenario) -> tuple[np.ndarray, float]:
-    p, horizon = _recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
+    p, horizon = finite_horizon.recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
     return _truncated(scenario, p * (1 - p) ** horizon, (1 - p) ** horizon)
 
 
 def _foresight_terms(scenario: Scenario) -> tuple[np.ndarray, float]:
-    p, horizon = _recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
+    p, horizon = finite_horizon.recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
     return _truncated(scenario, p**2 * (1 - p) ** (horizon - 1) * horizon, (1 - p) ** horizon * (1 + p * horizon))
 
 
 def _truncated(scenario: Scenario, weights: np.ndarray, later_weight: np.ndarray) -> tuple[np.ndarray, float]:
     """The paper's rule: stop once the rest would be under epsilon even if the grid met all the demand."""
-    model = model_of(scenario)
-    mean_cost = model.price[0] * model.demand[0, 0] @ np.arange(model.n_demands)
-    rest = later_weight * model.objective(problem_of(model).fresh_entropy[0], mean_cost)
+    rest = later_weight * finite_horizon.pass_through_objective(scenario)
     last = min(int((rest >= _EPSILON).sum()), MAX_HORIZON)
     return weights[: last + 1], float(rest[last])
 
@@ -51,9 +48,3 @@ def _truncated(scenario: Scenario, weights: np.ndarray, later_weight: np.ndarray
 def _sum(scenario: Scenario, weights: np.ndarray, rest: float) -> Bound:
     value, error = finite_horizon.weighted_sum(scenario, weights, _EPSILON)
     return Bound(value, error + rest)
-
-
-def _recharge_prob(scenario: Scenario) -> float:
-    recharge = model_of(scenario).recharge
-    assert recharge is not None
-    return recharge[1]

@@ -63,6 +63,20 @@ def why_not_between_recharges(scenario: Scenario) -> str | None:
     return reason
 
 
+def recharge_prob(scenario: Scenario) -> float:
+    """That of a scenario which `why_not_between_recharges` accepts, also if it is written with `renewable`."""
+    recharge = model_of(scenario).recharge
+    assert recharge is not None
+    return recharge[1]
+
+
+def pass_through_objective(scenario: Scenario) -> float:
+    """That of a slot in which the grid meets all of an i.i.d. demand."""
+    model = model_of(scenario)
+    cost = model.price[0] * model.demand[0, 0] @ np.arange(model.n_demands)
+    return float(model.objective(problem_of(model).fresh_entropy[0], cost))
+
+
 def solve_finite_horizon(horizon: int, scenario: ScenarioLike = None) -> Bound:
     """The best mean objective over `horizon` slots, from a full battery that the utility knows of and with no
     renewable energy. The agent `make_baseline("tp", horizon=...)` plays the policy that reaches it.

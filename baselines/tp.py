@@ -8,8 +8,8 @@ from smgym import checks
 from smgym.actions import action_from_draws
 from smgym.agent import BeliefAgent, Memory
 from smgym.baselines import finite_horizon
-from smgym.evaluation import evaluate
 from smgym.observations import Seen
+from smgym.renewal import descend
 from smgym.scenario import Scenario, model_of
 
 _DEFAULT_HORIZONS = range(1, 16)
@@ -41,9 +41,18 @@ class ThresholdPolicy(BeliefAgent):
 
 
 def best_threshold_policy(scenario: Scenario, *, horizons: range = _DEFAULT_HORIZONS) -> ThresholdPolicy:
-    """The threshold policy with the lowest evaluated objective among `horizons`."""
+    """The threshold policy with the lowest objective among `horizons`."""
     candidates = (ThresholdPolicy(scenario, horizon=horizon) for horizon in _horizons(scenario, horizons))
-    return min(candidates, key=lambda policy: evaluate(policy, effort=0.05).objective)
+    return min(candidates, key=_objective)
+
+
+def _objective(policy: ThresholdPolicy) -> float:
+    """The slots within the horizon, from the tree of draws, and the later ones in closed form."""
+    model = model_of(policy.scenario)
+    beliefs = 8192 * min(1, 100 / model.n_moves)
+    planned = descend(policy, model, np.random.default_rng(0), beliefs, slots=policy.horizon)[0][0]
+    later_share = (1 - finite_horizon.recharge_prob(policy.scenario)) ** policy.horizon
+    return planned + later_share * finite_horizon.pass_through_objective(policy.scenario)
 
 
 def why_not(scenario: Scenario, *, horizon: int | None = None) -> str | None:
@@ -61,9 +70,8 @@ def why_not_best(scenario: Scenario, *, horizons: range = _DEFAULT_HORIZONS) -> 
 def _horizon(scenario: Scenario, horizon: int | None) -> int:
     if horizon is not None:
         return checks.integer("horizon", horizon, 1, finite_horizon.MAX_HORIZON)
-    recharge = model_of(scenario).recharge
-    assert recharge is not None
-    return math.floor(1 / max(recharge[1], 1e-15) + 0.5 + 1e-9)  # 1 / 0.4 must not round down
+    mean_gap = 1 / max(finite_horizon.recharge_prob(scenario), 1e-15)
+    return math.floor(mean_gap + 0.5 + 1e-9)  # a half that division rounded down still goes up
 
 
 def _horizons(scenario: Scenario, horizons: range) -> list[int]:

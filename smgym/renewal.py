@@ -52,22 +52,25 @@ def estimate_by_renewal(
     assert model.recharge is not None
     # Larger kernels and deeper trees get fewer beliefs, so that the time stays about the same.
     most = effort * _BELIEFS * min(1, 100 / model.n_moves) * min(1, 10 * model.recharge[1])
-    first, thinned = _descend(agent, model, rng, most)
-    others = [_descend(agent, model, rng, most)[0] for _ in range(_REPEATS - 1)] if thinned else []
+    first, thinned = descend(agent, model, rng, most)
+    others = [descend(agent, model, rng, most)[0] for _ in range(_REPEATS - 1)] if thinned else []
     return np.array([first, *others]), _TAIL * worst_figures(model)
 
 
-def _descend(agent: Agent, model: Model, rng: np.random.Generator, most: float) -> tuple[np.ndarray, bool]:
+def descend(
+    agent: Agent, model: Model, rng: np.random.Generator, most: float, slots: float = math.inf
+) -> tuple[np.ndarray, bool]:
+    """The sum over the first `slots` with up to `most` beliefs, `[3]`, and whether any were thinned out."""
     assert model.recharge is not None
     level, probability = model.recharge
     beliefs, weights, contexts = model.start_belief[None].copy(), np.ones(1), np.array([level])
     state: Memory = None
     total, tail, thinned = np.zeros(3), 1.0, False
-    while tail > _TAIL:
+    while tail > _TAIL and slots > 0:
         actions, state = ask(agent, model, observe(model, beliefs, contexts), state, tail == 1)
         leakage, draw_probabilities = belief.score(model, beliefs, actions)
         total += probability * tail * weights @ slot_figures(model, leakage, draw_probabilities, model.price[0])
-        tail *= 1 - probability
+        tail, slots = tail * (1 - probability), slots - 1
 
         parents, draws = np.nonzero(weights[:, None] * draw_probabilities > 1e-200)
         weights = weights[parents] * draw_probabilities[parents, draws]
