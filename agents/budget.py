@@ -29,6 +29,6 @@ def levels_averaged(model: Model) -> int:
 
 def recipe_steps(model: Model) -> int:
     """More updates where there is more to learn, until each is so dear that a run would drag."""
-    wanted = min(900 * (model.n_moves * model.n_contexts) ** 0.25, 6000)
+    wanted = min(550 * (model.n_moves * model.n_contexts) ** 0.25, 5000)
     affordable = 1e8 / (model.n_moves * model.n_draws * levels_averaged(model))
     return STEPS_PER_UPDATE * 100 * max(round(min(wanted, affordable) / 100), 10)

@@ -19,7 +19,7 @@ from smgym.agents.soap import Soap
 from smgym.agents.training_env import GROUP, TrainingEnv
 from smgym.scenario import Scenario, model_of
 
-_EPOCHS = 1
+_EPOCHS = 2
 _LEARNING_RATE = 0.01  # the critic's, at its peak
 _ACTOR_SPEED = 0.3
 _WARM_UP = 1 / 30
@@ -62,7 +62,8 @@ class RecipeLearner(Learner):
         ppo = PPO(
             "MlpPolicy",
             self._env,
-            learning_rate=lambda left: _LEARNING_RATE * min(left, (1 - left) / _WARM_UP),
+            # `left` is the share of steps left after the update's rollout, so 0 for the last.
+            learning_rate=lambda left: _LEARNING_RATE * min(left + STEPS_PER_UPDATE / steps, (1 - left) / _WARM_UP, 1),
             n_steps=1,
             batch_size=STEPS_PER_UPDATE,
             n_epochs=_EPOCHS,

@@ -16,7 +16,7 @@ from smgym.scenario import Scenario, model_of
 Layer = tuple[np.ndarray, np.ndarray]  # weights [input, output] and biases [output], in float32
 
 _LAYERS = 3
-_LARGEST_WEIGHT = 1e12  # far past any trained weight, and far from overflowing float32
+_LARGEST_WEIGHT = 1e6  # far past any trained weight, and too small to overflow float32
 
 
 class PPOAgent(BeliefAgent):
@@ -41,7 +41,7 @@ class PPOAgent(BeliefAgent):
 
     def save(self, path: PathLike) -> None:
         """Write a policy file that `load_policy` reads back exactly."""
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for index, (weights, biases) in enumerate(self._layers):
             arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}
         write_policy(path, StoredPolicy("ppo", self.scenario, self.details, arrays))

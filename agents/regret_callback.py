@@ -42,12 +42,17 @@ class RegretCallback(BaseCallback):
         self.history: list[tuple[int, Evaluation]] = []
         self.lower = None if lower is None else checks.number("lower", lower, -math.inf, math.inf)
         self._scenario = None if scenario is None else as_scenario(scenario)
+        self._follows_env = scenario is None
         self._every = checks.integer("every", every, 1, MAX_STEPS)
         self._effort = checks.number("effort", effort, 0.01, 100)
 
     def _init_callback(self) -> None:
-        if self._scenario is None:
-            self._scenario = self._training_scenario()
+        if self._follows_env:
+            scenario = self._training_scenario()
+            if self._scenario not in (None, scenario):
+                raise ValueError("this RegretCallback has been used on another scenario: make a new one")
+            self._scenario = scenario
+        assert self._scenario is not None
         self._agent = _Unwrapped(self.model, self._scenario)
         self._due = 0
         if self.lower is None:

@@ -1,0 +1,54 @@
+"""Train PPO with its defaults on reference scenarios, and print its regret, the error and the CPU time.
+
+    python benchmarks/ppo_regret.py [NAME ...] [--seeds N] [--effort E]
+
+Regret is measured from the low end of the interval that holds the optimum, so it is never flattered.
+"""
+
+import argparse
+import runpy
+import time
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import smgym
+from smgym.agents import train_ppo
+
+
+def references() -> dict[str, tuple[smgym.Scenario, float]]:
+    """Each scenario by name, with a lower bound on its optimum that was computed outside smgym."""
+    known = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "scenarios.py"))
+    paper = {f"paper-{p}": (smgym.Scenario(recharge_prob=p), value) for p, value in known["PAPER_OPTIMUM"].items()}
+    return paper | {name: (scenario, low) for name, (scenario, low, _) in known["REFERENCE"].items()}
+
+
+def main() -> None:
+    known = references()
+    parser = argparse.ArgumentParser(description="PPO's regret with its defaults, as a share of the optimum.")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(known)} (default: all)")
+    parser.add_argument("--seeds", type=int, default=1, help="runs for each scenario, from seed 0")
+    parser.add_argument("--effort", type=float, default=1.0, help="of the evaluation")
+    args = parser.parse_args()
+    if unknown := set(args.names) - set(known):
+        parser.error(f"unknown scenario {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
+
+    train_ppo(steps=1)  # keeps imports and compilation out of the first timing
+    print(f"{'scenario':<18} {'seed':>4} {'steps':>10} {'objective':>10} {'regret %':>9} {'error %':>8} {'CPU s':>6}")
+    for name in args.names or known:
+        scenario, lower = known[name]
+        for seed in range(args.seeds):
+            start = time.process_time()
+            agent = train_ppo(scenario, seed=seed)
+            seconds = time.process_time() - start
+            result = smgym.evaluate(agent, effort=args.effort)
+            print(
+                f"{name:<18} {seed:>4} {agent.details['steps']:>10,} {result.objective:>10.7f} "
+                f"{100 * (result.objective / lower - 1):>9.4f} {100 * result.error / lower:>8.4f} {seconds:>6.0f}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
