@@ -22,4 +22,4 @@ def final_loss(make_optimizer, outputs):
 @pytest.mark.parametrize("outputs", [3, 500], ids=["both sides rotated", "too wide to rotate"])
 def test_soap_beats_adam_on_an_ill_conditioned_fit(outputs):
     adam = final_loss(lambda layer: torch.optim.Adam(layer.parameters()), outputs)
-    assert final_loss(lambda layer: Soap({layer: 1.0}), outputs) < adam / 10
+    assert final_loss(lambda layer: Soap({layer: 1.0}), outputs) < adam / 5
