@@ -13,6 +13,7 @@ from smgym.agent import BeliefAgent, Memory
 from smgym.baselines.node_policy import NodePolicy
 from smgym.baselines.solver import close_gap
 from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.cost_only import privacy_is_negligible
 from smgym.baselines.solver.problem import problem_of
 from smgym.baselines.solver.search import MAX_BYTES, most_nodes
 from smgym.evaluation import evaluate
@@ -54,8 +55,8 @@ class Solution:
     Attributes:
         lower: No policy does better.
         upper: `agent` does at least this well.
-        leakage, cost: The two parts of `upper`, in bits and in price times units per slot. `smgym.evaluate`
-            gives those of `agent`, with their errors.
+        leakage, cost: Estimates of the two parts of `upper`, in bits and in price times units per slot. They are not
+            certified; `smgym.evaluate` gives those of `agent`, with their errors.
         converged: Whether the gap is within the tolerance.
         stopped_by: `"tolerance"`, `"time limit"`, `"effort"` or `"interrupt"`.
         seconds: The time taken, without compilation.
@@ -121,10 +122,13 @@ def solve(
     best, stopped_by = close_gap(problem, tolerance, Budget(problem, effort, time_limit), on_change)
     policy = best.policy
     agent = DPAgent(scenario, NodePolicy.of(model, policy))
-    seconds, leakage = time.perf_counter() - started, max(policy.leakage, 0.0)
-    if model.privacy_weight * math.log2(model.n_draws) <= tolerance / 2 and stopped_by == "tolerance":
-        leakage = evaluate(agent, effort=0.1).leakage  # the objective did not count it, so it was never tightened
-    converged = best.gap <= tolerance
+    leakage = max(policy.leakage, 0.0)
+    if privacy_is_negligible(problem, tolerance) and stopped_by == "tolerance":
+        try:  # the objective did not count the leakage, so its bound was never tightened
+            leakage = evaluate(agent, effort=0.05).leakage
+        except KeyboardInterrupt:
+            stopped_by = "interrupt"
+    converged, seconds = best.gap <= tolerance, time.perf_counter() - started
     return Solution(
         best.lower, best.upper, leakage, policy.cost, converged, stopped_by, seconds, len(policy.context), agent
     )

@@ -6,6 +6,7 @@ public, so a cycle costs `T * U(T) + (K - T) * U(1)` on average.
 """
 
 import functools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of
 
 MAX_HORIZON = 1000
 _EFFORT = 0.1
+_LARGEST_QUIET_GAP = 1e-4
 _RUNNING, _STARTING, _IDLE = _PHASES = range(3)
 
 
@@ -88,7 +90,11 @@ def solve_finite_horizon(horizon: int, scenario: ScenarioLike = None) -> Bound:
 
 
 def horizon_policy(scenario: Scenario, horizon: int) -> HorizonPolicy:
-    return _solve_one(_without_renewable(scenario, horizon), horizon)[1]
+    value, policy = _solve_one(_without_renewable(scenario, horizon), horizon)
+    if value.error > _LARGEST_QUIET_GAP:
+        message = f"the policy for {horizon} slots is optimal only to within {value.error:.1e} a slot"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return policy
 
 
 def weighted_sum(scenario: Scenario, weights: np.ndarray, tolerance: float) -> Bound:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core.options import DefaultOptions
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -21,7 +22,8 @@ def compiled_in_place(function: _Function) -> _Function:
 
     It can do without reference counts, which take much of the time of a short call.
     """
-    return _compile(function, _nrt=False)
+    # The option is not public in Numba, so do without it if it goes.
+    return _compile(function, _nrt=False) if hasattr(DefaultOptions, "_nrt") else _compile(function)
 
 
 def _compile(function: _Function, **options: Any) -> _Function:

@@ -21,6 +21,7 @@ from smgym.observations import observe
 _GROUPS = 16
 _CHAINS_PER_GROUP = 128
 _SHORTEST_WINDOW = 256
+_LONGEST_FIRST_WINDOW = 4096
 _MAX_DOUBLINGS = 5
 _SETTLED = 1e-5
 _FADE = 1 / 8  # the share of a window at each end over which its weights fade
@@ -101,7 +102,14 @@ def estimate_by_rollouts(
     """
     per_group = max(round(effort * _CHAINS_PER_GROUP * min(1, 500 / model.n_moves)), 2)
     rollouts = Rollouts(agent, model, rng, _GROUPS, per_group)
-    slots = max(_SHORTEST_WINDOW, 4 * model.capacity, _slots_to_mix(model.renewable), _slots_to_mix(model.demand))
+    lasting = max(_relaxation_slots(model.renewable), _relaxation_slots(model.demand))
+    slowest = 3 * max(lasting, _slots_between_arrivals(model))
+    if slowest > 8 * _LONGEST_FIRST_WINDOW:
+        message = (
+            f"the scenario changes so rarely, about once in {slowest / 3:,.0f} slots, that the error may be too small"
+        )
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    slots = max(_SHORTEST_WINDOW, 4 * model.capacity, min(slowest, _LONGEST_FIRST_WINDOW))
     days = math.ceil(slots / model.period)
     rollouts.mean_over(days * model.period)
     later = _faded_mean(rollouts, days)
@@ -123,7 +131,8 @@ def estimate_by_rollouts(
     # Two windows can agree better than either is right, so any real drift counts as at least the tolerance.
     unsettled = np.maximum(unexplained, tolerance * (unexplained > 1e-12))[:3]
     # The rule of three: an event rarer than this may not have come up at all, and then shows in no spread.
-    unseen = 3 / (_GROUPS * per_group * days * model.period)
+    # Its effect lasts as long as the chains remember.
+    unseen = 3 * lasting / (_GROUPS * per_group * days * model.period)
     return later[:, :3], unsettled + unseen * worst_figures(model)
 
 
@@ -134,10 +143,16 @@ def _faded_mean(rollouts: Rollouts, days: int) -> np.ndarray:
     return np.average([rollouts.mean_over(rollouts.model.period) for _ in range(days)], axis=0, weights=weights)
 
 
-def _slots_to_mix(matrices: np.ndarray) -> float:
-    """Three relaxation times of a chain, up to a cap: rare changes need a long run to be felt."""
+def _relaxation_slots(matrices: np.ndarray) -> float:
+    """How long a chain remembers its state: 1 if it is independent from day to day."""
     rates = 1 - np.sort(abs(np.linalg.eigvals(functools.reduce(np.matmul, matrices))))[:-1]
-    return min(3 * len(matrices) / rates[rates > 1e-9].min(initial=1.0), 4096)
+    return 1 + len(matrices) * (1 / rates[rates > 1e-9].min(initial=1.0) - 1)
+
+
+def _slots_between_arrivals(model: Model) -> float:
+    """The mean wait for renewable energy, where it is independent of the last arrival; else 0."""
+    chance = model.renewable[:, 0, 1:].sum(axis=1).mean()
+    return 1 / chance if chance > 0 and (model.renewable == model.renewable[:, :1]).all() else 0.0
 
 
 def _pick(probabilities: np.ndarray, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,11 +18,9 @@ The bounds differ by what merging histories into one node loses, so the graph is
 
 from collections.abc import Callable
 
-import numpy as np
-
 from smgym.baselines.solver.budget import Budget, Exhausted
 from smgym.baselines.solver.certificate import Certificate
-from smgym.baselines.solver.cost_only import minimise_cost
+from smgym.baselines.solver.cost_only import minimise_cost, privacy_is_negligible
 from smgym.baselines.solver.graph import find_support, smallest_graph
 from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.search import Search
@@ -39,12 +37,12 @@ def close_gap(
     reachable = find_support(problem, smallest_graph(problem))
     try:
         with budget.stopping_on_interrupt():
-            if problem.privacy_weight * np.log2(problem.n_draws) <= tolerance / 2:
+            if privacy_is_negligible(problem, tolerance):
                 minimise_cost(problem, reachable, budget, certificate, tolerance)
             else:
                 Search(problem, reachable, budget, certificate, tolerance).run()
     except Exhausted as stop:
-        return certificate, str(stop)
+        return certificate, str(stop) if certificate.gap > tolerance or str(stop) == "interrupt" else "tolerance"
     except KeyboardInterrupt:
         return certificate, "interrupt"
     return certificate, "tolerance"

@@ -28,9 +28,9 @@ class Budget:
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
         self._interrupted = False
 
-    def spend(self, nodes: int, passes: float) -> None:
-        """Account for `passes` over `nodes`, each as costly as a sweep, before they are made."""
-        self._work -= _WORK_PER_CALL + nodes * passes * self._work_per_node
+    def spend(self, nodes: int, passes: float, calls: int = 1) -> None:
+        """Account for `passes` over `nodes`, each as costly as a sweep, and the overhead of their `calls`."""
+        self._work -= calls * _WORK_PER_CALL + nodes * passes * self._work_per_node
         if self._interrupted:
             raise Exhausted("interrupt")
         if self._work < 0:

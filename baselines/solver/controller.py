@@ -49,7 +49,7 @@ class Controller(GraphPolicy):
             flows = draw_flows(problem, self.kernel[here], self.occupancy[here]).reshape(-1, problem.n_afters)
             for level in np.flatnonzero(problem.renewable[later].any(axis=0)):
                 first, last = graph.first_of_context[later * levels + level :][:2]
-                self.budget.spend(here.stop - here.start, 1 + (last - first) / 40 / levels)
+                self.budget.spend(here.stop - here.start, 1 + (last - first) / 40 / levels, calls=2)
                 graph.next_node[here, :, level] = first + cheapest(flows, ahead[first:last]).reshape(
                     -1, problem.n_draws
                 )

@@ -10,6 +10,10 @@ from smgym.baselines.solver.graph_policy import LEAST_OCCUPANCY, GraphPolicy
 from smgym.baselines.solver.problem import Problem
 
 
+def privacy_is_negligible(problem: Problem, tolerance: float) -> bool:
+    return bool(problem.privacy_weight * np.log2(problem.n_draws) <= tolerance / 2)
+
+
 def minimise_cost(
     problem: Problem, reachable: np.ndarray, budget: Budget, certificate: Certificate, tolerance: float
 ) -> None:
@@ -29,7 +33,8 @@ def minimise_cost(
         kernel[:] = 0
         np.put_along_axis(kernel, ranked[:, first_moves], 1.0, axis=1)
         policy.follow_occupancy(16)
-        leakage, cost = fill_controller_costs(problem, graph, kernel, occupancy, np.zeros_like(kernel))
+        leakage, _ = fill_controller_costs(problem, graph, kernel, occupancy, np.zeros_like(kernel))
+        cost = most / (1 - weight) if weight < 1 else 0.0  # at weight 1 we are here only if nothing can be drawn
         certificate.offer_lower(least)
         certificate.offer_policy(
             CertifiedPolicy(float(most + most_leakage), leakage, cost, graph.context, kernel.copy(), values.copy())

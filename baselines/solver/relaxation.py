@@ -54,7 +54,7 @@ class Relaxation(GraphPolicy):
 
     def split(self, most: int) -> "Relaxation":
         """The same policy on a graph with up to `most` more nodes."""
-        self.budget.spend(self.nodes, 25)
+        self.budget.spend(self.nodes, 25, calls=16 * len(self.problem.price))
         graph, parent, share = split_nodes(self.problem, self.graph, self.kernel, self.occupancy, most)
         occupancy, rest = self.occupancy[parent] * share[:, None], self.values_without_belief()[parent]
         grown = Relaxation(self.problem, self.budget, graph, self.kernel[parent], occupancy, rest)

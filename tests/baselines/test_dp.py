@@ -174,3 +174,9 @@ def test_a_scenario_past_the_memory_limit_is_refused():
     assert "GiB" in why_not("dp", scenario)
     with pytest.raises(ValueError, match="too large"):
         solve(scenario)
+
+
+@pytest.mark.filterwarnings("ignore:.*not settled")
+def test_with_no_weight_the_cost_is_the_optimum_even_while_a_battery_drains():
+    solution = solve(Scenario(battery_capacity=20, recharge_prob=0, charge_limit=0, privacy_weight=0))
+    assert solution.cost == pytest.approx(0.5, abs=1e-6)
