@@ -121,8 +121,7 @@ def _print_tables(benchmark: "Benchmark") -> None:
         if math.isnan(row.leakage):
             return ""
         amount = max(row.regret, 0) + row.error if row.unresolved else row.regret
-        text = _shown(100 * amount / row.lower, ".3f") if relative else _shown(amount, ".1e")
-        return "<" + ("0.001" if text == "0.000" else text) if row.unresolved else text
+        return ("<" if row.unresolved else "") + (_percent(amount / row.lower) if relative else _shown(amount, ".1e"))
 
     def by_point(title: str, rows: Any, cell: Callable[[Any], str]) -> None:
         cells = {(row.agent, getattr(row, field)): cell(row) for row in rows.itertuples()}
@@ -146,6 +145,12 @@ def _print_tables(benchmark: "Benchmark") -> None:
         by_point(title, summary.dropna(subset="ci95"), lambda row: f"{row.ci95:.1e}")
     if policies["unresolved"].any():
         console().print("< marks an upper limit: the regret is within the evaluation's error and the solver's gap.")
+
+
+def _percent(share: float) -> str:
+    """Three digits, in up to five decimals."""
+    percent = max(100 * share, 1e-5)
+    return f"{percent:.{min(max(2 - math.floor(math.log10(percent)), 0), 5)}f}"
 
 
 def _shown(value: float, spec: str) -> str:

@@ -31,7 +31,7 @@ def report_score(spec: str, scenario: Scenario, args: argparse.Namespace, **opti
         rows += [("optimum, at least", f"{result.lower:.7f}"), ("optimum, at most", f"{result.upper:.7f}")]
         rows += [("regret", f"{result.regret:.2e}")]
         if result.lower > result.upper - result.lower + 1e-9:
-            rows += [("regret / optimum", f"{100 * result.regret / result.lower:.3f} %")]
+            rows += [("regret / optimum", f"{100 * result.regret / result.lower:.4f} %")]
         print_table(result.agent, ["per slot", "value"], rows)
         if result.leakage is None:
             console().print("This is a lower bound on the optimum, not a policy, so it has no leakage or cost.")

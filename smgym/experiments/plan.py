@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from smgym import checks
 from smgym.agents import load_policy, pretrained_ppo
-from smgym.agents.ppo import MAX_STEPS
+from smgym.agents.budget import MAX_STEPS
 from smgym.baselines import BASELINES, BOUNDS, why_not
 from smgym.envs import SmartMeterEnv
 from smgym.experiments.factories import import_factory, source_of
