@@ -19,7 +19,8 @@ from smgym.agents import train_ppo
 def references() -> dict[str, tuple[smgym.Scenario, float]]:
     """Each scenario by name, with a lower bound on its optimum that was computed outside smgym."""
     known = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "scenarios.py"))
-    paper = {f"paper-{p}": (smgym.Scenario(recharge_prob=p), value) for p, value in known["PAPER_OPTIMUM"].items()}
+    rounded = known["PAPER_OPTIMUM"].items()  # to seven decimals
+    paper = {f"paper-{p}": (smgym.Scenario(recharge_prob=p), optimum - 5e-8) for p, optimum in rounded}
     return paper | {name: (scenario, low) for name, (scenario, low, _) in known["REFERENCE"].items()}
 
 

@@ -42,7 +42,12 @@ def test_a_dp_policy_loads_too(tmp_path):
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda raw: b"", lambda raw: raw[: len(raw) // 2], lambda raw: raw[:9000] + bytes(50) + raw[9050:], pickle.dumps],
+    [
+        lambda raw: b"",
+        lambda raw: raw[: len(raw) // 2],
+        lambda raw: raw[:9000] + bytes(50) + raw[9050:],
+        lambda raw: pickle.dumps({}),
+    ],
     ids=["empty", "cut", "overwritten", "pickle"],
 )
 def test_a_damaged_file_is_refused(path, damage):
