@@ -62,9 +62,10 @@ def frontier_margin(point: np.ndarray, frontier: np.ndarray) -> float:
     when the point is both cheaper and more private than some part of the frontier.
     """
     budget = max(point[0], frontier[:, 0].min())
-    budget += 1e-9 * abs(budget)  # with one price and no solar, costs differ only by rounding
-    within, beyond = frontier[frontier[:, 0] <= budget, None], frontier[frontier[:, 0] > budget]
-    mixed = (budget - within[..., 0]) / (beyond[:, 0] - within[..., 0])
+    # With one price and no solar, costs differ only by rounding.
+    affordable = frontier[:, 0] <= budget + 1e-9 * abs(budget)
+    within, beyond = frontier[affordable, None], frontier[~affordable]
+    mixed = np.maximum(budget - within[..., 0], 0) / (beyond[:, 0] - within[..., 0])
     mixtures = (1 - mixed) * within[..., 1] + mixed * beyond[:, 1]
     return float(point[1] - mixtures.min(initial=within[..., 1].min()))
 
