@@ -21,7 +21,6 @@ from smgym.scenario import Scenario, model_of
 
 _EPOCHS = 2
 _LEARNING_RATE = 0.01  # the critic's, at its peak
-_ACTOR_SPEED = 0.3
 _WARM_UP = 1 / 30
 # These two fall geometrically, from the first value to the second.
 _NOISE = (0.3, 0.05)
@@ -78,7 +77,7 @@ class RecipeLearner(Learner):
         policy.action_dist = _OppositeNoise(self._env.action_size)
         policy.log_std.requires_grad_(False)
         torch.nn.init.zeros_(policy.value_net.weight)
-        actor = dict.fromkeys(_linear(policy.mlp_extractor.policy_net, policy.action_net), _ACTOR_SPEED)
+        actor = dict.fromkeys(_linear(policy.mlp_extractor.policy_net, policy.action_net), _actor_speed(scenario))
         policy.optimizer = Soap(actor | dict.fromkeys(_linear(policy.mlp_extractor.value_net, policy.value_net), 1.0))
 
     def layers(self) -> list[Layer]:
@@ -136,6 +135,15 @@ class _BetweenUpdates(BaseCallback):
 
     def _on_training_end(self) -> None:
         self._after_update()
+
+
+def _actor_speed(scenario: Scenario) -> float:
+    """The actor's share of the learning rate.
+
+    Values spread across a battery's levels like a random walk, in a time that grows as its square. An actor that
+    outruns them gives up the lowest levels for good.
+    """
+    return max(0.3 * min(5 / scenario.battery_capacity, 1) ** 2, 0.01)
 
 
 def _linear(hidden: torch.nn.Sequential, head: torch.nn.Module) -> list[torch.nn.Linear]:
