@@ -56,13 +56,10 @@ class RegretCallback(BaseCallback):
         self._agent = _Unwrapped(self.model, self._scenario)
         self._due = 0
         if self.lower is None:
-            from smgym.baselines import solve
+            from smgym.baselines.dp import solve_or_interrupt
 
             with random_state_kept():
-                solution = solve(self._scenario)
-            if solution.stopped_by == "interrupt":
-                raise KeyboardInterrupt
-            self.lower = solution.lower
+                self.lower = solve_or_interrupt(self._scenario).lower
 
     def _training_scenario(self) -> Scenario:
         if not self.training_env.has_attr("scenario"):

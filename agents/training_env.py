@@ -48,6 +48,8 @@ class TrainingEnv(VecEnv):
         self._discount = _DISCOUNT * (1 - recharge_prob)
         self._level_odds = np.ones((1, model.n_levels, 1)) if model.recharge else model.renewable
         self._restart_prob = min(max(recharge_prob, _FEWEST_RESTARTS * model.period), _MOST_RESTARTS)
+        if recharge_prob == 1:  # there is no slot without one
+            self._restart_prob = 1.0
         super().__init__(
             STEPS_PER_UPDATE,
             spaces.Box(-np.inf, np.inf, (feature_count(model),)),

@@ -5,6 +5,7 @@ import functools
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -132,6 +133,14 @@ def solve(
     return Solution(
         best.lower, best.upper, leakage, policy.cost, converged, stopped_by, seconds, len(policy.context), agent
     )
+
+
+def solve_or_interrupt(scenario: ScenarioLike, **limits: Any) -> Solution:
+    """`solve`, for callers that have more to do afterwards and so must stop at Ctrl-C."""
+    solution = solve(scenario, **limits)
+    if solution.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return solution
 
 
 @functools.cache

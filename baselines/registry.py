@@ -24,9 +24,7 @@ class _Entry(NamedTuple):
 def _dp_agent(
     scenario: Scenario, *, tolerance: float = 1e-6, time_limit: float | None = None, effort: float | None = None
 ) -> BeliefAgent:
-    solution = dp.solve(scenario, tolerance=tolerance, time_limit=time_limit, effort=effort)
-    if solution.stopped_by == "interrupt":
-        raise KeyboardInterrupt
+    solution = dp.solve_or_interrupt(scenario, tolerance=tolerance, time_limit=time_limit, effort=effort)
     if not solution.converged:
         message = f"dp stopped on its {solution.stopped_by} at a gap of {solution.gap:.2g}, short of {tolerance:g}"
         warnings.warn(message, RuntimeWarning, stacklevel=4)

@@ -44,7 +44,6 @@ def fill_kernels(draw_count: np.ndarray, actions: np.ndarray, kernels: np.ndarra
         move += 1
 
 
-@compiled_in_place
 def fill_move_probabilities(draw_count: np.ndarray, action: np.ndarray, probabilities: np.ndarray) -> None:
     """`fill_kernels` for one action."""
     fill_kernels(draw_count, action[np.newaxis], probabilities[:, np.newaxis])

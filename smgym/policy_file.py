@@ -73,7 +73,10 @@ def reading_policy(path: PathLike) -> Iterator[StoredPolicy]:
 
 def _read(path: PathLike) -> StoredPolicy:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with open(path, "rb") as stream, zipfile.ZipFile(stream) as archive:
+            stream.seek(0)
+            if stream.read(2) != b"PK":  # zipfile would pass over whatever stands before the archive
+                raise ValueError("it is damaged or is not a policy (it does not start as a zip archive does)")
             members = archive.infolist()
             if _HEADER not in archive.namelist():
                 raise ValueError("it is an archive, but not a policy saved by smgym")

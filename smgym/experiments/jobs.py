@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from smgym.baselines import bound
+from smgym.baselines.dp import solve_or_interrupt
 from smgym.evaluation import evaluate
 from smgym.experiments.factories import Source, import_factory
 from smgym.experiments.policy_map import map_policy
-from smgym.experiments.scoring import TOLERANCE, certify, stopped_short
+from smgym.experiments.scoring import TOLERANCE, stopped_short
 from smgym.experiments.specs import Kind, resolve_agent
 from smgym.scenario import Scenario, model_of
 
@@ -108,7 +109,7 @@ def _make(job: Job, spec: str) -> tuple[Any, Result]:
         return _train(job)
     if spec != "dp":
         return resolve_agent(spec, job.scenario, seed=job.seed), {}
-    solution = certify(job.scenario, TOLERANCE, effort=job.solver_effort)
+    solution = solve_or_interrupt(job.scenario, tolerance=TOLERANCE, effort=job.solver_effort)
     if not solution.converged:
         warnings.warn(stopped_short(solution.gap, TOLERANCE), RuntimeWarning, stacklevel=1)
     return solution.agent, {name: float(getattr(solution, name)) for name in ("lower", "upper", "seconds")}

@@ -8,7 +8,8 @@ from contextlib import nullcontext
 from smgym import checks
 from smgym.agent import Agent
 from smgym.agents import load_policy
-from smgym.baselines import Solution, bound, solve
+from smgym.baselines import Solution, bound
+from smgym.baselines.dp import solve_or_interrupt
 from smgym.evaluation import evaluate
 from smgym.experiments.factories import blaming
 from smgym.experiments.specs import kind_of, label_of, resolve_agent
@@ -79,16 +80,6 @@ def score(
     return _score(name, result.objective, result.leakage, result.cost, result.error, solution)
 
 
-def certify(
-    scenario: Scenario, tolerance: float, *, time_limit: float | None = None, effort: float | None = None
-) -> Solution:
-    """`solve`, for callers that have more to do afterwards and so must stop at Ctrl-C."""
-    solution = solve(scenario, tolerance=tolerance, time_limit=time_limit, effort=effort)
-    if solution.stopped_by == "interrupt":
-        raise KeyboardInterrupt
-    return solution
-
-
 def stopped_short(gap: float, tolerance: float) -> str:
     return (
         f"the solver stopped at a gap of {gap:.1e}, short of its tolerance of {tolerance:.1e}, "
@@ -98,7 +89,7 @@ def stopped_short(gap: float, tolerance: float) -> str:
 
 def _solve(scenario: Scenario, error: float, time_limit: float | None) -> Solution:
     tolerance = max(TOLERANCE, error / 10)
-    solution = certify(scenario, tolerance, time_limit=time_limit)
+    solution = solve_or_interrupt(scenario, tolerance=tolerance, time_limit=time_limit)
     if not solution.converged:
         warnings.warn(stopped_short(solution.gap, tolerance), RuntimeWarning, stacklevel=3)
     return solution

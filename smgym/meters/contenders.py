@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smgym.agent import Agent
-from smgym.baselines import make_baseline, solve
+from smgym.baselines import make_baseline
+from smgym.baselines.dp import solve_or_interrupt
 from smgym.baselines.stepping import Stepping
 from smgym.evaluation import Evaluation, evaluate
 from smgym.meters import heuristics
@@ -61,9 +62,9 @@ def run_heuristic(household: Household, name: str, seed: int) -> Run:
 
 
 def run_dp(household: Household, weight: float, effort: float, seed: int) -> Run:
-    solution = solve(household.training_scenario.replace(privacy_weight=weight), tolerance=1e-4, effort=effort)
-    if solution.stopped_by == "interrupt":
-        raise KeyboardInterrupt
+    solution = solve_or_interrupt(
+        household.training_scenario.replace(privacy_weight=weight), tolerance=1e-4, effort=effort
+    )
     details = {"privacy_weight": weight, "lower": solution.lower, "upper": solution.upper, "model_saw": "training days"}
     return _run_agent(household, dp_name(weight), "dp", solution.agent, seed, details)
 
