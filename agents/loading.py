@@ -24,10 +24,10 @@ def load_policy(path: PathLike) -> "PPOAgent | DPAgent":
     """
     with reading_policy(path) as stored:
         if checks.one_of("kind of policy", stored.kind, ("ppo", "dp")) == "ppo":
-            return PPOAgent.from_stored(stored)
+            return PPOAgent._from_stored(stored)
         from smgym.baselines.dp import DPAgent
 
-        return DPAgent.from_stored(stored)
+        return DPAgent._from_stored(stored)
 
 
 def pretrained_ppo(scenario: ScenarioLike = None) -> PPOAgent:
@@ -45,4 +45,4 @@ def pretrained_ppo(scenario: ScenarioLike = None) -> PPOAgent:
             "of 0.1, 0.2, ... 0.9. Train one with `smgym train` or `train_ppo`"
         )
     with reading_policy(PRETRAINED_FOLDER / name) as stored:
-        return PPOAgent.from_stored(stored)
+        return PPOAgent._from_stored(stored)

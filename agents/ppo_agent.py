@@ -47,7 +47,7 @@ class PPOAgent(BeliefAgent):
         write_policy(path, StoredPolicy("ppo", self.scenario, self.details, arrays))
 
     @classmethod
-    def from_stored(cls, stored: StoredPolicy) -> "PPOAgent":
+    def _from_stored(cls, stored: StoredPolicy) -> "PPOAgent":
         for key in ("stock", "pretrained"):
             if not isinstance(stored.details.get(key), bool):
                 raise ValueError(f"its details have no valid {key!r}")

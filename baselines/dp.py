@@ -39,7 +39,7 @@ class DPAgent(BeliefAgent):
         write_policy(path, StoredPolicy("dp", self.scenario, {}, self._policy._asdict()))
 
     @classmethod
-    def from_stored(cls, stored: StoredPolicy) -> "DPAgent":
+    def _from_stored(cls, stored: StoredPolicy) -> "DPAgent":
         model = model_of(stored.scenario)
         context = stored.array("context", None)
         if not np.array_equal(np.unique(context), np.arange(model.n_contexts)) or (context[1:] < context[:-1]).any():

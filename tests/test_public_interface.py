@@ -13,6 +13,18 @@ from smgym.cli.program import build_parser
 from smgym.envs import LADDER
 
 PACKAGES = ["smgym", "smgym.agents", "smgym.baselines", "smgym.envs", "smgym.experiments", "smgym.meters"]
+# Users get these from smgym and do not construct them.
+ONLY_RETURNED = {
+    "Agent",
+    "Benchmark",
+    "Evaluation",
+    "Household",
+    "MeterData",
+    "PPOAgent",
+    "Replay",
+    "Score",
+    "Solution",
+}
 LISTED = set(Path(__file__).with_name("public_interface.txt").read_text(encoding="utf-8").splitlines())
 
 
@@ -32,8 +44,7 @@ def members(name, cls):
             if member[0] != "_":
                 yield f"{name}.{member}"
             value = getattr(cls, member, None)
-            is_record = dataclasses.is_dataclass(cls) and cls.__dataclass_params__.init
-            is_constructor = member == "__init__" and not is_record and not getattr(cls, "_is_protocol", False)
+            is_constructor = member == "__init__" and cls.__name__ not in ONLY_RETURNED
             if (member[0] != "_" or is_constructor) and (inspect.isfunction(value) or inspect.ismethod(value)):
                 yield from parameters(name if is_constructor else f"{name}.{member}", value)
 
