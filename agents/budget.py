@@ -4,7 +4,7 @@ from smgym.model import Model
 
 PAIRS = 256
 STEPS_PER_UPDATE = 2 * PAIRS
-STOCK_STEPS = 50_000
+STOCK_STEPS = 24_576  # about as long to train as the recipe takes in the paper's example
 MAX_STEPS = 10**12
 MAX_MOVES_BY_DRAWS = 250_000
 

@@ -1,19 +1,15 @@
 """A Stable-Baselines3 callback that logs regret during training."""
 
 import math
-from typing import Any
 
-import numpy as np
-from gymnasium import spaces
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
 from smgym import checks
 from smgym.agents.budget import MAX_STEPS
 from smgym.agents.global_state import random_state_kept
 from smgym.evaluation import Evaluation, evaluate
-from smgym.observations import observation_size
-from smgym.scenario import Scenario, ScenarioLike, as_scenario, model_of
+from smgym.scenario import Scenario, ScenarioLike, as_scenario
+from smgym.trained_models import Unwrapped, own_scenario
 
 
 class RegretCallback(BaseCallback):
@@ -53,7 +49,7 @@ class RegretCallback(BaseCallback):
                 raise ValueError("this RegretCallback has been used on another scenario: make a new one")
             self._scenario = scenario
         assert self._scenario is not None
-        self._agent = _Unwrapped(self.model, self._scenario)
+        self._agent = Unwrapped(self.model, self._scenario)
         self._due = 0
         if self.lower is None:
             from smgym.baselines.dp import solve_or_interrupt
@@ -62,12 +58,10 @@ class RegretCallback(BaseCallback):
                 self.lower = solve_or_interrupt(self._scenario).lower
 
     def _training_scenario(self) -> Scenario:
-        if not self.training_env.has_attr("scenario"):
+        scenario = own_scenario(self.model)
+        if scenario is None:
             raise ValueError("RegretCallback needs a scenario: the training env is not one of smgym's")
-        first, *others = self.training_env.get_attr("scenario")
-        if any(other != first for other in others):
-            raise ValueError("RegretCallback needs a scenario: the training envs have different ones")
-        return first
+        return scenario
 
     def _on_step(self) -> bool:
         return True
@@ -91,35 +85,3 @@ class RegretCallback(BaseCallback):
             self.logger.record(f"eval/{name}", getattr(result, name))
         self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
         self.logger.dump(steps)
-
-
-class _Unwrapped:
-    """An algorithm as an agent of the plain env: it does what the training env's wrappers do."""
-
-    def __init__(self, algorithm: BaseAlgorithm, scenario: Scenario) -> None:
-        self._algorithm, self._normalizer = algorithm, algorithm.get_vec_normalize_env()
-        env, model = algorithm.get_env(), model_of(scenario)
-        assert env is not None
-        seen, chosen = env.observation_space, env.action_space
-        self.observe_last_draw = seen.shape == (observation_size(model, last_draw=True),)
-        self._actions = None
-        if isinstance(chosen, spaces.Discrete) and env.has_attr("action"):
-            self._actions = np.array([env.env_method("action", index, indices=0)[0] for index in range(chosen.n)])
-            chosen = spaces.Box(-1, 1, self._actions.shape[1:])
-        for name, space, plain in (
-            ("observation", seen, spaces.Box(0, 1, (observation_size(model, self.observe_last_draw),))),
-            ("action", chosen, spaces.Box(-1, 1, (model.n_actions,))),
-        ):
-            if space != plain:
-                raise ValueError(
-                    f"RegretCallback cannot evaluate this policy: its {name} space is {space}, and the scenario's "
-                    f"is {plain}. The scenario has another shape, or a wrapper changes the {name}s"
-                )
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[np.ndarray, Any]:
-        if self._normalizer is not None:
-            observation = self._normalizer.normalize_obs(observation)
-        actions, state = self._algorithm.predict(observation, state, episode_start, deterministic)
-        return (actions if self._actions is None else self._actions[actions]), state

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -107,7 +106,7 @@ def solve(
         progress: Called with `lower` and `upper` whenever one of them improves.
     """
     scenario = as_scenario(scenario)
-    tolerance = checks.number("tolerance", tolerance, 1e-10, math.inf)
+    tolerance = checks.number("tolerance", tolerance, 1e-10, 1e9)
     if time_limit is not None:
         time_limit = checks.positive("time_limit", time_limit)
     if effort is not None or time_limit is None:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import sys
+import warnings
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from smgym.agent import Agent, check_fits
 from smgym.renewal import estimate_by_renewal, renewal_applies
 from smgym.rollouts import estimate_by_rollouts
 from smgym.scenario import ScenarioLike, as_scenario, model_of
+from smgym.trained_models import Unwrapped, own_scenario, training_scenarios
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,15 +51,18 @@ def evaluate(
 
     Args:
         agent: Anything with Stable-Baselines3's batched `predict`.
-        scenario: A `Scenario` or a TOML path. By default the agent's own `scenario`, or else the paper's example.
+        scenario: A `Scenario` or a TOML path. By default the agent's own `scenario` or that of its training env,
+            or else the paper's example.
         lower: The certified bound that regret is measured from: `smgym.baselines.solve(scenario).lower`.
         seed: One seed gives one result.
         effort: Multiplies the number of beliefs that are followed, and so the time. From 0.01 to 100.
     """
     from scipy.special import stdtrit
 
-    scenario = as_scenario(getattr(agent, "scenario", None) if scenario is None else scenario)
+    scenario = as_scenario(own_scenario(agent) if scenario is None else scenario)
     check_fits(agent, scenario)
+    if training_scenarios(agent):
+        agent = Unwrapped(agent, scenario)
     effort = checks.number("effort", effort, 0.01, 100)
     if lower is not None:
         lower = checks.number("lower", lower, -sys.float_info.max, sys.float_info.max)
@@ -70,5 +75,8 @@ def evaluate(
     objective, leakage, cost = replicates.mean(axis=0).tolist()
     error, leakage_error, cost_error = (spread + allowance).tolist()
     regret = None if lower is None else objective - lower
+    if regret is not None and regret < -3 * error - 1e-6:
+        message = f"the agent beats the lower bound by {-regret:.2g}, so the bound is not that of this scenario"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     method = "renewal" if by_renewal else "rollouts"
     return Evaluation(objective, leakage, cost, error, leakage_error, cost_error, regret, method)

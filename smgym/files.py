@@ -4,6 +4,7 @@ import math
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,9 +27,11 @@ def check_readable(path: PathLike, what: str, max_bytes: int) -> Path:
     return path
 
 
-def check_writable(path: PathLike) -> Path:
-    """Refuse an output file that cannot be written, so that callers can fail before long work."""
+def check_writable(path: PathLike, *, spare: PathLike | None = None) -> Path:
+    """Refuse an output file that cannot be written or is the input `spare`, so that callers fail before long work."""
     path = _as_path(path)
+    if spare is not None and path.exists() and os.path.exists(spare) and path.samefile(spare):
+        raise ValueError(f"cannot write {path}: that would overwrite the input file {spare}")
     if path.exists() and not path.is_file():
         raise ValueError(f"cannot write {path}: it is {'a folder' if path.is_dir() else 'not a regular file'}")
     folder = next(parent for parent in path.resolve().parents if parent.exists())
@@ -38,6 +41,10 @@ def check_writable(path: PathLike) -> Path:
         raise ValueError(f"cannot write {path}: permission denied in {folder}")
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError(f"cannot write {path}: it is read-only")
+    try:  # permissions do not tell of a read-only disk
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: no file can be made in {folder} ({error.strerror})") from None
     return path
 
 

@@ -6,6 +6,7 @@ the sum is exact; past that they are thinned without bias, and independent repea
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -68,6 +69,8 @@ def descend(
     total, tail, thinned = np.zeros(3), 1.0, False
     while tail > _TAIL and slots > 0:
         actions, state = ask(agent, model, observe(model, beliefs, contexts), state, tail == 1)
+        if state is not None and not (isinstance(state, tuple | list) and _has_rows(state, len(beliefs))):
+            raise ValueError("with forgets_at_recharge, state must be a tuple of arrays with a row per observation")
         leakage, draw_probabilities = belief.score(model, beliefs, actions)
         total += probability * tail * weights @ slot_figures(model, leakage, draw_probabilities, model.price[0])
         tail, slots = tail * (1 - probability), slots - 1
@@ -83,6 +86,10 @@ def descend(
             rows, thinned = rows[kept], True
         beliefs, state, contexts = beliefs[rows], _take(state, parents[rows]), np.zeros_like(rows)
     return total, thinned
+
+
+def _has_rows(state: Iterable[np.ndarray], rows: int) -> bool:
+    return all(np.shape(part)[:1] == (rows,) for part in state)
 
 
 def _take(state: Memory, rows: np.ndarray) -> Memory:

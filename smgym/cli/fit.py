@@ -5,7 +5,6 @@ from typing import Any
 
 from smgym.cli.display import console, print_table, printable
 from smgym.cli.household_options import add_household_arguments, describe, household_from, with_error
-from smgym.files import check_writable
 
 HELP = "turn a meter file into a scenario"
 
@@ -20,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    household, notes = household_from(args, [check_writable(args.out)], privacy_weight=args.privacy_weight)
+    household, notes = household_from(args, [args.out], privacy_weight=args.privacy_weight)
     household.save(args.out, training_only=args.training_only)
     fitted_to = "training days" if args.training_only else "all days"
     result = household.to_dict() | {"notes": notes, "out": args.out, "fitted_to": fitted_to}

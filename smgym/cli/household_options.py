@@ -2,11 +2,11 @@
 
 import argparse
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smgym import checks
 from smgym.cli.meter_options import add_meter_arguments, read_meter_from
+from smgym.files import PathLike, check_writable
 
 if TYPE_CHECKING:
     from smgym.meters import Household
@@ -22,18 +22,21 @@ def add_household_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TARIFF",
         help="of a kWh: one number (default 1), a list that divides the day, or 7=0.25,14:30=0.5,22=0.15",
     )
-    group.add_argument("--slot-minutes", type=int, metavar="N", help="length of a slot (default 60)")
+    group.add_argument(
+        "--slot-minutes", type=int, metavar="N", help="length of a slot (default 60, or longer if the readings are)"
+    )
     group.add_argument("--unit-kwh", type=float, metavar="KWH", help="energy of a unit (default: chosen for speed)")
     add_meter_arguments(parser)
 
 
-def household_from(args: argparse.Namespace, outputs: Iterable[Path], **options: Any) -> tuple["Household", list[str]]:
-    """The fit, and the notes on the file and on its slots. `outputs` are checked not to be the meter file."""
+def household_from(
+    args: argparse.Namespace, outputs: Iterable[PathLike], **options: Any
+) -> tuple["Household", list[str]]:
+    """The fit, and the notes on the file and on its slots. `outputs` are checked first, and spare the file."""
     from smgym.meters import fit
 
     for path in outputs:
-        if path.exists() and Path(args.file).exists() and path.samefile(args.file):
-            raise ValueError(f"writing {path} would replace the meter file; choose another --out")
+        check_writable(path, spare=args.file)
     price, meter = _tariff(args.price), read_meter_from(args)
     flags = {name: getattr(args, name) for name in ("battery_kwh", "battery_kw", "slot_minutes", "unit_kwh")}
     household = fit(meter, price=price, **flags, **options)
@@ -42,10 +45,12 @@ def household_from(args: argparse.Namespace, outputs: Iterable[Path], **options:
 
 def describe(summary: dict[str, Any]) -> str:
     """One line on a household's `to_dict()`."""
+    cheapest, dearest = min(summary["price_per_kwh"]), max(summary["price_per_kwh"])
+    prices = f"{cheapest:g}" if cheapest == dearest else f"{cheapest:g} to {dearest:g} over the day"
     return (
         f"A unit is {summary['unit_kwh']:.3g} kWh and a slot {summary['slot_minutes']} minutes; the battery is "
         f"{summary['battery_capacity']} units and a reserve. {summary['split']}; "
-        f"{summary['missing_slots']:,} slots missing."
+        f"{summary['missing_slots']:,} slots missing. A kWh costs {prices}."
     )
 
 

@@ -37,8 +37,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input, 1 if some of its jobs failed, or 130 after Ctrl-C."""
-    args = build_parser().parse_args(argv)
+    args, extra = build_parser().parse_known_args(argv)
     prefix = f"smgym {args.command}"
+    if extra:
+        hint = "" if extra[0].startswith("-") else "; write a list with commas and no spaces"
+        _Parser(prog=prefix).error(f"unrecognized arguments: {' '.join(extra)}{hint}")
 
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
         print(f"{prefix}: warning: {message}", file=sys.stderr)

@@ -2,6 +2,8 @@
 
 import argparse
 import json
+import os
+import re
 from typing import Any
 
 from smgym import checks
@@ -45,14 +47,16 @@ def base_scenario(args: argparse.Namespace) -> Scenario | None:
         return None
     from smgym.envs import LADDER
 
-    return LADDER.get(args.scenario) or Scenario.load(args.scenario)
+    if args.scenario.startswith("SmartMeter") and not os.path.exists(args.scenario):
+        return LADDER[checks.one_of("env id", args.scenario, LADDER)]
+    return Scenario.load(args.scenario)
 
 
 def _parse(field: str, text: str) -> Any:
     try:
         if text.lstrip().startswith("["):
             return json.loads(text)
-        values = [float(part) for part in text.replace(",", " ").split()]
+        values = [float(part) for part in re.split(r"\s*,\s*|\s+", text.strip())]
     except (ValueError, RecursionError):
         values = []
     is_list = _HELP[field][0] == "LIST"

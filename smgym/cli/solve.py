@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
     scenario = scenario_from(args)
     if args.out is not None:
-        check_writable(args.out)
+        check_writable(args.out, spare=args.scenario)
     with progress_bars() as bars:
         task = bars.add_task("compiling the solver", total=None)
 

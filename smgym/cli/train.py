@@ -24,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
     scenario, seed = scenario_from(args), checks.seed(args.seed)
-    check_writable(args.out)
-    if args.scenario and os.path.realpath(args.scenario) == os.path.realpath(args.out):
-        raise ValueError(f"--out would overwrite the scenario file {args.scenario}")
+    check_writable(args.out, spare=args.scenario)
     if args.time_limit is not None:
         checks.positive("time_limit", args.time_limit)
     from smgym.agents import train_ppo

@@ -14,7 +14,7 @@ from smgym.experiments.plan import SWEEPS, Plan, make_plan
 from smgym.experiments.store import JobStore
 from smgym.experiments.versions import installed_versions
 from smgym.experiments.workers import Failure, run_locally
-from smgym.files import PathLike, atomic_path, check_writable
+from smgym.files import PathLike, atomic_path, check_readable, check_writable
 from smgym.scenario import ScenarioLike
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def run_benchmark(
         "ask for a fresh run"
         for spec in dict.fromkeys(needed[path].entrant.spec for path in stored if needed[path].entrant.source)
     ]
-    table, summary = _write_outputs(plan, lambda job: results.get(store.path(job)), out)
+    table, summary, written = _write_outputs(plan, lambda job: results.get(store.path(job)), out)
     record = {
         "format": "smgym-run",
         "format_version": _RUN_FORMAT_VERSION,
@@ -132,11 +132,12 @@ def run_benchmark(
         "versions": store.versions,
         "notes": notes,
         "failed": failed,
+        "files": written,
         "jobs": [path.name for path in needed if path in results],
     }
     with atomic_path(out / "run.json") as scratch:
         scratch.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-    files = {name: out / name for name in _OUTPUTS if (out / name).exists()}
+    files = {name: out / name for name in (*written, "run.json")}
     return Benchmark(plan.main.field, table, summary, notes, failed, len(computed), len(stored), files)
 
 
@@ -174,7 +175,9 @@ def _describe(job: Job) -> str:
     return describe_job(job.entrant.label, job.scenario.recharge_prob, job.scenario.privacy_weight, job.seed)
 
 
-def _write_outputs(plan: Plan, result_of: Callable[[Job], Result | None], out: Path) -> tuple["DataFrame", "DataFrame"]:
+def _write_outputs(
+    plan: Plan, result_of: Callable[[Job], Result | None], out: Path
+) -> tuple["DataFrame", "DataFrame", list[str]]:
     from smgym.experiments import figures, policy_figure, tables
 
     field = plan.main.field
@@ -184,19 +187,35 @@ def _write_outputs(plan: Plan, result_of: Callable[[Job], Result | None], out: P
     if frontier["privacy_weight"].nunique() < 2 or frontier["leakage"].isna().all():
         frontier = frontier[:0]
 
-    # Whatever an earlier run left goes first, so that no file of other settings stands beside ours.
-    for name in _OUTPUTS[1:]:
-        (out / name).unlink(missing_ok=True)
-    tables.write_csv(results, out / "results.csv")
+    written: list[str] = []
+
+    def output(name: str) -> Path:
+        written.append(name)
+        return out / name
+
+    _remove_earlier_outputs(out)
+    tables.write_csv(results, output("results.csv"))
     for name, table in (("summary", summary), ("learning_curves", curves), ("frontier", frontier)):
         if len(table):
-            tables.write_csv(table, out / f"{name}.csv")
+            tables.write_csv(table, output(f"{name}.csv"))
     styles = figures.styles_for(job.entrant.label for job in plan.jobs())
     if len(summary):
-        figures.draw_benchmark(summary, field, styles, out / "benchmark.png")
+        figures.draw_benchmark(summary, field, styles, output("benchmark.png"))
     if curves["regret"].notna().any():
-        figures.draw_curves(tables.summarise(curves, "steps"), field, styles, out / "learning_curves.png")
+        figures.draw_curves(tables.summarise(curves, "steps"), field, styles, output("learning_curves.png"))
     if len(frontier):
-        figures.draw_frontier(tables.summarise(frontier), styles, out / "frontier.png")
-    policy_figure.draw_policies(plan, result_of, out / "policies.png")
-    return results, summary
+        figures.draw_frontier(tables.summarise(frontier), styles, output("frontier.png"))
+    if policy_figure.draw_policies(plan, result_of, out / "policies.png"):
+        written.append("policies.png")
+    return results, summary, written
+
+
+def _remove_earlier_outputs(out: Path) -> None:
+    """So that no file of other settings stands beside ours. Only what the last run listed as its own goes."""
+    try:
+        listed = json.loads(check_readable(out / "run.json", "run record", 1 << 26).read_bytes())["files"]
+        earlier = [name for name in _OUTPUTS[1:] if name in listed]
+    except (ValueError, KeyError, TypeError):
+        return
+    for name in earlier:
+        (out / name).unlink(missing_ok=True)

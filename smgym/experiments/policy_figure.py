@@ -14,15 +14,18 @@ _CORNERS = np.array([[0, 0], [0.5, np.sqrt(0.75)], [1, 0]])  # empty, partly cha
 _MOST_AGENTS = 8
 
 
-def draw_policies(plan: Plan, result_of: Lookup, path: Path) -> None:
-    """One row for each agent's first seed and one column for each state, at the point nearest the scenario's own."""
+def draw_policies(plan: Plan, result_of: Lookup, path: Path) -> bool:
+    """One row for each agent's first seed and one column for each state, at the point nearest the scenario's own.
+
+    Returns whether there was anything to draw.
+    """
     field = plan.main.field
     own = getattr(plan.scenario, field)
     optimum = min(plan.main.certificates, key=lambda job: abs(getattr(job.scenario, field) - own))
     jobs = [optimum, *(job for job in plan.main.rows if job.scenario == optimum.scenario and job.seed == 0)]
     maps = {job.entrant.label: found for job in jobs if (found := (result_of(job) or {}).get("policy_map"))}
     if not maps:
-        return
+        return False
     agents = list(maps)[:_MOST_AGENTS]
     states = maps[agents[0]]["states"]
     figure = Figure(figsize=(max(2.3 * len(states) + 1.5, 7.5), 2.15 * len(agents) + 1.1), layout="constrained")
@@ -51,3 +54,4 @@ def draw_policies(plan: Plan, result_of: Lookup, path: Path) -> None:
         fontsize=10,
     )
     save(figure, path)
+    return True

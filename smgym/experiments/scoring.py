@@ -15,6 +15,7 @@ from smgym.experiments.factories import blaming
 from smgym.experiments.specs import kind_of, label_of, resolve_agent
 from smgym.files import PathLike
 from smgym.scenario import Scenario, ScenarioLike, as_scenario
+from smgym.trained_models import own_scenario
 
 TOLERANCE = 1e-6
 
@@ -64,8 +65,7 @@ def score(
     spec = os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
     kind = None if spec is None else kind_of(spec)
     if scenario is None:
-        own = getattr(load_policy(str(spec)) if kind == "file" else agent, "scenario", None)
-        scenario = own if isinstance(own, Scenario) else None
+        scenario = own_scenario(load_policy(str(spec)) if kind == "file" else agent)
     scenario = as_scenario(scenario)
 
     if spec is not None and kind == "bound":

@@ -19,6 +19,7 @@ from smgym.meters.trace import Trace, make_trace
 from smgym.meters.uncertainty import jackknife
 from smgym.scenario import Scenario
 
+_FEWEST_UNITS_A_DAY = 2
 _FOLDS = 4
 
 
@@ -80,6 +81,7 @@ class Household:
             "slot_minutes": self.slot_minutes,
             "battery_kwh": self.battery_kwh,
             "battery_kw": self.battery_kw,
+            "price_per_kwh": self.price_per_kwh.tolist(),
             "battery_capacity": self.scenario.battery_capacity,
             "training_days": trace.count_days(trace.training),
             "held_out_days": trace.count_days(trace.held_out),
@@ -115,6 +117,8 @@ def fit(
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")
     battery_kwh = checks.number("battery_kwh", battery_kwh, 1e-3, MAX_KWH)
     privacy_weight = checks.number("privacy_weight", privacy_weight, 0, 1)
+    if battery_kw is not None:
+        battery_kw = checks.positive("battery_kw", battery_kw)
     trace = make_trace(meter, slot_minutes)
     prices = slot_prices(price, trace.period)
     size = choose_size(trace, Battery(battery_kwh, battery_kw, trace.slot_minutes / 60), unit_kwh)
@@ -130,6 +134,12 @@ def fit(
         | _log_likelihoods(levels[name], on_training[name], training, blocks)
         for name in levels
     }
+    if quality["demand"]["measured_kwh"] < _FEWEST_UNITS_A_DAY * size.unit_kwh * trace.count_days(trace.present):
+        coarse = (
+            f"a unit of {size.unit_kwh:.3g} kWh is coarse beside this home's demand, so the model says little; "
+            "check the battery's size and the readings' unit"
+        )
+        trace = dataclasses.replace(trace, notes=(*trace.notes, coarse))
     scenario, training_scenario = (_scenario(chains, size, prices, privacy_weight) for chains in (on_all, on_training))
     return Household(scenario, training_scenario, size.unit_kwh, battery_kwh, battery_kw, prices, quality, trace)
 

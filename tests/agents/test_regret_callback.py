@@ -64,7 +64,10 @@ def test_observations_are_normalised_as_in_training():
     model = A2C(env=env, **SEEDED).learn(50, callback)
     agent = SimpleNamespace(predict=lambda seen, **options: model.predict(env.normalize_obs(seen), **options))
     assert callback.history[-1][1] == evaluate(agent, SCENARIO, lower=LOWER, effort=0.25)
-    assert callback.history[-1][1] != evaluate(model, SCENARIO, lower=LOWER, effort=0.25)
+    assert callback.history[-1][1] != evaluate(
+        SimpleNamespace(predict=model.predict), SCENARIO, lower=LOWER, effort=0.25
+    )
+    assert callback.history[-1][1] == evaluate(model, lower=LOWER, effort=0.25)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_json_tells_which_days_were_fitted(command, capsys):
         (["--price", "7=1,7:00=2"], "--price"),
         (["--battery-kwh", "-1"], "battery_kwh"),
         (["--slot-minutes", "45"], "multiple"),
-        (["--out", "home.csv"], "replace the meter file"),
+        (["--out", "home.csv"], "would overwrite the input file"),
     ],
 )
 def test_bad_input_names_its_cause_and_writes_nothing(command, capsys, flags, cause):

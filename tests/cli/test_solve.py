@@ -45,6 +45,9 @@ def test_evaluate_loads_what_solve_saved(tmp_path, capsys):
         ("--demand [[1,0],[0,1]]", "where it starts"),
         ("--scenario nowhere.toml", "does not exist"),
         ("--tolerance -1", "tolerance"),
+        ("--tolerance inf", "tolerance"),
+        ("--price 1,,2", "--price takes"),
+        ("--scenario SmartMeterPrivacyTarif-v0", "did you mean"),
         ("--time-limit 0", "time_limit"),
         ("--out .", "folder"),
     ],
@@ -55,3 +58,11 @@ def test_bad_input_gets_one_line_and_status_2(flags, cause, capsys):
     assert output.out == ""
     assert cause in output.err
     assert output.err.count("\n") == 1
+
+
+def test_the_scenario_file_is_not_overwritten(tmp_path, capsys):
+    path = tmp_path / "home.toml"
+    path.write_text("recharge_prob = 0.5\n")
+    assert main(["solve", "--scenario", str(path), "--out", str(path)]) == 2
+    assert "overwrite" in capsys.readouterr().err
+    assert path.read_text() == "recharge_prob = 0.5\n"
