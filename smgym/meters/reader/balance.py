@@ -3,9 +3,10 @@
 import numpy as np
 
 from smgym.meters.reader.channels import Channel
+from smgym.meters.reader.cross_checks import take_turns
 from smgym.meters.reader.energy import Grid
-from smgym.meters.reader.flows import Flows
 from smgym.meters.reader.job import Job, counted, listed, quoted
+from smgym.meters.reader.totals import Flows
 
 
 def demand_and_solar(flows: Flows, grid: Grid, job: Job) -> tuple[np.ndarray, np.ndarray, bool]:
@@ -23,6 +24,12 @@ def demand_and_solar(flows: Flows, grid: Grid, job: Job) -> tuple[np.ndarray, np
         main, kwh["export"], names["export"] = "import", np.maximum(-demand, 0), f"{name} below zero"
         demand = np.maximum(demand, 0)
     demand = _not_negative(demand, name, job)
+    if "solar" in kwh and "export" not in kwh and take_turns(demand, kwh["solar"]):
+        job.note(
+            f"{quoted(name)} and {quoted(names['solar'])} are seldom or never above zero together, "
+            "so they were read as grid import and export."
+        )
+        kwh["export"], names["export"] = kwh.pop("solar"), names["solar"]
     if main == "import" and {"solar", "export"} <= kwh.keys():
         name = f"{name} + {names['solar']} - {names['export']}"
         demand = _not_negative(demand + kwh["solar"] - kwh["export"], name, job)

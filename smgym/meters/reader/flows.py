@@ -6,23 +6,38 @@ import numpy as np
 
 from smgym.meters.reader import words
 from smgym.meters.reader.channels import Channel
+from smgym.meters.reader.cross_checks import check_against_import
 from smgym.meters.reader.energy import channel_values
 from smgym.meters.reader.job import Job, flag, listed, quoted
 from smgym.meters.reader.registers import looks_cumulative
+from smgym.meters.reader.routes import SELF_USE, routed_flows
 from smgym.meters.reader.stamps import DAY, HOUR
 from smgym.meters.reader.table import Table
 from smgym.meters.reader.times import Times
-
-Flows = dict[str, list[Channel]]  # "demand" or "import" first, then perhaps "export" and "solar"
+from smgym.meters.reader.totals import Flows, one_total
 
 
 def choose_flows(channels: list[Channel], table: Table, times: Times, job: Job) -> Flows:
     """Return the channels to add up for each flow that is needed."""
     demand = _asked_for(channels, job.demand_column, "demand_column")
-    no_solar = job.wants_no_solar
-    solar = [] if no_solar else _asked_for(channels, job.solar_column, "solar_column")
-    if set(demand) & set(solar):
+    solar = [] if job.wants_no_solar else _asked_for(channels, job.solar_column, "solar_column")
+    if any(words.route_of(channel.description) != SELF_USE for channel in set(demand) & set(solar)):
         raise ValueError(f"{listed(channel.name for channel in solar)} cannot be both demand and solar")
+    flows = routed_flows(channels, demand, solar, table, times, job)
+    flows = flows or _whole_flows(channels, demand, solar, table, times, job)
+    demand = next(iter(flows.values()))
+    unused = [channel for channel in channels if not any(channel in parts for parts in flows.values())]
+    _report_unused(unused, demand, times, job)
+    if "demand" in flows:
+        check_against_import(demand, unused, table, times, job)
+    return flows
+
+
+def _whole_flows(
+    channels: list[Channel], demand: list[Channel], solar: list[Channel], table: Table, times: Times, job: Job
+) -> Flows:
+    """Complete the demand and solar that were asked for from channels that each hold a whole flow or a tariff."""
+    no_solar = job.wants_no_solar
     free: dict[str | None, list[Channel]] = defaultdict(list)
     for channel in channels:
         if channel not in demand + solar:
@@ -41,11 +56,8 @@ def choose_flows(channels: list[Channel], table: Table, times: Times, job: Job) 
             free["demand"] += [channel for channel in unknown if not words.without_tariff(channel.name)]
         choices = free["demand"] or free["import"] or free["net"] or unknown
         choices = choices or _misnamed(free["export"] + free["solar"], channels, table, times, job)
-        demand = _one_total(choices, "demand_column", job)
-    flows = _with_supply(demand, solar, free, is_asked, job) if not no_solar else {"demand": demand}
-    used = [channel for parts in flows.values() for channel in parts]
-    _report_unused([channel for channel in channels if channel not in used], demand, times, job)
-    return flows
+        demand = one_total(choices, "demand_column", job)
+    return {"demand": demand} if no_solar else _with_supply(demand, solar, free, is_asked, job)
 
 
 def _with_supply(
@@ -56,7 +68,7 @@ def _with_supply(
     if solar:
         is_grid |= solar[0].role == "export"
     elif not (is_asked and is_grid and free["export"]):  # demand that was asked for is taken as it is
-        solar = _one_total([channel for channel in free["solar"] if channel not in demand], "solar_column", job)
+        solar = one_total([channel for channel in free["solar"] if channel not in demand], "solar_column", job)
     exports = [channel for channel in free["export"] if channel not in demand]
     if exports and not is_grid and not free["import"]:
         is_grid = not solar  # beside export alone, "consumption" is what the meter took from the grid
@@ -66,7 +78,7 @@ def _with_supply(
     if solar:
         flows["export" if solar[0].role == "export" else "solar"] = solar
     if is_grid and exports and "export" not in flows and not (is_asked and solar):
-        flows["export"] = _one_total(exports, "solar_column", job)
+        flows["export"] = one_total(exports, "solar_column", job)
     return flows
 
 
@@ -109,29 +121,6 @@ def _asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> 
 def _likeliest(unknown: list[Channel]) -> list[Channel]:
     """Of channels that name no flow, those that at least name a unit or a quantity, if any do."""
     return [c for c in unknown if c.unit or words.QUANTITY.search(c.description)] or unknown
-
-
-def _one_total(channels: list[Channel], option: str, job: Job) -> list[Channel]:
-    """Reduce the channels of one flow to its total, or to the tariffs or phases that add up to it."""
-    if len(channels) < 2:
-        return channels
-    if len({words.without_tariff(channel.name) for channel in channels}) == 1:
-        energies = [channel for channel in channels if channel.unit and not channel.unit.is_power]
-        channels = energies or channels
-        tariffs = [tuple(words.TARIFF.findall(words.fold(channel.name))) for channel in channels]
-        totals = [channel for channel, tariff in zip(channels, tariffs, strict=True) if not tariff]
-        is_separate = any("controlled" in tariff for tariff in tariffs)  # a circuit that the rest leaves out
-        if len(totals) > 1:
-            totals = [channel for channel in totals if not words.CUMULATIVE.search(channel.description)]
-        if len(totals) == 1 and not is_separate:
-            return totals
-        if len(set(tariffs)) == len(channels):
-            job.note(f"Added up as tariffs or phases of one meter: {listed(channel.name for channel in channels)}.")
-            return channels
-    raise ValueError(
-        f"{option.removesuffix('_column')} could be any of {listed(channel.name for channel in channels)}; choose "
-        f"with {flag(option)}, repeated to add several up, or with {flag('household', 'ID')} if they are homes"
-    )
 
 
 def _follows_the_sun(channel: Channel, table: Table, times: Times, job: Job) -> bool | None:

@@ -84,7 +84,8 @@ def read_meter(
     table, times = read_times(unfold(_load(source, job), job), job)
     table, times, channels = find_channels(table, times, job)
     flows = choose_flows(channels, table, times, job)
-    grid = energy_on_grid([channel for parts in flows.values() for channel in parts], table, times, job)
+    used = dict.fromkeys(channel for parts in flows.values() for channel in parts)  # self-consumption is in two
+    grid = energy_on_grid(list(used), table, times, job)
     demand, solar, net_metered = demand_and_solar(flows, grid, job)
     if np.isnan(demand).all():
         raise ValueError(f"demand, {quoted(job.understood['demand'])}, holds no readings")

@@ -11,7 +11,7 @@ Role = Literal["demand", "solar", "import", "export", "net", "other"]
 @lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Reduce a name to lower-case words without accents or punctuation."""
-    text = unicodedata.normalize("NFKD", text[:300])
+    text = unicodedata.normalize("NFKD", re.sub("->|→", " to ", text[:300]))
     text = unicodedata.normalize("NFC", "".join(c for c in text if not unicodedata.combining(c)))
     text = re.sub(r"(?<=[a-z][a-jl-z])(?=[A-Z])", " ", text).casefold()
     # IEC 62056 names: A+ and 1.8.x are import, A- and 2.8.x export, and x above 0 is a tariff.
@@ -41,9 +41,32 @@ _OTHER_QUANTITY = _words(
     r" peak_(?:demand|power)"
     r" intensity intensite tension frequency capacity factor postcode zip latitude longitude",
     r"reactiv reaktiv reattiv blind apparent schein inductiv capacitiv voltage spannung temperat humid irradia"
-    r" batter self_consum autoconsom autoconsum eigenverbrauch direktverbrauch sub_meter forecast emission"
-    r" kosten bedrag betrag wasser",
+    r" sub_meter forecast emission kosten bedrag betrag wasser",
 )
+BATTERY = _words(r"powerwall akku", r"batter bateri")
+_SELF_USE = _words(
+    r"(?:self|own|direct|directly)_(?:use|used|usage) (?:used|consumed)_(?:directly|on_site|locally)"
+    r" (?:solar|pv)_(?:used|consumed|consumption)",
+    r"(?:self|own|direct|directly)_consum auto_cons (?:eigen|direkt|selbst)_(?:verbrauch|nutz)"
+    r" (?:eigen|direct|zelf)_(?:verbruik|consum) (?:consommation|consumo)_dire[ct]t (?:consumee?|consommee?)_direct"
+    r" egen_(?:forbru|anvand) autokonsum 自家消費 自发自用",
+)
+_NOT_AN_AMOUNT = _words(
+    r"ratio share percent percentage taux tasa incl including excl excluding without (?:consumption|use)_rate$",
+    r"quote anteil",
+)
+_PLACES = {
+    "grid": r"grid|netz?|reseau|red|rete",
+    "solar": r"pv|solar|solaire|zon|production|generation",
+    "battery": r"batter\w*|bateria|powerwall|accu|akku|storage|speicher",
+    "generator": r"genset|generator",
+    "home": r"home|house|household|loads?|consum\w*|conso\w*|verbrauch\w*|verbruik\w*|haus|huis|maison|casa"
+    r"|ev|car|vehicle|heat ?pump",
+}
+_PLACE = rf"\b({'|'.join(_PLACES.values())})\b(?: (?:energy|power))?"
+_ARTICLE = r"(?:(?:the|ac|das|dem|den|het|de|l[ae]) )?"
+_TO = re.compile(rf"{_PLACE} (?:to|into|zu[mr]?|ins?|an|nach|naar|vers|al?|verso) {_ARTICLE}{_PLACE}")
+_FROM = re.compile(rf"{_PLACE} (?:from|aus|vo[nm]|uit|depuis|desde) {_ARTICLE}{_PLACE}")
 _FLOWS: dict[Role, re.Pattern[str]] = {
     "export": _words(
         r"received to_(?:the_)?grid grid_out fed_in sold surplus returned vertida vertido myynti",
@@ -107,11 +130,36 @@ TARIFF = _words(
 RATING = _words(r"capacity size rated contracted souscrite installed peak max maximum price rate")
 
 
-def role_of(text: str) -> Role | None:
-    """Say which flow a name describes: `other` for a different quantity, None if it does not say."""
+class Route(NamedTuple):
+    source: str
+    sink: str
+
+
+def route_of(text: str) -> Route | None:
+    """Say where energy comes from and goes to, if a name gives both, as "PV to grid" and "self-consumption" do."""
     words = fold(text)
-    if _OTHER_QUANTITY.search(words):
+    if _OTHER_QUANTITY.search(words) or _NOT_AN_AMOUNT.search(words):
+        return None
+    for pattern, order in ((_TO, 1), (_FROM, -1)):
+        if found := pattern.search(words):
+            source, sink = (
+                next(place for place, names in _PLACES.items() if re.fullmatch(names, end))
+                for end in found.groups()[::order]
+            )
+            if source not in ("home", sink) and sink not in ("solar", "generator"):
+                return Route(source, sink)
+    if _SELF_USE.search(words) and not any(p.search(words) for p in (BATTERY, _FLOWS["import"], _FLOWS["export"])):
+        return Route("solar", "home")
+    return None
+
+
+def role_of(text: str) -> Role | None:
+    """Say which flow a name describes: `other` for a part of one or another quantity, None if it does not say."""
+    words = fold(text)
+    if any(pattern.search(words) for pattern in (_OTHER_QUANTITY, BATTERY, _SELF_USE)):
         return "other"
+    if route := route_of(text):
+        return "import" if route == ("grid", "home") else "export" if route.sink == "grid" else "other"
     words = re.sub(r"\blast (?=changed|updated|reported)", "", words)
     return next((role for role, pattern in _FLOWS.items() if pattern.search(words)), None)
 
