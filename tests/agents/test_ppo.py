@@ -79,7 +79,7 @@ def test_stock_is_stable_baselines3_as_it_comes():
     agent, seen = train_ppo(stock=True, seed=3, steps=2048), observations()
     plain = PPO("MlpPolicy", gym.make("SmartMeterPrivacy-v0"), seed=3, device="cpu").learn(2048)
     np.testing.assert_allclose(agent.predict(seen)[0], plain.predict(seen, deterministic=True)[0], atol=1e-4)
-    assert default_steps(stock=True) == 50_000
+    assert default_steps(stock=True) == 24_576
 
 
 def test_global_state_is_put_back_even_after_an_interrupt():
