@@ -36,6 +36,7 @@ def progress_bars() -> "Progress":
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     output = console(stderr=True)
+    output.quiet = not output.is_terminal  # older Rich ends even a disabled display with a blank line
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     return Progress(*columns, console=output, transient=True, redirect_stdout=False, disable=not output.is_terminal)
 
