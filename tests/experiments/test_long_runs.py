@@ -70,7 +70,10 @@ def folder(unbroken, tmp_path):
 def start_and_hold(folder, *flags):
     """A run in which one job waits for ever, and the process id of that job."""
     (folder / "gate").touch()
+    # Tests that run as a background job ignore Ctrl-C, and the command would inherit that.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen([*COMMAND, *flags], cwd=folder, stderr=subprocess.PIPE, start_new_session=True)
+    signal.signal(signal.SIGINT, before)
     try:
         wait_until(lambda: any(folder.glob("waiting-*")))
     except BaseException:
@@ -109,6 +112,7 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_crash(unbroken, fo
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path_factory.mktemp("dask")}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options["worker_dashboard_address"] = "127.0.0.1:0"  # or older versions serve status pages on every interface
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
         processes = [psutil.Process(), *(psutil.Process(nanny.pid) for nanny in cluster.workers.values())]
         assert {c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
