@@ -155,8 +155,7 @@ def _logit_terms(model: Model) -> np.ndarray:
     demand too if that bears on the next. The last would do alone, but the shared ones let moves learn together.
     """
     left = (model.state_battery - model.state_demand)[model.move_state] + model.move_draw
-    has_memory = (model.demand != model.demand[:, :1]).any()
-    outcome = np.arange(model.n_moves) if has_memory else model.move_draw * (model.capacity + 1) + left
+    outcome = model.move_draw * (model.capacity + 1) + left if model.demand_is_memoryless else np.arange(model.n_moves)
     own = np.unique(outcome, return_inverse=True)[1]
     return np.array([model.move_draw, model.n_draws + left, model.n_draws + model.capacity + 1 + own])
 

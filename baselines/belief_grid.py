@@ -21,7 +21,7 @@ class BeliefGrid:
 
     def __init__(self, model: Model, resolution: int) -> None:
         self._model, self._resolution = model, resolution
-        self._by_battery = bool((model.demand == model.demand[:, :1]).all())
+        self._by_battery = model.demand_is_memoryless
         self._possible = self._cells(model.reachable) > 0
         self._possible[~self._possible.any(axis=1), -1] = True  # even a context that never occurs needs an action
         self._sizes = [math.comb(resolution + cells - 1, resolution) for cells in self._possible.sum(axis=1).tolist()]

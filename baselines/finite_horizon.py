@@ -46,7 +46,7 @@ class HorizonPolicy(NamedTuple):
 
 def why_not(scenario: Scenario, horizon: int = 1) -> str | None:
     model = model_of(scenario)
-    if model.period > 1 or (model.demand != model.demand[:, :1]).any():
+    if model.period > 1 or not model.demand_is_memoryless:
         return "it needs i.i.d. demand and nothing that depends on the time of day"
     if horizon > MAX_HORIZON:
         return f"it would need a horizon of {horizon:,} slots, and the limit is {MAX_HORIZON:,}"

@@ -73,9 +73,14 @@ class Model:
         self._check_demand_is_met()
 
     @property
+    def demand_is_memoryless(self) -> bool:
+        """Whether demand, given the time of day, is independent of the slot before."""
+        return bool((self.demand == self.demand[:, :1]).all())
+
+    @property
     def recharge(self) -> tuple[int, float] | None:
         """The level and probability of the arrival at which everything starts afresh, if the process does."""
-        if self.period > 1 or (self.demand != self.demand[:, :1]).any():
+        if self.period > 1 or not self.demand_is_memoryless:
             return None
         (levels,) = np.nonzero(self.renewable[0, 0, 1:])
         if len(levels) != 1 or (self.renewable != self.renewable[:, :1]).any():

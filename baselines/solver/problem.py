@@ -42,7 +42,7 @@ def problem_of(model: Model) -> Problem:
     n_batteries = model.capacity + 1
     demand = model.state_demand[model.move_state]
     remainder = model.state_battery[model.move_state] + model.move_draw - demand
-    if (model.demand == model.demand[:, :1]).all():
+    if model.demand_is_memoryless:
         rows, memory = model.demand[:, :1].copy(), np.zeros_like(demand)
         next_memory = np.ones((model.period, 1, 1))
         fresh_entropy = -(rows * np.log2(np.where(rows > 0, rows, 1))).sum(axis=(1, 2))

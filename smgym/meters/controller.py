@@ -14,6 +14,7 @@ from smgym.meters.trace import MINUTES_PER_DAY
 from smgym.observations import observe
 from smgym.rollouts import ask
 from smgym.scenario import ScenarioLike, as_scenario, model_of
+from smgym.trained_models import own_scenario
 
 EVENTS = ("missing", "clock_jump", "above_top", "impossible", "overridden")
 _SLACK_KWH = 1e-10  # rounding must not turn a draw that is just feasible into an override
@@ -52,7 +53,7 @@ class Controller:
         slot_minutes: float | None = None,
         seed: int | None = None,
     ) -> None:
-        scenario = as_scenario(getattr(agent, "scenario", None) if scenario is None else scenario)
+        scenario = as_scenario(own_scenario(agent) if scenario is None else scenario)
         check_fits(agent, scenario)
         self._agent, self._model = agent, model_of(scenario)
         model = self._model
