@@ -13,6 +13,7 @@ from smgym.baselines.solver import close_gap
 from smgym.baselines.solver.budget import Budget
 from smgym.baselines.solver.cost_only import privacy_is_negligible
 from smgym.baselines.solver.problem import MAX_BYTES, Problem, problem_of
+from smgym.baselines.solver.team import thread_count
 from smgym.evaluation.agent import BeliefAgent, Memory
 from smgym.evaluation.long_run import evaluate
 from smgym.evaluation.lower_bounds import LowerBound
@@ -21,7 +22,6 @@ from smgym.model.observations import Seen
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
 from smgym.support.files import PathLike
-from smgym.support.team import thread_count
 
 
 class DPAgent(BeliefAgent):

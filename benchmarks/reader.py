@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from smgym.meters.reader import read_meter
+from smgym.reader import read_meter
 
 LAYOUTS = ("columns", "registers", "cumulative")
 

@@ -10,7 +10,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"support": 0, "model": 1, "scenario": 1, "evaluation": 2, "envs": 3, "baselines": 4, "agents": 5}
+LAYERS = {
+    "support": 0,
+    "reader": 1,
+    "jobs": 1,
+    "model": 1,
+    "scenario": 1,
+    "evaluation": 2,
+    "envs": 3,
+    "baselines": 4,
+    "agents": 5,
+}
 LAYERS |= {"experiments": 6, "meters": 6, "cli": 7}
 SOURCES = sorted(path for folder in ("smgym", "agents", "baselines") for path in (ROOT / folder).rglob("*.py"))
 

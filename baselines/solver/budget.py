@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from smgym.baselines.solver.problem import Problem
-from smgym.support.team import Team, thread_count
+from smgym.baselines.solver.team import Team, thread_count
 
 # Work is counted in steps of the inner loops and not in seconds, so that it is the same on every machine.
 _WORK_PER_EFFORT = 4e10

@@ -4,15 +4,15 @@ import itertools
 
 import numpy as np
 
+from smgym.baselines.solver import lanes
 from smgym.baselines.solver.certificate import CertifiedPolicy
 from smgym.baselines.solver.descent import Descent
 from smgym.baselines.solver.graph import in_rows
 from smgym.baselines.solver.graph_policy import GraphPolicy
+from smgym.baselines.solver.lanes import floats
 from smgym.baselines.solver.passes import CONTROLLER_COSTS, KEEP_COSTS
 from smgym.baselines.solver.relaxation import Relaxation
 from smgym.baselines.solver.rewiring import rewired
-from smgym.support import lanes
-from smgym.support.lanes import floats
 
 _NODE_TRICKLE = 1e-13
 _DESCENT = Descent(rate=1.0, memory=0.85, momentum=0.85, floor=1e-12)

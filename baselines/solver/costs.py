@@ -1,9 +1,9 @@
 """The cost of each move, in units of the objective: one that no policy can beat, and one that a policy can."""
 
+from smgym.baselines.solver.lanes import Lanes, Row, if_above
 from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.sweeps import mix_lines
 from smgym.support.jit import compiled_inline
-from smgym.support.lanes import Lanes, Row, if_above
 from smgym.support.logarithm import log2
 
 _TINY = 1e-300

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from smgym.baselines.solver.lanes import Lanes, Row, if_above
 from smgym.baselines.solver.problem import Problem
 from smgym.support.jit import compiled_inline
-from smgym.support.lanes import Lanes, Row, if_above
 
 _LARGEST_STEP = 3.0
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smgym.baselines.solver import lanes
 from smgym.baselines.solver.problem import Problem
-from smgym.support import lanes
 from smgym.support.jit import compiled, compiled_in_place
 
 

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from smgym.baselines.solver import passes
+from smgym.baselines.solver import lanes, passes
 from smgym.baselines.solver.descent import Descent
 from smgym.baselines.solver.graph import Graph
+from smgym.baselines.solver.lanes import floats
 from smgym.baselines.solver.passes import BACK_UP, DESCEND, KEEP_COSTS, SEND_FLOWS, SEND_VALUES, TAKE_INFLOW, Arrays
 from smgym.baselines.solver.phases import Plan, Planner
-from smgym.support import lanes
-from smgym.support.lanes import floats
 
 LEAST_OCCUPANCY = 1e-200
 _NO_DESCENT = Descent()

@@ -12,12 +12,12 @@ import numpy as np
 from smgym.baselines.solver import costs, sweeps
 from smgym.baselines.solver.descent import Descent, choose_best, descend
 from smgym.baselines.solver.graph import Graph
+from smgym.baselines.solver.lanes import Row, row
 from smgym.baselines.solver.phases import END_BLOCK, FIRST_BLOCK, JOBS, SIDE
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.team import TASK, next_task
 from smgym.support.jit import compiled_for_threads, compiled_inline
-from smgym.support.lanes import Row, row
 from smgym.support.logarithm import log2
-from smgym.support.team import TASK, next_task
 
 DAMPING = 0.1
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smgym.baselines.solver import lanes
 from smgym.baselines.solver.budget import Budget
 from smgym.baselines.solver.graph import Graph
 from smgym.baselines.solver.problem import Problem
-from smgym.support import lanes
 
 # The columns of a task, after the team's own. Each buffer has two sides: a phase writes one and reads the other.
 JOBS, SIDE, FIRST_BLOCK, END_BLOCK = range(1, 5)

@@ -5,14 +5,14 @@ import itertools
 
 import numpy as np
 
+from smgym.baselines.solver import lanes
 from smgym.baselines.solver.descent import Descent
 from smgym.baselines.solver.graph import Graph, find_support, in_blocks, smallest_graph, take_nodes
 from smgym.baselines.solver.graph_policy import GraphPolicy
+from smgym.baselines.solver.lanes import floats
 from smgym.baselines.solver.passes import BEST, FOLLOW_BELIEF, KEEP_COSTS, RELAXED_COSTS
 from smgym.baselines.solver.phases import Planner
 from smgym.baselines.solver.splitting import split_nodes
-from smgym.support import lanes
-from smgym.support.lanes import floats
 
 _START_TRICKLE = 1e-14
 _FIRST_SLOTS = 20  # to follow the occupancy of the smallest graph

@@ -5,12 +5,12 @@ import numpy as np
 from smgym.baselines.solver import sweeps
 from smgym.baselines.solver.graph import Graph, wired
 from smgym.baselines.solver.graph_policy import GraphPolicy
+from smgym.baselines.solver.lanes import if_above, numbers, row
 from smgym.baselines.solver.passes import Arrays, buffer_from_zero
 from smgym.baselines.solver.phases import END_BLOCK, FIRST_BLOCK
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.team import TASK, next_task
 from smgym.support.jit import compiled_for_threads
-from smgym.support.lanes import if_above, numbers, row
-from smgym.support.team import TASK, next_task
 
 _TARGETS_PER_SWEEP = 12  # trying this many takes as long as a sweep
 

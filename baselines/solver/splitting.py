@@ -12,13 +12,13 @@ import numpy as np
 from smgym.baselines.solver import costs, sweeps
 from smgym.baselines.solver.graph import Graph, graph_of
 from smgym.baselines.solver.graph_policy import GraphPolicy
+from smgym.baselines.solver.lanes import Row, row, total
 from smgym.baselines.solver.passes import Arrays, buffer_from_zero
 from smgym.baselines.solver.phases import END_BLOCK, FIRST_BLOCK, JOBS
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.team import TASK, next_task
 from smgym.support.jit import compiled_for_threads, compiled_inline
-from smgym.support.lanes import Row, row, total
 from smgym.support.logarithm import log2
-from smgym.support.team import TASK, next_task
 
 _TWO_MEANS_ROUNDS = 3
 _LEAST_MASS = 1e-250

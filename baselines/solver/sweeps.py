@@ -7,9 +7,9 @@ transposed into a *buffer*, where each vector holds several after-states of one 
 import numpy as np
 
 from smgym.baselines.solver.graph import Graph
+from smgym.baselines.solver.lanes import Row, if_above, transpose
 from smgym.baselines.solver.problem import Problem
 from smgym.support.jit import compiled_inline
-from smgym.support.lanes import Row, if_above, transpose
 
 
 @compiled_inline

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from smgym.support.files import PathLike, check_writable
 
 if TYPE_CHECKING:
-    from smgym.meters.reader import MeterData
+    from smgym.reader import MeterData
 
 # The keyword of `read_meter`, the flag's placeholder, and its help.
 _OPTIONS = (
@@ -52,7 +52,7 @@ def add_meter_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_meter_from(args: argparse.Namespace, other_columns: Iterable[str | None] = ()) -> "MeterData":
     """`other_columns` are those that the command's own flags name, which are then neither demand nor solar."""
-    from smgym.meters.reader import read_meter
+    from smgym.reader import read_meter
 
     options = {keyword: getattr(args, keyword) for keyword, _, _ in _OPTIONS}
     return read_meter(args.file, other_columns=[name for name in other_columns if name], **options)
@@ -62,7 +62,7 @@ def check_outputs(
     args: argparse.Namespace, outputs: Iterable[PathLike | None], also: Iterable[PathLike | None] = ()
 ) -> None:
     """Refuse an output that cannot be written, or that is a meter file or one of the inputs in `also`."""
-    from smgym.meters.reader import meter_files
+    from smgym.reader import meter_files
 
     inputs = [*meter_files(args.file), *filter(None, also)]
     for output in (output for output in outputs if output is not None):

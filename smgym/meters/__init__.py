@@ -5,9 +5,9 @@ from smgym.meters.fitting.household import Household, fit
 from smgym.meters.home.playing import Slot
 from smgym.meters.home.sample import write_sample
 from smgym.meters.privacy.audit import Audit, audit
-from smgym.meters.reader import MeterData, read_meter
 from smgym.meters.replaying.comparison import replay
 from smgym.meters.replaying.outcome import Replay
+from smgym.reader import MeterData, read_meter
 
 __all__ = [
     "Audit",

@@ -14,8 +14,8 @@ from smgym.meters.home.battery import MAX_KWH, make_battery
 from smgym.meters.home.home import Home
 from smgym.meters.home.tariff import Tariff, read_prices
 from smgym.meters.home.trace import make_trace
-from smgym.meters.reader import MeterData
 from smgym.model.scenario import Scenario
+from smgym.reader import MeterData
 from smgym.support import checks
 from smgym.support.files import PathLike
 from smgym.support.warn import warn

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from smgym.meters.reader import MeterData
+from smgym.reader import MeterData
 from smgym.support import checks
 from smgym.support.files import PathLike, atomic_path
 

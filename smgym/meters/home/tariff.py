@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from smgym.meters.reader import MeterData, level_from, level_of
 from smgym.model.scenario import MAX_PRICE
+from smgym.reader import MeterData, level_from, level_of
 from smgym.support import checks
 from smgym.support.files import PathLike
 

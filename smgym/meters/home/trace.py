@@ -12,7 +12,7 @@ from smgym.model.chains import MAX_PERIOD
 from smgym.support import checks
 
 if TYPE_CHECKING:
-    from smgym.meters.reader import MeterData
+    from smgym.reader import MeterData
 
 MAX_SLOTS = 1_000_000
 MIN_DAYS = 3

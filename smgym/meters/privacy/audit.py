@@ -10,8 +10,8 @@ import pandas as pd
 from smgym.meters.home.tariff import MINUTES_PER_DAY, Tariff
 from smgym.meters.home.trace import Trace, make_trace
 from smgym.meters.privacy.secrets import read_secrets
-from smgym.meters.reader import Further, MeterData, energy_of, level_of
 from smgym.model.chains import MAX_PERIOD
+from smgym.reader import Further, MeterData, energy_of, level_of
 from smgym.support import checks
 
 Column = str | np.ndarray | Sequence[float]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.meters.home.trace import Trace
-from smgym.meters.reader import MeterData, level_of
+from smgym.reader import MeterData, level_of
 from smgym.support import checks
 
 MAX_SECRETS = 32

@@ -1,8 +1,0 @@
-"""Read a household's meter export into demand and solar energy on a regular grid."""
-
-from smgym.meters.reader.data import MeterData, energy_of, level_from, level_of
-from smgym.meters.reader.further import Further
-from smgym.meters.reader.read import read_meter
-from smgym.meters.reader.sources import meter_files
-
-__all__ = ["Further", "MeterData", "energy_of", "level_from", "level_of", "meter_files", "read_meter"]
