@@ -32,7 +32,7 @@ types: $(INSTALLED)
 # Every lower bound of pyproject.toml, pinned, in an environment of its own.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
-	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > .venv-lowest/constraints.txt
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)[",].*/\1==\3/p' pyproject.toml > .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
