@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ class MeterData:
     understood: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     _source: Source | None = field(default=None, repr=False)
+    _files: tuple[Path, ...] = field(default=(), repr=False)
 
     @property
     def demand_kwh(self) -> float:
@@ -45,6 +47,11 @@ class MeterData:
     def missing_slots(self) -> int:
         """The number of slots with no demand reading."""
         return int(self.frame["demand_kwh"].isna().sum())
+
+
+def source_files(meter: MeterData) -> tuple[Path, ...]:
+    """Return the absolute paths of the files that the readings came from; a data frame has none."""
+    return meter._files
 
 
 def level_of(meter: MeterData, name: str) -> Further:

@@ -1,9 +1,11 @@
 """The reader's entry point: check the options and run the stages in turn."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,8 +19,10 @@ from smgym.reader.flows import choose_flows
 from smgym.reader.further import Source
 from smgym.reader.job import COUNTING_FLAGS, MAX_ROWS, Job, quoted
 from smgym.reader.load import MeterSource, load
+from smgym.reader.sources import meter_files
 from smgym.reader.stamps import MINUTE
 from smgym.support import checks
+from smgym.support.files import PathLike
 
 Names = str | Sequence[str] | None
 
@@ -123,7 +127,13 @@ def read_meter(
         understood=job.understood,
         notes=tuple(job.notes),
         _source=Source(channels, columns, used, replace(grid, kwh={}), replace(job, parsed={})),
+        _files=() if isinstance(source, pd.DataFrame | pd.Series) else _files(source),
     )
+
+
+def _files(source: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
+    paths = [source] if isinstance(source, str | os.PathLike) else source
+    return tuple(file.resolve() for file in meter_files(paths))
 
 
 def _start(start: str | date | None, interval_minutes: float | None) -> datetime | None:

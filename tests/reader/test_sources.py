@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from smgym.reader import level_of, read_meter, sources
+from smgym.reader import level_of, read_meter, source_files, sources
 from tests.reader.made_up import (
     DEMAND,
     ENDS,
@@ -284,3 +284,9 @@ def test_a_further_column_spans_the_files(folder):
         {f"{n}.csv": text("Time,kWh,Price", TIMES[own], DEMAND[own], SOLAR[own]) for n, own in enumerate(HALVES)}
     )
     np.testing.assert_array_equal(level_of(read_meter(path), "price").values, SOLAR)
+
+
+def test_readings_remember_their_files(folder):
+    path = folder({"a.csv": PLAIN, "plot.png": b"x"})
+    assert source_files(read_meter(path)) == (path.resolve() / "a.csv",)
+    assert source_files(read_meter(pd.Series(DEMAND, TIMES, name="kWh"))) == ()
