@@ -2,6 +2,7 @@
 
 import difflib
 import numbers
+import os
 import reprlib
 import sys
 from collections.abc import Iterable
@@ -34,6 +35,14 @@ def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {shown(value)}")
     return bool(value)
+
+
+def listed(name: str, items: Any) -> list[Any]:
+    """Return the items as a list. A bare string is refused, since it would be read letter by letter."""
+    if isinstance(items, str | bytes | os.PathLike) or not isinstance(items, Iterable):
+        example = f"; write [{shown(items)}]" if isinstance(items, str) else ""
+        raise ValueError(f"{name} must be a list, not {shown(items)}{example}")
+    return list(items)
 
 
 def seed(value: object) -> int:

@@ -1,4 +1,6 @@
 import os
+import tempfile
+import types
 
 import pytest
 
@@ -91,3 +93,19 @@ def test_only_formulas_are_quoted_in_csv():
     for formula in ("=1+1", "+1", "-1", "@SUM(A1)", "\t=1"):
         assert as_csv_text(formula) == "'" + formula
     assert as_csv_text("tp-best") == "tp-best"
+
+
+def test_a_closed_folder_on_windows_is_refused_at_once(tmp_path, monkeypatch):
+    """There `os.access` allows every folder, and `tempfile` takes a refusal for a name in use and tries another."""
+    attempts = []
+
+    def refuse(*arguments, **keywords):
+        attempts.append(arguments)
+        assert len(attempts) < 10
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(tempfile, "_os", types.SimpleNamespace(**vars(os) | {"name": "nt", "open": refuse}))
+    monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
+    monkeypatch.setattr(os, "open", refuse)
+    with pytest.raises(ValueError, match="no file can be made"):
+        check_writable(tmp_path / "results.csv")
