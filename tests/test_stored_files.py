@@ -13,9 +13,9 @@ from smgym import Scenario
 from smgym.agents import load_policy
 from smgym.envs import SmartMeterEnv
 from smgym.experiments import run_benchmark, run_suite
-from smgym.experiments.jobs import Entrant, Job
-from smgym.experiments.store import JobStore
+from smgym.experiments.jobs import Entrant, Trial
 from smgym.experiments.suite import tasks
+from smgym.jobs.store import JobStore
 from tests.scenarios import SOLAR_HOME
 
 FIRST = Path(__file__).parent / "stored" / "1"
@@ -86,8 +86,8 @@ def test_a_policy_is_written_in_the_oldest_version_whose_readers_know_it(path, v
 def test_a_job_is_found_under_the_versions_that_made_it(tmp_path):
     run = json.loads((FIRST / "run.json").read_text())
     (tmp_path / run["jobs"][1]).write_bytes((FIRST / "job.json").read_bytes())
-    job = Job(Entrant("greedy", "baseline", "greedy"), Scenario(recharge_prob=0.5), seed=0, evaluation_effort=1.0)
-    assert JobStore(tmp_path, run["versions"]).load(job)["cost"] == pytest.approx(1 / 18)
+    trial = Trial(Entrant("greedy", "baseline", "greedy"), Scenario(recharge_prob=0.5), seed=0, evaluation_effort=1.0)
+    assert JobStore(tmp_path, run["versions"]).load(trial.as_job()).result["cost"] == pytest.approx(1 / 18)
 
 
 def test_results_keep_their_columns_and_meaning(tmp_path):

@@ -84,9 +84,9 @@ def run_benchmark(
     )  # fmt: skip
     run = Run(plan.jobs(), Path(out), lambda job: {name: getattr(job.scenario, name) for name in SWEEPS}, plan.notes)
     run.complete(fresh, jobs, scheduler, progress)
-    results, summary = _write_outputs(plan, run)
-    files = run.finish({"scenario": plan.scenario.to_dict(), "sweep": plan.main.field})
-    return Benchmark(plan.main.field, results, summary, run.notes, run.failed, run.computed, run.reused, files)
+    with run.saving({"scenario": plan.scenario.to_dict(), "sweep": plan.main.field}):
+        results, summary = _write_outputs(plan, run)
+    return Benchmark(plan.main.field, results, summary, run.notes, run.failed, run.computed, run.reused, run.files)
 
 
 def _write_outputs(plan: Plan, run: Run) -> tuple["DataFrame", "DataFrame"]:

@@ -1,6 +1,7 @@
 """One unit of a benchmark: one agent on one scenario with one seed. A worker runs it and returns plain JSON values."""
 
 import dataclasses
+import functools
 import hashlib
 import os
 import sys
@@ -10,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from smgym.agents import train
 from smgym.agents.budget import default_steps
@@ -22,9 +23,8 @@ from smgym.experiments.factories import Source, import_factory
 from smgym.experiments.policy_map import map_policy
 from smgym.experiments.scoring import TOLERANCE, stopped_short
 from smgym.experiments.specs import Kind, made_by, resolve_agent, users_agent
+from smgym.jobs.job import Job, Result
 from smgym.model.scenario import Scenario, model_of
-
-Result = dict[str, Any]
 
 _CURVE_FRACTIONS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _CURVE_EFFORT = 0.05
@@ -50,7 +50,7 @@ class Entrant:
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
+class Trial:
     """The job of `dp` also certifies the optimum of its scenario.
 
     Attributes:
@@ -65,6 +65,13 @@ class Job:
     evaluation_effort: float
     solver_effort: float | None = None
     steps: int | None = None
+
+    def as_job(self) -> Job:
+        entrant = self.entrant
+        name = entrant.kind if entrant.digest else entrant.spec
+        # A user's module may keep state, so what follows it gets a new process.
+        process: Literal["own", "shared"] = "own" if entrant.kind == "factory" else "shared"
+        return Job(name, functools.partial(_measure, self), self.settings(), self.rough_seconds(), process)
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the result, apart from the packages' versions."""
@@ -86,18 +93,12 @@ class Job:
         return 5 if self.entrant.kind == "factory" else 2 if self.entrant.spec == "dp" else 1
 
 
-def run_job(job: Job) -> Result:
-    with warnings.catch_warnings(record=True) as caught:
-        result = _measure(job)
-    return result | {"warnings": list(dict.fromkeys(str(warning.message) for warning in caught))}
-
-
 def _stopwatch() -> Callable[[], Result]:
     wall, cpu = time.perf_counter(), time.process_time()
     return lambda: {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
 
 
-def _measure(job: Job) -> Result:
+def _measure(job: Trial) -> Result:
     entrant, elapsed = job.entrant, _stopwatch()
     if entrant.kind == "bound":
         value = bound(entrant.spec, job.scenario)
@@ -114,7 +115,7 @@ def _measure(job: Job) -> Result:
     return result | {name: getattr(score, name) for name in ("objective", "leakage", "cost", "error")}
 
 
-def _make(job: Job, spec: str) -> tuple[Any, Result]:
+def _make(job: Trial, spec: str) -> tuple[Any, Result]:
     if job.entrant.kind == "learner":
         return _train(job)
     if job.entrant.kind == "factory":
@@ -127,7 +128,7 @@ def _make(job: Job, spec: str) -> tuple[Any, Result]:
     return solution.agent, {name: float(getattr(solution, name)) for name in ("lower", "upper", "seconds")}
 
 
-def _train(job: Job) -> tuple[Any, Result]:
+def _train(job: Trial) -> tuple[Any, Result]:
     import stable_baselines3  # noqa: F401 - loading it is no part of the training's time
 
     snapshots: dict[int, Any] = {}

@@ -9,7 +9,7 @@ from smgym.baselines import BASELINES, BOUNDS, why_not
 from smgym.envs import SmartMeterEnv
 from smgym.evaluation.certificates import StoredCertificate, stored_certificate
 from smgym.experiments.entrants import Pair, applicable, entrants_of
-from smgym.experiments.jobs import Entrant, Job
+from smgym.experiments.jobs import Entrant, Trial
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
 from smgym.support.files import PathLike
@@ -56,8 +56,8 @@ class Sweep:
 
     field: str
     points: list[Scenario]
-    rows: list[Job]
-    certificates: list[Job]
+    rows: list[Trial]
+    certificates: list[Trial]
     stored: dict[Scenario, StoredCertificate]
 
 
@@ -68,7 +68,7 @@ class Plan:
     frontier: Sweep | None
     notes: list[str]
 
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[Trial]:
         sweeps = [self.main, self.frontier] if self.frontier else [self.main]
         return [job for sweep in sweeps for job in (*sweep.certificates, *sweep.rows)]
 
@@ -131,12 +131,12 @@ def budget_for(quick: bool, steps: int | None, effort: float | None) -> Budget:
     return budget
 
 
-def jobs_of(pairs: Sequence[Pair], seeds: int, budget: Budget) -> list[Job]:
+def jobs_of(pairs: Sequence[Pair], seeds: int, budget: Budget) -> list[Trial]:
     """Only learners and factories are repeated over seeds."""
 
-    def job(point: Scenario, entrant: Entrant, seed: int) -> Job:
+    def job(point: Scenario, entrant: Entrant, seed: int) -> Trial:
         solver_effort = budget.solver_effort if entrant == _DP else None
-        return Job(entrant, point, seed, budget.evaluation_effort, solver_effort, budget.steps.get(entrant.spec))
+        return Trial(entrant, point, seed, budget.evaluation_effort, solver_effort, budget.steps.get(entrant.spec))
 
     if len(pairs) * checks.integer("seeds", seeds, 1, MAX_SEEDS) > MAX_JOBS:
         raise ValueError(f"points times agents times seeds is past the limit of {MAX_JOBS:,}")
@@ -157,9 +157,7 @@ def swept_field(scenario: Scenario, sweep: str | None) -> str:
 
 
 def listed(name: str, items: Any) -> list[Any]:
-    if isinstance(items, str | bytes) or not isinstance(items, Iterable):
-        raise ValueError(f"{name} must be a list, not {checks.shown(items)}")
-    items = list(items)
+    items = checks.listed(name, items)
     if not 1 <= len(items) <= MAX_VALUES:
         raise ValueError(f"{name} must have from 1 to {MAX_VALUES:,} entries, not {len(items):,}")
     return items

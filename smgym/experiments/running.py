@@ -1,20 +1,18 @@
-"""What a sweep and the suite share: doing the jobs that are not stored yet, and keeping the output folder."""
+"""This module holds what a sweep and the suite share: running their trials, and keeping the output folder."""
 
 import json
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from smgym.experiments.cluster import connect, run_on_cluster
-from smgym.experiments.jobs import Job, Result
-from smgym.experiments.store import JobStore
-from smgym.experiments.versions import installed_versions
-from smgym.experiments.workers import Failure, run_locally
-from smgym.support import checks
-from smgym.support.files import atomic_path, check_readable, check_writable
+from smgym.experiments.jobs import Trial
+from smgym.jobs.job import Failure, Job, Result
+from smgym.jobs.runner import Runner
+from smgym.jobs.store import JobStore
+from smgym.jobs.versions import installed_versions
+from smgym.support.files import check_readable, check_writable, replacing_files
 
-MAX_PROCESSES = 1024
 _RUN_FORMAT_VERSION = 1
 _OUTPUTS = (
     *("results.csv", "summary.csv", "learning_curves.csv", "frontier.csv", "leaderboard.md"),
@@ -23,112 +21,85 @@ _OUTPUTS = (
 
 
 class Run:
-    """Call `complete`, write each file to its `output`, and then call `finish`.
+    """A Run is one call of a sweep or the suite: `complete` it, and write each file to its `output` while `saving`.
 
-    `place_of` gives the fields that tell a user where a job was run.
+    `place_of` gives the fields that tell a user where a trial was run.
     """
 
     def __init__(
-        self, jobs: Iterable[Job], out: Path, place_of: Callable[[Job], dict[str, Any]], notes: list[str]
+        self, trials: Iterable[Trial], out: Path, place_of: Callable[[Trial], dict[str, Any]], notes: list[str]
     ) -> None:
         self.notes, self.computed, self.reused = list(notes), 0, 0
         self.failed: list[dict[str, Any]] = []
+        self.files: dict[str, Path] = {}
         self._out, self._place_of = out, place_of
         self._store = JobStore(out / "jobs", installed_versions())
-        self._needed = {self._store.path(job): job for job in jobs}
+        self._needed = {self._store.path(trial.as_job()): trial for trial in trials}
         self._results: dict[Path, Result] = {}
-        self._written: list[str] = []
 
     def complete(
         self, fresh: bool, processes: int | None, scheduler: str | None, progress: Callable[[float], None] | None
     ) -> None:
-        """Get each job's result, from the store or by running it. Then clear away the earlier run's outputs."""
-        from joblib import cpu_count
+        """Get each trial's result, from the store or by running it."""
+        for name in (*_OUTPUTS, "run.json"):
+            check_writable(self._out / name)
+        jobs = [trial.as_job() for trial in self._needed.values()]
+        total, done = sum(job.rough_seconds for job in jobs), 0.0
 
-        if processes is not None and scheduler is not None:
-            raise ValueError("give either jobs or scheduler, not both: a cluster has its own number of workers")
-        processes = cpu_count() if processes is None else checks.integer("jobs", processes, 1, MAX_PROCESSES)
-        needed = self._needed
-        for path in (*(self._out / name for name in (*_OUTPUTS, "run.json")), *needed):
-            check_writable(path)
+        def advance(job: Job) -> None:
+            nonlocal done
+            done += job.rough_seconds
+            if progress:
+                progress(min(done / total, 1.0))
 
-        stored = {} if fresh else {path: result for path, job in needed.items() if (result := self._store.load(job))}
-        self._results, self.reused = dict(stored), len(stored)
-        missing = [job for path, job in needed.items() if path not in stored]
-        missing.sort(key=Job.rough_seconds, reverse=True)
-        self._compute(missing, processes, scheduler, progress or (lambda share: None))
-
-        self.notes += [
-            f"{describe_job(self._identify(job))}: {warning}"
-            for path, job in needed.items()
-            for warning in self._results.get(path, {}).get("warnings", ())
-        ]
+        with Runner(self._store, fresh=fresh, processes=processes, scheduler=scheduler) as runner:
+            outcomes = runner.outcomes(jobs, advance)
+        self.computed, self.reused = runner.computed, runner.reused
+        reused_factories = []
+        for (path, trial), outcome in zip(self._needed.items(), outcomes, strict=True):
+            fields = {"agent": trial.entrant.label} | self._place_of(trial) | {"seed": trial.seed}
+            if isinstance(outcome, Failure):
+                self.failed.append(fields | {"error": outcome.message, "traceback": outcome.traceback})
+                continue
+            self._results[path] = outcome.result
+            self.notes += [f"{describe_job(fields)}: {warning}" for warning in outcome.warnings]
+            if outcome.reused and trial.entrant.source:
+                reused_factories.append(trial.entrant.spec)
         self.notes += [
             f"stored results of {spec} were reused, since its source is the same; if files that it reads have "
             "changed, ask for a fresh run"
-            for spec in dict.fromkeys(needed[path].entrant.spec for path in stored if needed[path].entrant.source)
+            for spec in dict.fromkeys(reused_factories)
         ]
-        self._remove_earlier_outputs()
 
-    def result_of(self, job: Job) -> Result | None:
-        return self._results.get(self._store.path(job))
+    def result_of(self, trial: Trial) -> Result | None:
+        return self._results.get(self._store.path(trial.as_job()))
 
-    def output(self, name: str) -> Path:
-        """Where to write a file, which is then listed as this run's."""
-        self._written.append(name)
-        return self._out / name
+    @contextmanager
+    def saving(self, settings: dict[str, Any]) -> Iterator[None]:
+        """Replace the earlier run's files by those of the block and `run.json`, as a set."""
+        with replacing_files(self._out) as files:
+            files.discard(*self._earlier_outputs())
+            self.output, self.files = files.add, files.paths
+            yield
+            record = {
+                "format": "smgym-run",
+                "format_version": _RUN_FORMAT_VERSION,
+                **settings,
+                "versions": self._store.versions,
+                "notes": self.notes,
+                "failed": self.failed,
+                "files": list(files.paths),
+                "jobs": [path.name for path in self._results],
+            }
+            files.add("run.json").write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
 
-    def finish(self, settings: dict[str, Any]) -> dict[str, Path]:
-        """Write `run.json`, and return every file by its name."""
-        record = {
-            "format": "smgym-run",
-            "format_version": _RUN_FORMAT_VERSION,
-            **settings,
-            "versions": self._store.versions,
-            "notes": self.notes,
-            "failed": self.failed,
-            "files": self._written,
-            "jobs": [path.name for path in self._needed if path in self._results],
-        }
-        with atomic_path(self._out / "run.json") as scratch:
-            scratch.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
-        return {name: self._out / name for name in (*self._written, "run.json")}
-
-    def _compute(
-        self, jobs: list[Job], processes: int, scheduler: str | None, progress: Callable[[float], None]
-    ) -> None:
-        failures, store = {}, self._store
-        total, done = sum(job.rough_seconds() for job in jobs), 0.0
-        with ExitStack() as stack:
-            if scheduler is None:
-                outcomes = run_locally(jobs, processes)
-            else:
-                client = stack.enter_context(closing(connect(scheduler, store.versions)))
-                outcomes = run_on_cluster(jobs, client, store.versions)
-            for index, outcome in stack.enter_context(closing(outcomes)):
-                job = jobs[index]
-                if isinstance(outcome, Failure):
-                    failures[index] = self._identify(job) | {"error": outcome.message, "traceback": outcome.traceback}
-                else:
-                    store.save(job, outcome)
-                    self._results[store.path(job)] = outcome
-                    self.computed += 1
-                done += job.rough_seconds()
-                progress(done / total)
-        self.failed = [failures[index] for index in sorted(failures)]
-
-    def _identify(self, job: Job) -> dict[str, Any]:
-        return {"agent": job.entrant.label} | self._place_of(job) | {"seed": job.seed}
-
-    def _remove_earlier_outputs(self) -> None:
-        """So that no file of other settings stands beside ours. Only what the last run listed as its own goes."""
+    def _earlier_outputs(self) -> list[str]:
+        """Return the files that the last run listed as its own. Others of the same names are the user's."""
         try:
             listed = json.loads(check_readable(self._out / "run.json", "run record", 1 << 26).read_bytes())["files"]
-            earlier = [name for name in _OUTPUTS[1:] if name in listed]
+            return [name for name in _OUTPUTS if name in listed]
         except (ValueError, KeyError, TypeError):
-            return
-        for name in earlier:
-            (self._out / name).unlink(missing_ok=True)
+            return []
 
 
 def describe_job(job: dict[str, Any]) -> str:

@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtrit
 
-from smgym.experiments.jobs import Job, Result
+from smgym.experiments.jobs import Trial
 from smgym.experiments.plan import Sweep
+from smgym.jobs.job import Result
 from smgym.support.files import as_csv_text, atomic_path
 
 _POINT = ["recharge_prob", "privacy_weight"]
 _MEASURES = ["objective", "leakage", "cost", "error", "regret", "seconds", "lower", "upper"]
 
-Lookup = Callable[[Job], Result | None]
+Lookup = Callable[[Trial], Result | None]
 
 
 def results_table(sweep: Sweep, result_of: Lookup) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pytest
 from smgym import Scenario
 from smgym.baselines import solve
 from smgym.cli import main
-from smgym.experiments import cluster
+from smgym.jobs import cluster
 from tests.experiments import user_agents
 from tests.scenarios import PAPER_OPTIMUM
 

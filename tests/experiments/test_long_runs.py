@@ -14,8 +14,8 @@ import pytest
 
 from smgym.baselines import solve
 from smgym.experiments import run_benchmark
-from smgym.experiments.cluster import connect
-from smgym.experiments.versions import check_same_versions, installed_versions
+from smgym.jobs.cluster import Cluster
+from smgym.jobs.versions import check_same_versions, installed_versions
 from tests.experiments import user_agents
 
 AGENTS = ["dp", "ppo", "greedy", "bound-foresight", "mine:random", "saved.npz"]
@@ -121,9 +121,9 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_a_crash(unbroken, fo
         def connect_with_no_shared_files(*arguments):
             for name in ("mine.py", "saved.npz"):
                 (folder / name).unlink()
-            return connect(*arguments)
+            return Cluster(*arguments)
 
-        monkeypatch.setattr("smgym.experiments.running.connect", connect_with_no_shared_files)
+        monkeypatch.setattr("smgym.jobs.runner.Cluster", connect_with_no_shared_files)
         benchmark = run_benchmark(
             agents=[*AGENTS, "mine:dies"],
             values=[0.5],

@@ -6,12 +6,27 @@ import pytest
 
 from smgym import Scenario
 from smgym.experiments.factories import Source
-from smgym.experiments.jobs import Entrant, Job
-from smgym.experiments.store import JobStore
+from smgym.experiments.jobs import Entrant, Trial
+from smgym.jobs.job import Success
+from smgym.jobs.store import JobStore
 
 VERSIONS = {"numpy": "2.0.0"}
-JOB = Job(Entrant("greedy", "baseline", "greedy"), Scenario(), 0, 1.0)
-RESULT = {"objective": 0.125, "leakage": 0.2, "cost": 0.05, "error": 0.0, "seconds": 1.0, "warnings": []}
+JOB = Trial(Entrant("greedy", "baseline", "greedy"), Scenario(), 0, 1.0)
+RESULT = {"objective": 0.125, "leakage": 0.2, "cost": 0.05, "error": 0.0, "seconds": 1.0}
+
+
+class TrialStore(JobStore):
+    """The store, taking trials and plain results."""
+
+    def file(self, trial):
+        return self.path(trial.as_job())
+
+    def put(self, trial, result):
+        self.save(trial.as_job(), Success(result, []))
+
+    def get(self, trial):
+        found = self.load(trial.as_job())
+        return found and found.result
 
 
 def from_file(content):
@@ -24,11 +39,11 @@ def from_factory(folder, helper):
 
 
 def test_a_result_is_found_only_under_its_own_settings(tmp_path):
-    store = JobStore(tmp_path, VERSIONS)
+    store = TrialStore(tmp_path, VERSIONS)
     for job in (JOB, from_file(b"one"), from_factory("here", b"1")):
-        store.save(job, RESULT)
-        assert store.load(job) == RESULT
-    assert store.load(from_factory("moved", b"1")) == RESULT
+        store.put(job, RESULT)
+        assert store.get(job) == RESULT
+    assert store.get(from_factory("moved", b"1")) == RESULT
 
     changes = {
         "entrant": Entrant("tp", "baseline", "tp"),
@@ -38,12 +53,12 @@ def test_a_result_is_found_only_under_its_own_settings(tmp_path):
         "solver_effort": 2.0,
         "steps": 10,
     }
-    assert set(changes) == {field.name for field in dataclasses.fields(Job)}
+    assert set(changes) == {field.name for field in dataclasses.fields(Trial)}
     for name, value in changes.items():
-        assert store.load(dataclasses.replace(JOB, **{name: value})) is None
-    assert store.load(from_file(b"two")) is None
-    assert store.load(from_factory("here", b"2")) is None
-    assert JobStore(tmp_path, {"numpy": "2.0.1"}).load(JOB) is None
+        assert store.get(dataclasses.replace(JOB, **{name: value})) is None
+    assert store.get(from_file(b"two")) is None
+    assert store.get(from_factory("here", b"2")) is None
+    assert TrialStore(tmp_path, {"numpy": "2.0.1"}).get(JOB) is None
 
 
 @pytest.mark.parametrize(
@@ -59,18 +74,18 @@ def test_a_result_is_found_only_under_its_own_settings(tmp_path):
     ],
 )
 def test_a_damaged_file_counts_as_missing(tmp_path, damage):
-    store = JobStore(tmp_path, VERSIONS)
-    store.save(JOB, RESULT)
-    store.path(JOB).write_text(damage(store.path(JOB).read_text()))
-    assert store.load(JOB) is None
+    store = TrialStore(tmp_path, VERSIONS)
+    store.put(JOB, RESULT)
+    store.file(JOB).write_text(damage(store.file(JOB).read_text()))
+    assert store.get(JOB) is None
 
 
 def test_a_file_under_the_wrong_name_counts_as_missing(tmp_path):
-    store, other = JobStore(tmp_path, VERSIONS), dataclasses.replace(JOB, seed=1)
-    store.save(JOB, RESULT)
-    store.path(JOB).rename(store.path(other))
-    assert store.load(other) is None
+    store, other = TrialStore(tmp_path, VERSIONS), dataclasses.replace(JOB, seed=1)
+    store.put(JOB, RESULT)
+    store.file(JOB).rename(store.file(other))
+    assert store.get(other) is None
 
 
 def test_a_file_of_the_first_format_opens():
-    assert JobStore(Path(__file__).parent / "jobs_v1", VERSIONS).load(JOB) == RESULT
+    assert TrialStore(Path(__file__).parent / "jobs_v1", VERSIONS).get(JOB) == RESULT

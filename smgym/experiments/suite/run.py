@@ -9,11 +9,12 @@ from smgym.agents.budget import LEARNERS
 from smgym.baselines import BASELINES
 from smgym.evaluation.certificates import LATEST_LADDER
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.jobs import Job, Result
+from smgym.experiments.jobs import Trial
 from smgym.experiments.plan import QUICK, budget_for, jobs_of, listed
 from smgym.experiments.running import Run
 from smgym.experiments.suite.tasks import Task, definition_of, short_name
-from smgym.support.files import PathLike, atomic_path
+from smgym.jobs.job import Result
+from smgym.support.files import PathLike
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -91,12 +92,12 @@ def run_suite(
     run = Run(planned, Path(out), lambda job: {"id": tasks[job.scenario].id}, notes)
     run.complete(fresh, jobs, scheduler, progress)
     rows = [_row(tasks[job.scenario], job, result) for job in planned if (result := run.result_of(job))]
-    results, summary = _write_outputs(rows, suite.version, list(suite.tasks), run)
-    files = run.finish({"suite": suite.version})
-    return Suite(suite.version, results, summary, run.notes, run.failed, run.computed, run.reused, files)
+    with run.saving({"suite": suite.version}):
+        results, summary = _write_outputs(rows, suite.version, list(suite.tasks), run)
+    return Suite(suite.version, results, summary, run.notes, run.failed, run.computed, run.reused, run.files)
 
 
-def _row(task: Task, job: Job, result: Result) -> dict[str, Any]:
+def _row(task: Task, job: Trial, result: Result) -> dict[str, Any]:
     score, score_error = task.score(result["objective"], result["error"])
     row = result | task._asdict() | {"agent": job.entrant.label, "seed": job.seed}
     if job.entrant.kind in ("file", "pretrained"):  # what it took to load says nothing of what it took to make
@@ -129,8 +130,7 @@ def _write_outputs(
     if rows:
         write_csv(summary, run.output("summary.csv"))
         draw_suite(results, summary, ids, f"smgym suite {version}", run.output("suite.png"))
-        with atomic_path(run.output("leaderboard.md")) as scratch:
-            scratch.write_text(as_markdown(leaderboard(results, summary, ids)), encoding="utf-8")
+        run.output("leaderboard.md").write_text(as_markdown(leaderboard(results, summary, ids)), encoding="utf-8")
     if partial := summary.loc[summary["seeds"] == 0, "agent"].tolist():
         run.notes.append(f"the mean and the IQM need all {len(ids)} ids, so there are none for {', '.join(partial)}")
     if ((summary["seeds"] == 1) & summary["steps"].notna()).any():
