@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smgym.reader.further import Further, Source
-from smgym.reader.load import MeterSource
+from smgym.reader.channels.load import MeterSource
+from smgym.reader.extra_columns import Further, Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,16 +11,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from smgym.reader.balance import demand_and_solar
-from smgym.reader.cross_checks import with_gas_marked
+from smgym.reader.channels.load import MeterSource, load
+from smgym.reader.common import COUNTING_FLAGS, Context, quoted
+from smgym.reader.common.limits import MAX_ROWS
 from smgym.reader.data import MeterData
-from smgym.reader.energy import energy_on_grid
-from smgym.reader.flows import choose_flows
-from smgym.reader.further import Source
-from smgym.reader.job import COUNTING_FLAGS, MAX_ROWS, Job, quoted
-from smgym.reader.load import MeterSource, load
-from smgym.reader.sources import meter_files
-from smgym.reader.stamps import MINUTE
+from smgym.reader.energy.grid import energy_on_grid
+from smgym.reader.extra_columns import Source
+from smgym.reader.files.sources import meter_files
+from smgym.reader.guess.balance import demand_and_solar
+from smgym.reader.guess.cross_checks import with_gas_marked
+from smgym.reader.guess.flows import choose_flows
+from smgym.reader.tables.stamps import MINUTE
 from smgym.support import checks
 from smgym.support.files import PathLike
 
@@ -83,7 +84,7 @@ def read_meter(
         ValueError: The source is unreadable, ambiguous or too large. The message names the cause.
     """
     decimal = _one_of("decimal", {".": "point", ",": "comma"}.get(decimal or "", decimal), "point", "comma")
-    job = Job(
+    context = Context(
         unit=_one_of("unit", unit, "kWh", "Wh", "MWh", "kW", "W", "MW"),
         demand_column=_names(demand_column),
         solar_column=_names(solar_column),
@@ -107,26 +108,26 @@ def read_meter(
         metering=_one_of("metering", metering, "net", "gross"),
         max_kw=None if max_kw is None else checks.number("max_kw", max_kw, 0, math.inf),
     )
-    channels, columns = load(source, job)
-    channels = with_gas_marked(channels, job)
-    flows = choose_flows(channels, job)
+    channels, columns = load(source, context)
+    channels = with_gas_marked(channels, context)
+    flows = choose_flows(channels, context)
     main, *supplies = flows.values()
     used = [channel for parts in flows.values() for channel in parts]
     unused = [channel for channel in channels if channel not in used]
-    grid = energy_on_grid(main, [channel for parts in supplies for channel in parts], job, unused)
-    demand, solar, net_metered = demand_and_solar(flows, grid, job)
+    grid = energy_on_grid(main, [channel for parts in supplies for channel in parts], context, unused)
+    demand, solar, net_metered = demand_and_solar(flows, grid, context)
     if np.isnan(demand).all():
-        raise ValueError(f"demand, {quoted(job.understood['demand'])}, holds no readings")
+        raise ValueError(f"demand, {quoted(context.understood['demand'])}, holds no readings")
     if not np.nansum(demand):
-        job.note(f"Demand, {quoted(job.understood['demand'])}, is 0 throughout.")
+        context.note(f"Demand, {quoted(context.understood['demand'])}, is 0 throughout.")
     minutes = grid.step / MINUTE
     return MeterData(
         frame=pd.DataFrame({"time": grid.time, "demand_kwh": demand, "solar_kwh": solar}),
         interval_minutes=int(minutes) if minutes.is_integer() else minutes,
         net_metered=net_metered,
-        understood=job.understood,
-        notes=tuple(job.notes),
-        _source=Source(channels, columns, used, replace(grid, kwh={}), replace(job, parsed={})),
+        understood=context.understood,
+        notes=tuple(context.notes),
+        _source=Source(channels, columns, used, replace(grid, kwh={}), replace(context, parsed={})),
         _files=() if isinstance(source, pd.DataFrame | pd.Series) else _files(source),
     )
 

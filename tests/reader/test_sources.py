@@ -10,7 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from smgym.reader import level_of, read_meter, source_files, sources
+from smgym.reader import level_of, read_meter, source_files
+from smgym.reader.files import sources
 from tests.reader.made_up import (
     DEMAND,
     ENDS,

@@ -1,0 +1,1 @@
+"""This package turns a source of any format into channels: named series of readings with their times."""

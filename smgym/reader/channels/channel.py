@@ -1,0 +1,84 @@
+"""A channel: one series of readings with its own times, whatever format, file or block it came from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from smgym.reader.common import Context, words
+from smgym.reader.common.words import Role, Unit
+from smgym.reader.tables.numbers import read_numbers
+from smgym.reader.tables.table import Column, Origins, Rows, Table
+from smgym.reader.times.columns import Times
+
+ValueReader = Callable[[Context], np.ndarray]  # cells are parsed, and complained of, only if they are needed
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    name: str
+    description: str  # the folded words of its register and its column
+    role: Role | None
+    unit: Unit | None
+    times: Times  # in the source's order, as are `origins` and what `read` gives
+    origins: Origins
+    read: ValueReader
+    column: str = ""  # the name of the column that it may share with other registers
+    caption: str = ""  # what else its header and its rows say of it
+    household: str = ""  # if the source names one
+    is_stated: bool = False  # by its format: the energy of each interval, to be added to others of its role
+
+    @cached_property
+    def sources(self) -> frozenset[str]:
+        return frozenset(block.source for block in self.origins.used_blocks())
+
+    def take(self, rows: np.ndarray) -> "Channel":
+        read = partial(_taken, self.read, rows, 1.0)
+        return replace(self, times=self.times.take(rows), origins=self.origins.take(rows), read=read)
+
+
+def reader_of(column: Column, table: Table, rows: Rows = slice(None), scales: np.ndarray | float = 1.0) -> ValueReader:
+    return partial(_taken, partial(read_numbers, column, table), rows, scales)
+
+
+def stated_channel(
+    name: str,
+    role: Role | None,
+    unit: Unit | None,
+    times: Times,
+    origins: Origins,
+    cells: list[str],
+    scale: float = 1.0,
+) -> Channel:
+    """A channel of a format that says what its series are."""
+    read = reader_of(Column.of(name, cells), Table([], origins), scales=scale)
+    return Channel(name, words.fold(name), role, unit, times, origins, read)
+
+
+def joined(channels: list[Channel]) -> Channel:
+    if len(channels) == 1:
+        return channels[0]
+    times, origins = Times.join([part.times for part in channels]), Origins.join([part.origins for part in channels])
+    return replace(channels[0], times=times, origins=origins, read=partial(_chained, [part.read for part in channels]))
+
+
+def _taken(read: ValueReader, rows: Rows, scales: np.ndarray | float, context: Context) -> np.ndarray:
+    return read(context)[rows] * scales
+
+
+def _chained(reads: list[ValueReader], context: Context) -> np.ndarray:
+    return np.concatenate([read(context) for read in reads])
+
+
+def values_or_nan(channel: Channel, context: Context) -> np.ndarray:
+    """The values, with nothing noted; all missing if they cannot be read, as the channel may not be needed."""
+    try:
+        return channel.read(context.scratch())
+    except ValueError:
+        return np.full(len(channel.times.wall), np.nan)
+
+
+def channels_named(name: str, channels: list[Channel]) -> list[Channel]:
+    found = words.matching(name, [channel.name for channel in channels], [channel.description for channel in channels])
+    return [channels[place] for place in found]

@@ -1,0 +1,112 @@
+"""Find the column that tells households apart, and the rows of the one that was asked for."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from smgym.reader.channels.channel import Channel
+from smgym.reader.common import Context, flag, listed, quoted, words
+from smgym.reader.common.words import fold
+from smgym.reader.tables.columns import count_repeats, is_code, is_identifier, names_a_quantity
+from smgym.reader.tables.numbers import is_number
+from smgym.reader.tables.table import Column, Table, is_blank
+from smgym.reader.times.columns import Times
+
+
+def household_column(table: Table, times: Times, context: Context) -> Column | None:
+    """The column that tells several households apart, or that holds the one asked for."""
+    columns = [column for column in table.open_columns if is_identifier(column)]
+    columns.sort(key=lambda column: not words.HOUSEHOLD.search(fold(column.name)))
+    if context.household is not None:
+        others = [
+            column
+            for column in table.open_columns
+            if not column.mostly(is_number) or (is_code(column) and not names_a_quantity(column))
+        ]
+        for column in columns + others:
+            if _is_household(column, context.household).any():
+                return column
+    for column in columns:
+        if len(column.cells) == 1 or 2 * len(column.cells) > len(column.codes):
+            continue
+        column = column.labels()
+        names = [cell for cell in column.cells if not is_blank(cell)]
+        if len(names) < 2 or _follows_registers(column, table):
+            continue
+        spans = pd.Series(times.wall).groupby(column.codes).agg(["min", "max"]).sort_values("min").to_numpy()
+        if words.METER.search(fold(column.name)) and (spans[1:, 0] >= spans[:-1, 1]).all():
+            context.note(f"The meters {listed(names)} follow one another, and were read as one household's.")
+            continue
+        asked = "" if context.household is None else f", but not {quoted(context.household)}"
+        raise ValueError(
+            f"column {quoted(column.name)} holds {len(names):,} households or meters ({listed(names)}){asked}; "
+            f"choose one with {flag('household', 'ID')}"
+        )
+    return None
+
+
+def _follows_registers(identifiers: Column, table: Table) -> bool:
+    """Whether the meters are one household's, each for another flow, such as import and export."""
+    for column in table.open_columns:
+        if len(column.cells) <= 12 and not column.mostly(is_number):
+            roles = pd.factorize(np.array([words.role_of(cell) or "" for cell in column.cells], dtype=object))[0]
+            if count_repeats([roles[column.codes]]) == count_repeats([roles[column.codes], identifiers.codes]):
+                return True
+    return False
+
+
+def _key(text: str) -> str:
+    return fold(text.removesuffix(".0")).lstrip("0")
+
+
+def _is_household(column: Column, household: str) -> np.ndarray:
+    return np.array([bool(cell) and _key(cell) == _key(household) for cell in column.cells])
+
+
+def household_rows(column: Column, context: Context) -> np.ndarray:
+    context.understood["household"] = f"{context.household} in {column.name}"
+    return np.flatnonzero(_is_household(column, str(context.household))[column.codes])
+
+
+def one_household(channels: list[Channel], context: Context) -> list[Channel]:
+    """Keep the channels of the household that was asked for, where the source names each channel's."""
+    if context.household is not None:
+        return [
+            channel for channel in channels if channel.household and _key(channel.household) == _key(context.household)
+        ]
+    flows = {(channel.household, channel.role) for channel in channels if channel.household and channel.role != "other"}
+    names = sorted({name for name, _ in flows})
+    if len(names) > 1 and len({role for _, role in flows}) < len(flows):  # import and export may have a meter each
+        raise ValueError(
+            f"there are {len(names):,} households or meters ({listed(names)}); "
+            f"choose one with {flag('household', 'ID')}"
+        )
+    return channels
+
+
+def _names_one(line: str) -> bool:
+    return bool(words.HOUSEHOLD.search(fold(line)) or words.METER.search(fold(line)))
+
+
+def household_by_name(channels: list[Channel], context: Context) -> list[Channel]:
+    """With a column or a file per household, keep the channels whose names hold the one asked for."""
+    if context.household is None:
+        return channels
+    before = r"(?<!\d)" if context.household.isdigit() else r"\b"  # 2 picks house2, but not house12
+    pattern = re.compile(rf"{before}{re.escape(fold(context.household))}\b")
+    kept = [channel for channel in channels if pattern.search(fold(f"{channel.name} {channel.caption}"))]
+    kept = kept or [
+        channel
+        for channel in channels
+        if any(
+            pattern.search(fold(line))
+            for block in channel.origins.used_blocks()
+            for line in block.heading
+            if _names_one(line)
+        )
+    ]
+    if not kept:
+        names = listed(dict.fromkeys(channel.household or channel.name for channel in channels))
+        raise ValueError(f"household {quoted(context.household)} is in no cell and in none of the names {names}")
+    return kept

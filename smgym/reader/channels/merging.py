@@ -1,0 +1,145 @@
+"""Join the blocks and files that continue one series, and part those that give other readings for the same times."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from smgym.reader.channels.channel import Channel, joined, values_or_nan
+from smgym.reader.common import Context, flag, quoted, words
+from smgym.reader.common.words import Role
+from smgym.reader.tables.table import Block, distinct_names
+
+_DIFFERING_SHARE = 0.25  # of a block's readings; fewer are corrections
+_MOST_SERIES = 50  # under one name
+_MOST_INTERLEAVED = 4
+_NEAREST_LINES = 5  # of a heading; those further up are about the whole download
+_DATE_IN_NAME = re.compile(r"(?<=\D)\b\d{1,4}[-./]\d\d[-./]\d{2,4}\b")
+_DATES = re.compile(r"\d{4,}(?: \d\d?\b)*|(?:\b\d\d? ){1,2}\d{4}(?: \d\d?\b)*")
+
+
+def merged_columns(channels: list[Channel]) -> list[Channel]:
+    groups = defaultdict(list)
+    for channel in channels:
+        name = _DATE_IN_NAME.sub("", channel.name.casefold())  # some portals name the period in the header
+        groups[name, channel.role, channel.unit, channel.times.marks].append(channel)
+    return [joined(group) for group in groups.values()]
+
+
+def merged_series(channels: list[Channel], context: Context) -> list[Channel]:
+    """One channel for each series, each with a name of its own."""
+    channels = [part for channel in merged_columns(channels) for part in _parted(channel, context)]
+    counts = Counter(channel.name for channel in channels)
+    names = [_qualified(channel, channels) if counts[channel.name] > 1 else channel.name for channel in channels]
+    return [
+        replace(channel, name=name) for channel, name in zip(channels, distinct_names(names, "series"), strict=True)
+    ]
+
+
+def _qualified(channel: Channel, channels: list[Channel]) -> str:
+    namesakes = [other for other in channels if other.name == channel.name]
+    if channel.unit and [other.unit for other in namesakes].count(channel.unit) == 1:
+        return f"{channel.name} ({channel.unit.name})"
+    return (
+        channel.name
+        if all(other.sources == channel.sources for other in namesakes)
+        else f"{channel.name} in {min(channel.sources)}"
+    )
+
+
+def _parted(channel: Channel, context: Context) -> list[Channel]:
+    wall, origins = channel.times.wall, channel.origins
+    are_unlike = _are_unlike(origins.used_blocks())
+    if channel.is_stated or (not are_unlike and (context.duplicates or (np.diff(wall) > 0).all())):
+        return [channel]
+    time = pd.factorize(wall - np.nan_to_num(channel.times.offset))[0]
+    if not are_unlike and time.max() + 1 == len(time):
+        return [channel]
+    values = values_or_nan(channel, context)
+    blocks = list(pd.Series(origins.block).groupby(origins.block).indices.values())
+    if not are_unlike and len(_layers(blocks, [None] * len(blocks), time, values, channel)) == 1:
+        return _interleaved(channel, time, values)
+    headings = [origins.blocks[origins.block[rows[0]]] for rows in blocks]
+    roles = [_role(heading, values[rows]) for heading, rows in zip(headings, blocks, strict=True)]
+    if len(set(roles)) == 1:
+        roles = [None] * len(roles)
+    is_by_file = len(channel.sources) > 1
+    keys = [
+        role or _DATES.sub("", words.fold(heading.source if is_by_file else " ".join(heading.heading)))
+        for role, heading in zip(roles, headings, strict=True)
+    ]
+    if channel.caption and any(channel.caption in line for line in headings[0].heading):  # of the first block only
+        channel = replace(channel, role=words.role_of(channel.description) if any(roles) else channel.role, caption="")
+    parts = []
+    for number, layer in enumerate(_layers(blocks, keys, time, values, channel), 1):
+        role = roles[layer[0]] if channel.role in (None, "demand", "import") else None
+        name = f"{channel.name} in {headings[layer[0]].source}" if is_by_file else f"{channel.name}, block {number}"
+        part = channel.take(np.concatenate([blocks[block] for block in layer]))
+        caption = "gas, water or heat" if role == "other" else channel.caption
+        parts.append(replace(part, name=name, role=role or channel.role, caption=caption))
+        if role not in (None, "demand", "import", "other"):
+            context.note(
+                f"{quoted(name)} was read as {role}, for its heading or sign; if not, pass {flag('solar_column')}."
+            )
+    return parts
+
+
+def _are_unlike(blocks: list[Block]) -> bool:
+    """Whether headings or files name opposites. One word proves nothing: any download may be called an export."""
+    texts = [{block.source, *block.heading} for block in blocks]
+    lines, common = set.union(*texts), set.intersection(*texts)
+    roles = {"gas" if words.names_commodity(line) else words.role_of(line) for line in lines - common}
+    is_electric = any(words.ELECTRIC.search(words.fold(line)) for line in lines - common)
+    opposites = ({"import", "export"}, {"import", "solar"}, {"demand", "solar"})
+    return ("gas" in roles and is_electric) or any(pair <= roles for pair in opposites)
+
+
+def _role(block: Block, values: np.ndarray) -> Role | None:
+    """What a minus sign throughout, a block's heading or its file's name says that it holds."""
+    lines = [*block.heading[::-1][:_NEAREST_LINES], block.source]
+    if words.names_commodity(" ".join(lines)):
+        return "other"
+    roles = [role for line in lines if (role := words.role_of(line)) not in (None, "other")]
+    is_negative = (values < 0).any() and not (values > 0).any()
+    return next((role for role in roles if role != "demand"), "export" if is_negative else next(iter(roles), None))
+
+
+def _layers(
+    blocks: list[np.ndarray], keys: Sequence[Hashable], time: np.ndarray, values: np.ndarray, channel: Channel
+) -> list[list[int]]:
+    """Put each block with the first earlier ones of its key that it does not contradict."""
+    layers: list[tuple[Hashable, np.ndarray, list[int]]] = []
+    for block, (rows, key) in enumerate(zip(blocks, keys, strict=True)):
+        for own, known, members in layers:  # noqa: B007
+            differing = np.count_nonzero(np.abs(known[time[rows]] - values[rows]) > 1e-9)
+            if own == key and differing <= max(len(rows) > 2, _DIFFERING_SHARE * len(rows)):
+                break
+        else:
+            if len(layers) == _MOST_SERIES:
+                raise ValueError(
+                    f"over {_MOST_SERIES} files or blocks differ in {quoted(channel.name)}; keep one household's"
+                )
+            layers.append((key, known := np.full(time.max() + 1, np.nan), members := []))
+        known[time[rows]] = values[rows]
+        members.append(block)
+    return [members for _, _, members in layers]
+
+
+def _interleaved(channel: Channel, time: np.ndarray, values: np.ndarray) -> list[Channel]:
+    """Where every time has the same few rows and nothing names them, each place among those rows is a series."""
+    counts, by_time = np.bincount(time), pd.Series(values).groupby(time)
+    count = int(counts.min())
+    if (
+        not 1 < count <= _MOST_INTERLEAVED
+        or (counts % count).any()
+        or np.mean(by_time.nunique() > 1) < _DIFFERING_SHARE
+    ):
+        return [channel]
+    place = by_time.cumcount().to_numpy() % count
+    return [
+        replace(channel.take(np.flatnonzero(place == own)), name=f"{channel.name}, row {own + 1} of each time")
+        for own in range(count)
+    ]

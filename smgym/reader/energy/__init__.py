@@ -1,0 +1,1 @@
+"""This package follows a layout from channels to demand and solar in slots. It guesses no role or unit."""

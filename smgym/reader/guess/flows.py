@@ -1,0 +1,167 @@
+"""Choose the channels that are demand and solar, or from which those can be worked out."""
+
+from collections import defaultdict
+
+from smgym.reader.channels.channel import Channel, channels_named
+from smgym.reader.common import Context, flag, listed, quoted, words
+from smgym.reader.guess.compare import side_by_side
+from smgym.reader.guess.cross_checks import check_flows
+from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_idle, readings, take_turns
+from smgym.reader.guess.routes import SELF_USE, routed_flows
+from smgym.reader.guess.totals import Flows, one_total
+
+
+def choose_flows(channels: list[Channel], context: Context) -> Flows:
+    """Return the channels to add up for each flow that is needed."""
+    demand = _asked_for(channels, context.demand_column, "demand_column")
+    solar = [] if context.wants_no_solar else _asked_for(channels, context.solar_column, "solar_column")
+    if any(words.route_of(channel.description) != SELF_USE for channel in set(demand) & set(solar)):
+        raise ValueError(f"{listed(channel.name for channel in solar)} cannot be both demand and solar")
+    named = [found[0] for name in context.other_columns if len(found := channels_named(name, channels)) == 1]
+    channels = [channel for channel in channels if channel not in named or channel in demand + solar]
+    flows = routed_flows(channels, demand, solar, context)
+    flows = flows or _whole_flows(channels, demand, solar, context)
+    check_flows(
+        flows, [channel for channel in channels if not any(channel in parts for parts in flows.values())], context
+    )
+    return flows
+
+
+def _whole_flows(channels: list[Channel], demand: list[Channel], solar: list[Channel], context: Context) -> Flows:
+    """Complete the demand and solar that were asked for from channels that each hold a whole flow or a tariff."""
+    no_solar = context.wants_no_solar
+    free: dict[str | None, list[Channel]] = defaultdict(list)
+    for channel in channels:
+        is_rating = words.RATING.search(channel.description) and channel.role == "solar" and is_idle(channel, context)
+        if channel not in demand + solar and not is_rating:
+            free[channel.role].append(channel)
+    measured = [channel for channel in free[None] if channel.unit]
+    if any(channel.caption == "gas" for channel in channels):  # a gas meter's other columns are no electricity either
+        free[None] = [channel for channel in free[None] if channel.unit or words.ELECTRIC.search(channel.description)]
+    for role, others in (("demand", free["import"] + free["net"] + measured), ("solar", free["export"])):
+        if free[role] and others and _are_empty(free[role], context) and not _are_empty(others, context):
+            context.note(f"Left out for being 0 or empty throughout: {listed(part.name for part in free.pop(role))}.")
+    unknown = _likeliest(free[None], context)
+    is_unnamed = all(channel.role is None for channel in demand) and (
+        demand or not (free["demand"] or free["import"] or free["net"])
+    )
+    if is_unnamed and not (solar or no_solar or free["solar"]) and len(unknown) + len(demand) > 1:
+        solar = _solar_by_daylight(unknown, context)
+        unknown = [channel for channel in unknown if channel not in solar]
+    is_asked = bool(demand)
+    if not demand:
+        if free["demand"] and unknown and all(_may_be_summary(channel, context) for channel in free["demand"]):
+            free["demand"] += [channel for channel in unknown if _is_plain(channel)]
+        choices = free["demand"] or free["import"] or free["net"] or unknown
+        choices = choices or _misnamed(free["export"] + free["solar"], channels, context)
+        demand = one_total(choices, "demand_column", context)
+    if not (is_unnamed or solar or no_solar or free["solar"] or free["export"]):
+        solar = _export_by_turns(
+            demand, [channel for channel in unknown if channel.unit and channel not in demand], context
+        )
+    return {"demand": demand} if no_solar else _with_supply(demand, solar, free, is_asked, context)
+
+
+def _may_be_summary(demand: Channel, context: Context) -> bool:
+    """On a bill, "demand" in kW is a peak; a constant is a yearly figure; a few cells are a table of totals."""
+    is_sparse = 10 * len(readings(demand, context)[0]) < len(demand.origins)
+    return bool(demand.unit and demand.unit.is_power) or is_sparse or is_idle(demand, context)
+
+
+def _is_plain(channel: Channel) -> bool:
+    """Whether the name says no more than "kWh" or "Value" does, so that it is no appliance's."""
+    return not words.VALUE.sub("", words.without_tariff(channel.name)).strip()
+
+
+def _are_empty(channels: list[Channel], context: Context) -> bool:
+    return all(is_empty(channel, context) for channel in channels)
+
+
+def _with_supply(
+    demand: list[Channel], solar: list[Channel], free: dict[str | None, list[Channel]], is_asked: bool, context: Context
+) -> Flows:
+    """Add solar, or export, or both if gross demand has to be worked out from them."""
+    is_grid = demand[0].role in ("import", "net")
+    if solar:
+        is_grid |= solar[0].role == "export"
+    elif not (is_asked and is_grid and free["export"]):  # demand that was asked for is taken as it is
+        solar = one_total([channel for channel in free["solar"] if channel not in demand], "solar_column", context)
+    exports = [channel for channel in free["export"] if channel not in demand]
+    if exports and not is_grid and not free["import"]:
+        # Beside export alone, "consumption" is what the meter took from the grid.
+        is_grid = not solar or _is_import(demand, exports[0], context)
+    flows = {"import" if is_grid else "demand": demand}
+    if solar:
+        flows["export" if solar[0].role == "export" else "solar"] = solar
+    if is_grid and exports and "export" not in flows and not (is_asked and solar):
+        flows["export"] = one_total(exports, "solar_column", context)
+    return flows
+
+
+def _is_import(demand: list[Channel], export: Channel, context: Context) -> bool:
+    is_import = (
+        context.metering == "net" if context.metering else bool(take_turns(*side_by_side(demand, [export], context)))
+    )
+    what, other = ("grid import", "gross") if is_import else ("all that the home used, and not as grid import", "net")
+    context.note(f"{quoted(demand[0].name)} was read as {what}; if not, pass {flag('metering', other)}.")
+    return is_import
+
+
+def _asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> list[Channel]:
+    chosen: list[Channel] = []
+    for name in names:
+        found = channels_named(name, channels)
+        if len(found) > 1:
+            found = [channel for channel in found if channel.role != "other"] or found
+        if len(found) != 1:
+            raise ValueError(
+                f"{quoted(name)} names {'several' if found else 'no'} series of readings; give {flag(option)} "
+                f"one of {listed(channel.name for channel in found or channels)}"
+            )
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _likeliest(unknown: list[Channel], context: Context) -> list[Channel]:
+    """Of channels that name no flow, those that change, and of those the ones that name a unit or a quantity."""
+    if len(unknown) > 1:
+        unknown = [c for c in unknown if words.TARIFF.search(c.description) or not is_idle(c, context)] or unknown
+    return [c for c in unknown if c.unit or words.QUANTITY.search(c.description)] or unknown
+
+
+def _solar_by_daylight(unknown: list[Channel], context: Context) -> list[Channel]:
+    if len(unknown) > 3 or all(words.TARIFF.search(channel.description) for channel in unknown):
+        return []
+    sunny = [channel for channel in unknown if follows_the_sun(channel, context)]
+    if len(sunny) != 1:
+        return []
+    context.note(
+        f"{quoted(sunny[0].name)} follows the sun, so it was read as solar; if not, pass {flag('solar_column')}."
+    )
+    return sunny
+
+
+def _export_by_turns(demand: list[Channel], unknown: list[Channel], context: Context) -> list[Channel]:
+    """Beside a named demand, a sunny series may be a pool's pump, unless demand stops while it runs."""
+    sunny = _solar_by_daylight(unknown, record := context.scratch())
+    if not sunny or not take_turns(*side_by_side(demand, sunny, context)):
+        return []
+    context.merge(record)
+    return sunny
+
+
+def _misnamed(supplies: list[Channel], channels: list[Channel], context: Context) -> list[Channel]:
+    """A lone channel that does not follow the sun is demand, whatever its name says."""
+    if len(supplies) == 1 and follows_the_sun(supplies[0], context) is False and not _are_empty(supplies, context):
+        context.note(
+            f"{quoted(supplies[0].name)} is named like solar or export, but it is the only series "
+            "and does not follow the sun, so it was read as demand."
+        )
+        return supplies
+    if not channels:
+        raise ValueError(f"found no column of numbers beside the time; check {flag('separator', 'CHARACTER')}")
+    finding = f"none of {listed(channel.name for channel in channels)} looks like electricity demand"
+    if not supplies and any(words.names_commodity(f"{channel.name} {channel.caption}") for channel in channels):
+        raise ValueError(f"{finding}; the readings seem to be of gas, water or heat")
+    finding += ", but only like solar or export" if supplies else ""
+    raise ValueError(f"{finding}; if one is, name it with {flag('demand_column')}")

@@ -1,0 +1,55 @@
+"""Whether stamps mark the starts or the ends of their intervals, where no name says."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from smgym.reader.channels.channel import Channel
+from smgym.reader.common import Context, flag, quoted
+from smgym.reader.energy.intervals import all_times
+from smgym.reader.energy.series import Series
+from smgym.reader.guess.evidence import register_of
+from smgym.reader.tables.stamps import DAY, HOUR, MINUTE
+
+
+def marked_at_end(series: list[Series], others: list[Channel], context: Context) -> set[Channel]:
+    """The channels whose stamps are ends. Series with one step are judged together, as tariffs may take turns."""
+    marks = {part.channel: context.stamps or part.channel.times.marks for part in series}
+    by_step = defaultdict(list)
+    for part in series:
+        if marks[part.channel] is None and len(part.wall) > 2:
+            by_step[round(float(np.median(np.diff(part.times))))].append(part)
+    for group in by_step.values():
+        marks |= dict.fromkeys((part.channel for part in group), _shown(group, others, context))
+    for own in list(marks.values())[:1]:
+        context.understood["stamps"] = f"{own} of the interval" if own else "start of the interval (assumed)"
+    return {channel for channel, own in marks.items() if own == "end"}
+
+
+def _shown(series: list[Series], others: list[Channel], context: Context) -> str | None:
+    wall = all_times(part.wall for part in series)
+    opening = min(part.wall[~np.isnan(part.values)].min() for part in series) % DAY
+    if len(wall) < 3:
+        return None
+    first, last = wall[1] - wall[0], wall[-1] - wall[-2]
+    closes_day = (wall[-1] + last) % DAY == 0
+    register = register_of(series[0].channel, others, context)
+    if register and register.marks == "end" and closes_day and opening == 0:
+        context.note(
+            f"Stamps were read as starts, since they then fill whole days, though {quoted(register.channel.name)} "
+            f"already counts the reading beside it. If they are ends, pass {flag('stamps', 'end')}."
+        )
+        return None
+    if register and register.marks:
+        marks, cause = register.marks, f"The running total {quoted(register.channel.name)} shows it"
+    elif first <= HOUR and not closes_day and (wall[0] % DAY == first or (opening == first and wall[-1] % DAY == 0)):
+        marks, cause = "end", "The first reading is one step after midnight"
+    elif 5 * MINUTE <= first <= HOUR and any(((wall + short) % first == 0).all() for short in (1, MINUTE)):
+        marks, cause = "end", "Each stamp is a moment short of a whole step"
+    else:
+        return None
+    if marks == "end":
+        context.note(
+            f"{cause}, so stamps were read as the ends of their intervals; if not, pass {flag('stamps', 'start')}."
+        )
+    return marks

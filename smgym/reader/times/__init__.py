@@ -1,0 +1,1 @@
+"""This package finds when each row of a table was measured."""

@@ -1,0 +1,194 @@
+"""Find the columns that say when each row was measured, and read them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, flag, listed, words
+from smgym.reader.tables.numbers import is_number
+from smgym.reader.tables.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, stamp_kind, within_day
+from smgym.reader.tables.table import Column, Rows, Table, is_named
+from smgym.reader.times.numeric import ColumnStamps, stamps_from_numbers, stamps_from_parts, stamps_from_periods
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    wall: np.ndarray  # seconds since 1970 on the file's own clock, one per row
+    offset: np.ndarray  # of that clock from UTC, NaN if not stated
+    marks: str | None = None  # "start" or "end" of the interval, if the file says
+    length: np.ndarray | None = None  # of the interval, if the file has both its ends
+    columns: tuple[Column, ...] = ()  # as they were read, whatever rows are taken later
+
+    @property
+    def name(self) -> str:
+        return " + ".join(column.name for column in self.columns)
+
+    @staticmethod
+    def join(parts: Sequence["Times"]) -> "Times":
+        lengths = [np.full(len(part.wall), np.nan) if part.length is None else part.length for part in parts]
+        length = None if all(part.length is None for part in parts) else np.concatenate(lengths)
+        wall, offset = np.concatenate([part.wall for part in parts]), np.concatenate([part.offset for part in parts])
+        return Times(wall, offset, parts[0].marks, length)
+
+    def take(self, rows: Rows) -> "Times":
+        length = None if self.length is None else self.length[rows]
+        return replace(self, wall=self.wall[rows], offset=self.offset[rows], length=length)
+
+
+def read_times(table: Table, context: Context) -> tuple[Table, Times]:
+    """Return the other columns and the times, which are NaN in the rows that have none."""
+    columns = [table.named(name, "time_column") for name in context.time_column] or table.open_columns
+    candidates = _candidates(columns, context)
+    if not candidates:
+        examples = listed(f"{column.name}: {column.sample[0][:40]}" for column in columns if column.sample)
+        is_named_so = any(is_named(words.TIME, column) and not column.mostly(is_number) for column in columns)
+        has_long = any(re.match(r"\d{5}", cell) for column in columns for cell in column.sample[:1])
+        naming = f"name their columns with {flag('time_column')}, or " if has_long and not is_named_so else ""
+        raise NoReadingsError(
+            f"found no dates and times among {examples}; {naming}"
+            f"if the rows follow one another evenly, pass {COUNTING_FLAGS}"
+        )
+    times = _choose(candidates, context)
+    context.understood["time"] = times.name
+    if not times.marks and _says_ends(table):
+        times = replace(times, marks="end")
+    lacks = np.isnan(times.offset) & ~np.isnan(times.wall)
+    if lacks.any():  # offsets count only where a whole file has them
+        times.offset[np.isin(table.origins.block, np.unique(table.origins.block[lacks]))] = np.nan
+    used = {column for candidate in candidates for column in candidate.columns}
+    return replace(table, columns=[column for column in table.columns if column not in used]), times
+
+
+def _says_ends(table: Table) -> bool:
+    """Whether the title or the header says that stamps are ends. "Period ending 31 May" is about the whole file."""
+    lines = [*map(" ".join, table.title), *(column.caption for column in table.columns)]
+    lines += [column.name for column in table.columns if words.unit_of(column.name)]
+    texts = (re.sub(r"\d+ ?min\w* ", "", words.fold(line)) for line in lines)
+    return any(words.ENDS_STATED.search(text) and not re.search(r"\d", text) for text in texts)
+
+
+def holds_stamps(column: Column) -> bool:
+    """Headings and repeated headers may well outnumber the stamps of a short table."""
+    with_digits = [cell for cell in column.sample if re.search(r"\d", cell)]
+    count = sum(stamp_kind(cell) is not None for cell in with_digits)
+    return 3 * count > len(with_digits) and 8 * count > len(column.sample)
+
+
+def _candidates(columns: list[Column], context: Context) -> list[Times]:
+    """Every way to get a time from a column, or from a date column and a time-of-day column."""
+    dated: list[ColumnStamps] = []
+    clocks: list[ColumnStamps] = []
+    from_numbers: list[ColumnStamps] = []
+    for column in columns:
+        says_time = (
+            bool(context.time_column) or is_named(words.TIME, column) or column.name.startswith(("column", "Unnamed"))
+        )
+        stamps, is_numeric = None, column.mostly(is_number)
+        if holds_stamps(column) and (says_time or not column.mostly(str.isdigit)):
+            stamps, is_numeric = read_stamps(column, context), column.mostly(str.isdigit)
+        elif says_time and is_numeric and not words.unit_of(column.name):
+            stamps = stamps_from_numbers(column)
+        if stamps:
+            (clocks if np.isnan(stamps.date).all() else from_numbers if is_numeric else dated).append(
+                ((column,), stamps)
+            )
+    dated = _with_agreeing(dated, from_numbers, columns)
+    complete = [(source, stamps) for source, stamps in dated if pd.Series(stamps.clock).nunique() > 1]
+    dates = [(source, stamps) for source, stamps in dated if not any(stamps is other for _, other in complete)]
+    clocks = [(source, stamps) for source, stamps in clocks if not np.isnan(stamps.clock).all()]
+    if dates and not clocks and not complete:
+        clocks = stamps_from_periods(columns, dates[0][1].date, context)
+    found = [_times(source, stamps) for source, stamps in complete]
+    for source, stamps in clocks if dates else []:
+        date_source, date = max(
+            dates,
+            key=lambda date: (is_named(words.END, *date[0]) == is_named(words.END, *source), _variety(date[1].date)),
+        )
+        # Some reports give the date only on the first row of each day.
+        is_empty = (date_source[0].cells == "")[date_source[0].codes]
+        days = np.where(is_empty, pd.Series(date.date).ffill(), date.date)
+        found.append(_times(date_source + source, stamps._replace(date=days)))
+    return found or [_times(source, stamps._replace(clock=np.nan_to_num(stamps.clock))) for source, stamps in dates]
+
+
+def _with_agreeing(
+    dated: list[ColumnStamps], from_numbers: list[ColumnStamps], columns: list[Column]
+) -> list[ColumnStamps]:
+    """Readings can be the size of day numbers or Unix time, so numbers are dates only if they agree with the surest."""
+    from_numbers.sort(key=lambda found: (not found[0][0].mostly(stamp_kind), not _keeps_order(found[1])))
+    dated = dated or stamps_from_parts(columns) or from_numbers[:1]
+    for found in from_numbers:
+        is_near = np.abs(found[1].date - dated[0][1].date) <= DAY
+        if found is not dated[0] and 2 * is_near.sum() > np.isfinite(found[1].date).sum():
+            dated.append(found)
+    return dated
+
+
+def _keeps_order(stamps: Stamps) -> bool:
+    steps = np.diff(stamps.date + np.nan_to_num(stamps.clock))
+    return bool(min((steps > 0).sum(), (steps < 0).sum()) <= 0.1 * len(steps))
+
+
+def _variety(values: np.ndarray) -> int:
+    return len(pd.unique(values[:100_000]))
+
+
+def _times(columns: tuple[Column, ...], stamps: Stamps) -> Times:
+    clock = stamps.clock
+    if len(columns) == 1:  # spreadsheets leave out the time at midnight
+        is_date = np.isnan(clock) & ~np.isnan(stamps.date)
+        is_date[is_date] = [stamp_kind(columns[0].cell(row)) == "date" for row in np.flatnonzero(is_date).tolist()]
+        clock = np.where(is_date, 0, clock)
+    clock = _with_closing_midnights(stamps.date, clock)
+    marks = None
+    if stamps.is_range or is_named(words.START, *columns):
+        marks = "start"
+    elif is_named(words.END, *columns) or (clock == DAY).any():
+        marks = "end"
+    offset = np.nan_to_num(stamps.offset) if is_named(words.UTC, *columns) else stamps.offset
+    return Times(stamps.date + clock, offset, marks, None if stamps.length is None else _whole(stamps.length), columns)
+
+
+def _with_closing_midnights(date: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """Read 00:00 as 24:00 where it stands next to the evening of its own date, and not its morning."""
+    firsts = np.flatnonzero(np.diff(date + clock, prepend=np.nan) != 0)
+    steps, is_midnight = np.diff((date + clock)[firsts]), clock[firsts] == 0
+    is_same_day = np.diff(date[firsts]) == 0
+    beside = np.abs(steps[is_same_day & (is_midnight[1:] | is_midnight[:-1])])
+    if beside.size and (beside >= 23 * HOUR).all() and np.nanmedian(np.abs(steps)) <= HOUR:
+        return np.where(clock == 0, DAY, clock)
+    return clock
+
+
+def _apart(first: Times, second: Times) -> float:
+    difference = second.wall - first.wall
+    return float(np.nanmedian(difference)) if not np.isnan(difference).all() else np.inf
+
+
+def _choose(candidates: list[Times], context: Context) -> Times:
+    most = max(_variety(times.wall) for times in candidates)
+    candidates = [times for times in candidates if 2 * _variety(times.wall) >= most]
+    candidates = [times for times in candidates if not is_named(words.BOOKKEEPING, *times.columns)] or candidates
+    starts = [times for times in candidates if times.marks != "end"] or candidates
+    # Of UTC and local time take local, which has the household's day; of two ends of an interval, the first.
+    best = min(
+        starts, key=lambda times: (not times.offset.any(), np.isnan(times.offset).all(), _apart(starts[0], times))
+    )
+    if any(abs(_apart(best, other)) > DAY for other in starts):
+        names = listed(times.name for times in starts)
+        raise ValueError(f"the times in {names} disagree; choose with {flag('time_column')}")
+    for end in candidates:
+        if end.marks == "end" and best.marks != "end" and end.offset.any() == best.offset.any():
+            length = end.wall - best.wall
+            if end.columns[0] is best.columns[0]:  # one date for both, so the last slot ends at "00:00"
+                length = within_day(length)
+            return replace(best, marks="start", length=_whole(length))
+    return best
+
+
+def _whole(length: np.ndarray) -> np.ndarray:
+    """An interval that runs to 00:59 or 00:59:59 includes that minute or second."""
+    return length + np.where(length % (5 * MINUTE) == 4 * MINUTE, MINUTE, length % MINUTE == 59)
