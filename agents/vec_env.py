@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from smgym.agents.shared_vec_env import SharedVecEnv
 from smgym.envs.requests import warn_of_field
 from smgym.envs.vector import INFO_KEYS, SmartMeterVectorEnv
+from smgym.model.options import Ranges
 from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario
 
 
@@ -19,7 +20,7 @@ class SmartMeterVecEnv(SharedVecEnv):
 
     Args:
         num_envs: How many.
-        scenario, observe_last_draw, fields: As for `SmartMeterEnv`.
+        scenario, action_form, observe, vary, observe_last_draw, fields: As for `SmartMeterEnv`.
         max_episode_steps: As for `gym.make`: 200 by default, and -1 for no limit.
         seed: For the first reset, as in `make_vec_env`. Env `i` gets `seed + i`.
         render_mode: `"rgb_array"` or `"ansi"`.
@@ -32,6 +33,9 @@ class SmartMeterVecEnv(SharedVecEnv):
         *,
         max_episode_steps: int | None = None,
         seed: int | None = None,
+        action_form: str = "kernel",
+        observe: str = "belief",
+        vary: Ranges | None = None,
         observe_last_draw: bool = False,
         render_mode: str | None = None,
         **fields: Any,
@@ -41,9 +45,13 @@ class SmartMeterVecEnv(SharedVecEnv):
             as_scenario(scenario, **fields),
             max_episode_steps=max_episode_steps,
             autoreset_mode=AutoresetMode.SAME_STEP,
+            action_form=action_form,
+            observe=observe,
+            vary=vary,
             observe_last_draw=observe_last_draw,
             render_mode=render_mode,
         )
+        native.options.check_not_varied(fields)
         super().__init__(native, seed)
 
     @property

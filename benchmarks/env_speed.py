@@ -1,6 +1,6 @@
-"""Steps a second beside CartPole-v1, and how the time of a step grows with the battery.
+"""Steps a second beside CartPole-v1, what the options cost, and how the time of a step grows with the battery.
 
-    python benchmarks/env_speed.py [--repeats N]
+    python benchmarks/env_speed.py [--repeats N] [--only cartpole|options|growth]
 
 The envs of a comparison take turns, and a ratio is the median over the turns, in CPU time, so that other load on
 the machine matters little. Resets are included. The exit status is 1 if a target is missed.
@@ -22,6 +22,10 @@ from smgym.model.scenario import model_of
 PAPER = "SmartMeterPrivacy-v0"
 BATCH = 4096
 EPISODE = 201  # with the step that resets
+VARIED = {
+    PAPER: {"recharge_prob": (0.1, 0.9), "privacy_weight": (0.1, 0.9)},
+    "SmartMeterPrivacySolarHome-v0": {"privacy_weight": (0.1, 0.9), "export_price": (0, 0.6), "wear_cost": (0, 0.3)},
+}
 
 Timer = Callable[[], float]
 
@@ -66,6 +70,20 @@ def against_cartpole(repeats: int) -> bool:
     return met
 
 
+def with_options(repeats: int) -> bool:
+    print(f"\n{f'a batch of {BATCH}':32}{'options':14}{'with':>13}{'plain':>13}{'ratio':>7}  target")
+    met, target = True, 0.5
+    for env_id, vary in VARIED.items():
+        plain = timer(env_id, BATCH, EPISODE)
+        every: dict[str, Any] = {"action_form": "logits", "observe": "readings", "vary": vary}
+        for name, options in ({name: {name: value} for name, value in every.items()} | {"all three": every}).items():
+            without, ours, ratio = compare(plain, timer(env_id, BATCH, EPISODE, **options), max(repeats // 3, 1))
+            met &= ratio >= target
+            verdict = f"{target} {'met' if ratio >= target else 'MISSED'}"
+            print(f"{env_id:32}{name:14}{1 / ours:13,.0f}{1 / without:13,.0f}{ratio:7.2f}  {verdict}")
+    return met
+
+
 def growth(repeats: int) -> bool:
     print(f"\n{'ten times the battery':40}{'envs':>6}{'battery':>13}{'moves':>13}{'time':>7}")
     met = True
@@ -86,8 +104,11 @@ def growth(repeats: int) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--repeats", type=int, default=15)
-    repeats = max(parser.parse_args().repeats, 1)
-    return 0 if all([against_cartpole(repeats), growth(repeats)]) else 1
+    tables = {"cartpole": against_cartpole, "options": with_options, "growth": growth}
+    parser.add_argument("--only", choices=tables)
+    args = parser.parse_args()
+    met = [table(max(args.repeats, 1)) for name, table in tables.items() if args.only in (None, name)]
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

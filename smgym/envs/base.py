@@ -17,6 +17,7 @@ from smgym.envs.text import draw_text
 from smgym.evaluation.labels import LABEL, Label, label_on, new_label, same_problem
 from smgym.evaluation.wrappers import changes_by, is_linear_reward, linear_weight
 from smgym.model import actions
+from smgym.model.options import EnvOptions
 from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
 
@@ -38,17 +39,19 @@ class SmartMeterBase:
         count: int,
         scenario: ScenarioLike,
         fields: dict[str, Any],
-        observe_last_draw: bool,
+        options: EnvOptions,
         render_mode: str | None,
     ) -> None:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self._scenario = as_scenario(scenario, **fields)
-        self.observe_last_draw, self.render_mode = observe_last_draw, render_mode
-        self._simulator = Simulator(self._scenario, count, observe_last_draw, remember=render_mode is not None)
+        options.check_not_varied(fields)
+        self.options = self._env_options = options  # a subclass may have its own use for the first name
+        self.observe_last_draw, self.render_mode = options.observe_last_draw, render_mode
+        self._simulator = Simulator(self._scenario, count, options, remember=render_mode is not None)
         self._screen = Screen(RENDER_FPS)
         self._wrapper_attributes = WrapperAttributes(self._scenario)
-        self._label = self._new_label(bool(observe_last_draw))
+        self._label = self._new_label()
         for space in self._simulator.observation_space, self._simulator.action_space:
             setattr(space, LABEL, self._label)
 
@@ -77,10 +80,13 @@ class SmartMeterBase:
         """
         if level is None and self._simulator.started and len(levels := set(self._simulator.levels().tolist())) == 1:
             level = levels.pop()
-        return actions.kernel_from_action(self._simulator.model, action, level)
+        logits = self._env_options.action_form == "logits"
+        return actions.kernel_from_action(self._simulator.model, action, level, logits)
 
     def action_from_kernel(self, kernel: Any, level: int | None = None) -> np.ndarray:
         """The action of a `kernel[..., battery, demand, draw]` that is feasible at renewable `level`, or at some."""
+        if self._env_options.action_form == "logits":
+            raise ValueError('action_form="logits" cannot express every kernel: make the env without it')
         return actions.action_from_kernel(self._simulator.model, kernel, level)
 
     @property
@@ -96,6 +102,7 @@ class SmartMeterBase:
 
     def _before_episode(self, options: Mapping[str, Any] | None = None, other_options: tuple[str, ...] = ()) -> None:
         """Take up any scenario that has been asked for, and note the wrappers."""
+        self._env_options.check_not_varied(options or ())
         callers = callers_of(self)
         requested = self._wrapper_attributes.requested([self, *callers], self._scenario)
         if (scenario := from_options(options, requested, other_options)) is not self._scenario:
@@ -114,22 +121,24 @@ class SmartMeterBase:
             if theirs and not same_problem(theirs, self._label):
                 theirs["several_scenarios"] = True
 
-    def _new_label(self, observe_last_draw: bool) -> Label:
+    def _new_label(self) -> Label:
         weight = self._scenario.privacy_weight if self._has_one_reward else None
-        return new_label(self._scenario, weight, observe_last_draw)
+        return new_label(self._scenario, weight, self._env_options)
 
     def _change_scenario(self, scenario: Scenario) -> None:
         old, label = self._simulator, self._label
         if difference := old.model.shape_difference(model_of(scenario)):
             raise ValueError(f"an env cannot change to a scenario of another shape ({difference}): make a new env")
-        new = Simulator(scenario, old.count, label["observe_last_draw"], remember=self.render_mode is not None)
+        options = self._env_options
+        options.check_not_varied(name for name in FIELDS if getattr(scenario, name) != getattr(self._scenario, name))
+        new = Simulator(scenario, old.count, options, remember=self.render_mode is not None)
         if old.started:
             rows = np.arange(old.count)
             new.seed(rows, self.np_random.integers(2**63, size=old.count).tolist())
             new.restart(rows)
             new.slots_played, new.restarted_at = old.slots_played, old.restarted_at  # the episodes go on
         self._scenario, self._simulator = scenario, new
-        fresh = self._new_label(label["observe_last_draw"])
+        fresh = self._new_label()
         label["scenario"], label["privacy_weight"] = fresh["scenario"], fresh["privacy_weight"]
         label["several_scenarios"] |= old.slots_played > 0
         if self._spec is not None:

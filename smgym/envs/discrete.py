@@ -7,7 +7,9 @@ import numpy as np
 
 from smgym.evaluation.adapters import as_chooser
 from smgym.evaluation.agent import Agent
+from smgym.evaluation.env_options import in_plain_env
 from smgym.model.actions import action_from_draws, action_from_kernel, action_from_moves, kernel_from_action
+from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, model_of
 from smgym.model.tables import Model
 from smgym.support import checks
@@ -37,6 +39,9 @@ class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
         scenario = getattr(getattr(env, "unwrapped", None), "scenario", None)
         if not isinstance(env, gym.Env) or not isinstance(scenario, Scenario):
             raise ValueError("DiscreteKernels wraps a single smart-meter env, such as gym.make('SmartMeterPrivacy-v0')")
+        self._env_options = getattr(env.unwrapped, "_env_options", EnvOptions())
+        if self._env_options.action_form != "kernel":
+            raise ValueError("DiscreteKernels chooses kernels: make the env without action_form")
         self._scenario, model = scenario, model_of(scenario)
         self._menu = _default_menu(model) if kernels is None else action_from_kernel(model, kernels)
         if self._menu.ndim != 2 or not len(self._menu):
@@ -60,7 +65,9 @@ class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
     def as_agent(self, chooser: Any) -> Agent:
         """An agent for the plain env and for `smgym.evaluate`, from one whose `predict` chooses from this menu."""
         scenario, last_draw = self.unwrapped.get_wrapper_attr("scenario"), self.get_wrapper_attr("observe_last_draw")
-        return _MenuAgent(as_chooser(chooser, scenario), self._menu, scenario, last_draw)
+        options = self._env_options
+        agent = _MenuAgent(as_chooser(chooser, scenario, options.keywords()), self._menu, scenario, last_draw)
+        return in_plain_env(agent, scenario, options)
 
 
 class _MenuAgent:

@@ -5,12 +5,16 @@ The state of a batch is two arrays, cut into the blocks of `smgym.model.blocks`:
 spares the check for a negative index.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from smgym.envs.streams import fill_uniform
+from smgym.envs.variation import Variation, add_varied_costs, decide_recharges
 from smgym.model import blocks
 from smgym.model.actions import fill_kernels
 from smgym.model.belief import score_block, update_block, work_rows
+from smgym.model.logits import fill_softmax
 from smgym.model.tables import Model
 from smgym.support.jit import compiled_in_place
 
@@ -23,6 +27,16 @@ _STATE_MOVES, _DEMANDS, _DRAWS, _ARRIVALS = range(4)
 FIGURES = ("reward", "leakage", "cost", "price")
 ENERGIES = ("grid_energy", "demand", "battery", "renewable")
 _FIRST_ENERGY = len(FIGURES)
+
+
+class OptionTables(NamedTuple):
+    """An OptionTables is what the step needs for `action_form`, `observe` and `vary`. The plain step has none."""
+
+    takes_logits: bool
+    shows_readings: bool
+    logit_terms: np.ndarray
+    scratch: np.ndarray  # a row for each logit, and one more
+    variation: Variation
 
 
 def new_scratch(model: Model, lanes: int) -> np.ndarray:
@@ -50,6 +64,7 @@ def step(
     beliefs: np.ndarray,
     homes: np.ndarray,
     scratch: np.ndarray,
+    options: OptionTables | None,
     flat_actions: np.ndarray,
     flat_observations: np.ndarray,
     record: np.ndarray,
@@ -57,7 +72,7 @@ def step(
     """Play one slot and fill the last two arrays. If an action has NaN, change nothing and return False.
 
     Actions and observations are flat, as a single env has them. The float array `record[row, household]` holds
-    `ENERGIES` too, as the bits of 64-bit integers.
+    `ENERGIES` too, as the bits of 64-bit integers. Without `options`, their branches are not even compiled.
     """
     faults = 0
     for value in flat_actions:
@@ -79,7 +94,10 @@ def step(
         rows = slice(first, first + lanes)
         for lane in range(lanes if len(moves) > 1 else 0):
             home[CASE, lane] = home[LEVEL, lane]
-        fill_kernels(first_move, moves, home[CASE], actions[rows], kernels)
+        if options is not None and options.takes_logits:
+            fill_softmax(first_move, moves, options.logit_terms, home[CASE], actions[rows], kernels, options.scratch)
+        else:
+            fill_kernels(first_move, moves, home[CASE], actions[rows], kernels)
         score_block(
             first_move, moves, costs, belief, home[TIME], home[CASE], kernels,
             figures[1][rows], figures[2][rows], draw_probabilities,
@@ -87,9 +105,15 @@ def step(
         fill_uniform(home[STREAM], uniform)
         _choose_moves(first_move, moves, demand.shape[1], n_draws, kernels, uniform[0], home, lanes)
         _report(small, price, privacy_weight, home, figures, energies, first, lanes)
+        if options is not None:
+            _apply_variation(options.variation, block, moves, privacy_weight, belief, home, kernels, uniform, figures)
         _begin_next_slot(moves, charged, demand, renewable, uniform, home, lanes)
         update_block(moves, demand, charged, belief, kernels, home[SIGN][:lanes], home[TIME], home[LEVEL], work)
-        _observe(len(price), len(charged), n_draws, belief, home, observations[rows])
+        if options is None:
+            _observe(len(price), len(charged), n_draws, False, belief, home, belief[:0], observations[rows])
+        else:
+            readings, varied = options.shows_readings, options.variation.scaled_values[block]
+            _observe(len(price), len(charged), n_draws, readings, belief, home, varied, observations[rows])
     return True
 
 
@@ -141,6 +165,32 @@ def _report(
 
 
 @compiled_in_place
+def _apply_variation(
+    variation: Variation,
+    block: int,
+    moves: np.ndarray,
+    privacy_weight: float,
+    belief: np.ndarray,
+    home: np.ndarray,
+    kernels: np.ndarray,
+    uniform: np.ndarray,
+    figures: np.ndarray,
+) -> None:
+    """Correct the block's `FIGURES` and its chance of a recharge for each household's own values."""
+    values, rows = variation.values[block], slice(block * belief.shape[1], (block + 1) * belief.shape[1])
+    reward, leakage, cost, price = figures[0][rows], figures[1][rows], figures[2][rows], figures[3][rows]
+    spent = uniform[0]  # the move has been chosen
+    add_varied_costs(moves, variation.cost_slopes, values, belief, home[CASE], kernels, cost, spent)
+    for lane in range(len(reward) if len(values) else 0):
+        weight = privacy_weight if variation.privacy_weight < 0 else values[variation.privacy_weight, lane]
+        reward[lane] = -(weight * leakage[lane] + (1 - weight) * cost[lane])
+    for lane in range(len(price) if variation.price >= 0 else 0):
+        price[lane] = values[variation.price, lane]
+    if variation.recharge_prob >= 0:
+        decide_recharges(values[variation.recharge_prob], uniform[1])
+
+
+@compiled_in_place
 def _begin_next_slot(
     moves: np.ndarray,
     charged: np.ndarray,
@@ -171,19 +221,31 @@ def _move_chain(chain: np.ndarray, times: np.ndarray, uniform: np.ndarray, value
 
 @compiled_in_place
 def _observe(
-    period: int, n_levels: int, n_draws: int, belief: np.ndarray, home: np.ndarray, observations: np.ndarray
+    period: int,
+    n_levels: int,
+    n_draws: int,
+    shows_readings: bool,
+    belief: np.ndarray,
+    home: np.ndarray,
+    varied: np.ndarray,
+    observations: np.ndarray,
 ) -> None:
-    """Write the block's observations, in the layout of `smgym.model.observations`."""
-    lanes, n_states = len(observations), len(belief)
-    clock = period if period > 1 else 0
+    """Write the block's observations, as `EnvOptions.observations` lays them out."""
+    lanes, level_column = len(observations), n_draws if shows_readings else len(belief)
+    clock, first_varied = period if period > 1 else 0, observations.shape[1] - len(varied)
     observations.fill(0.0)
-    for state in range(n_states):
+    for state in range(0 if shows_readings else len(belief)):
         for lane in range(lanes):
             observations[lane, state] = belief[state, lane]
+    for lane in range(lanes if shows_readings else 0):
+        observations[lane, np.uint64(home[DRAW, lane])] = 1.0
     for lane in range(lanes):
-        observations[lane, n_states] = home[LEVEL, lane] / (n_levels - 1) if n_levels > 1 else 0.0
+        observations[lane, level_column] = home[LEVEL, lane] / (n_levels - 1) if n_levels > 1 else 0.0
     for lane in range(lanes if clock else 0):
-        observations[lane, n_states + 1 + home[TIME, lane]] = 1.0
-    if observations.shape[1] > n_states + 1 + clock:
+        observations[lane, level_column + 1 + home[TIME, lane]] = 1.0
+    if first_varied > level_column + 1 + clock:
         for lane in range(lanes):
-            observations[lane, -1] = home[DRAW, lane] / (n_draws - 1)
+            observations[lane, first_varied - 1] = home[DRAW, lane] / (n_draws - 1)
+    for field in range(len(varied)):
+        for lane in range(lanes):
+            observations[lane, first_varied + field] = varied[field, lane]

@@ -8,6 +8,7 @@ import numpy as np
 
 from smgym.envs.base import SmartMeterBase
 from smgym.envs.single import SmartMeterEnv
+from smgym.envs.variation import extreme_scenarios
 from smgym.envs.vector import SmartMeterVectorEnv
 from smgym.model.scenario import Scenario, model_of
 
@@ -18,6 +19,8 @@ class _TwoRewards(SmartMeterBase):
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
+        if "privacy_weight" in self._env_options.vary:
+            raise ValueError("vary cannot draw privacy_weight: it plays no part where there are two rewards")
         self._bound_rewards()
 
     def _change_scenario(self, scenario: Scenario) -> None:
@@ -25,8 +28,9 @@ class _TwoRewards(SmartMeterBase):
         self._bound_rewards()
 
     def _bound_rewards(self) -> None:
-        model = model_of(self.scenario)
-        least, most = np.array([(0, math.log2(model.n_draws)), model.cost_range], np.float32).T
+        costs = [model_of(scenario).cost_range for scenario in extreme_scenarios(self.scenario, self._env_options.vary)]
+        most_leakage = math.log2(self._simulator.model.n_draws)
+        least, most = np.array([(0, np.min(costs)), (most_leakage, np.max(costs))], np.float32)
         self.reward_space = gym.spaces.Box(-most, 0 - least)
 
 

@@ -11,9 +11,12 @@ from smgym.envs import dynamics
 from smgym.envs.dynamics import BATTERY, DEMAND, DRAW, ENERGIES, FIGURES, HOME_FIELDS, LEVEL, STREAM, TIME
 from smgym.envs.scene import SLOTS_SHOWN, Scene
 from smgym.envs.streams import fill_uniform, new_streams
+from smgym.envs.variation import draw_values, new_variation, tabulated_scenario
 from smgym.model.actions import checked_actions
 from smgym.model.blocks import aligned_zeros, block_lanes, packed
-from smgym.model.observations import observation_size, observe
+from smgym.model.logits import logit_count, logit_terms
+from smgym.model.observations import Seen
+from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, model_of
 from smgym.support import checks
 
@@ -30,27 +33,27 @@ class Simulator:
     With `remember`, the latest slots are kept for `scene`.
     """
 
-    def __init__(self, scenario: Scenario, count: int, observe_last_draw: bool, remember: bool) -> None:
-        if not isinstance(observe_last_draw, bool | np.bool_):
-            raise ValueError(f"observe_last_draw must be True or False, not {checks.shown(observe_last_draw)}")
+    def __init__(self, scenario: Scenario, count: int, options: EnvOptions, remember: bool) -> None:
+        options.check_scenario(scenario)
+        scenario = tabulated_scenario(scenario, options.vary)
         self.model = model = model_of(scenario)
         if not model.n_actions:
             raise ValueError(f"the scenario leaves the agent no choice: {_why_no_choice(scenario)}")
-        size = observation_size(model, bool(observe_last_draw))
+        size = options.observation_size(model)
         count = checks.integer("num_envs", count, 1, MAX_BATCH_NUMBERS // (size + model.n_actions + _LASTING))
-        self.count, self._observe_last_draw = count, observe_last_draw
-        self.observation_space = gym.spaces.Box(0.0, 1.0, (size,), np.float32)
-        self.action_space = gym.spaces.Box(-1.0, 1.0, (model.n_actions,), np.float32)
+        self.count, self._options = count, options
+        self.observation_space, self.action_space = options.observation_space(model), options.action_space(model)
 
         self._lanes = block_lanes(model, count)
         blocks = -(-count // self._lanes)
         self._beliefs = aligned_zeros(blocks, model.n_states, self._lanes)
         self._homes = np.zeros((blocks, HOME_FIELDS, self._lanes), np.int64)
-        self._actions_shape, self._numbers_observed = (count, model.n_actions), count * size
+        self._variation = new_variation(scenario, options.vary, blocks, self._lanes)
+        self.actions_shape, self._numbers_observed = (count, *self.action_space.shape), count * size
         self._arguments = (
             dynamics.small_tables(model), *packed(model), model.charged,
             model.demand, model.renewable, model.price, model.privacy_weight,
-            self._beliefs, self._homes, dynamics.new_scratch(model, self._lanes),
+            self._beliefs, self._homes, dynamics.new_scratch(model, self._lanes), self._option_tables(),
         )  # fmt: skip
         self.started = False
 
@@ -73,6 +76,8 @@ class Simulator:
         fresh[:, LEVEL], fresh[:, STREAM] = _sample(model.start_level, uniform[1]), streams
         fresh[:, DRAW] = model.draws.searchsorted(0)
         homes[blocks, :, lanes] = fresh
+        if self._options.vary:
+            draw_values(self._variation, blocks, lanes, streams)
         self._beliefs[blocks, :, lanes] = model.start_belief
         self.restarted_at[rows], self.started = self.slots_played, True
         return self.observations(rows)
@@ -88,7 +93,7 @@ class Simulator:
         if not (
             type(actions) is np.ndarray and actions.shape == shape and actions.dtype in _FLOATS and actions.flags.carray
         ):
-            actions = checked_actions(self.model, actions, shape[:-1]).copy()
+            actions = checked_actions(actions, shape).copy()
         observations, is_batch = np.empty(self._numbers_observed, _FLOAT32), len(shape) == 2
         if not dynamics.step(*self._arguments, actions.ravel() if is_batch else actions, observations, record):
             raise ValueError("the action contains NaN")
@@ -101,7 +106,7 @@ class Simulator:
         """As `step`, but `rows` restart in place of playing, and report zeros."""
         blocks, lanes = np.divmod(rows, self._lanes)
         streams = self._homes[blocks, STREAM, lanes]
-        observations = self.step(actions, self._actions_shape, record)
+        observations = self.step(actions, self.actions_shape, record)
         self._homes[blocks, STREAM, lanes] = streams
         observations[rows], record[:, rows] = self.restart(rows), 0
         return observations
@@ -113,8 +118,8 @@ class Simulator:
         blocks, lanes = np.divmod(rows, self._lanes)
         homes = self._homes[blocks, :, lanes]
         contexts = homes[:, TIME] * self.model.n_levels + homes[:, LEVEL]
-        last_draws = self.model.draws[homes[:, DRAW]] if self._observe_last_draw else None
-        return observe(self.model, self._beliefs[blocks, :, lanes], contexts, last_draws)
+        seen = Seen(self._beliefs[blocks, :, lanes], contexts, self.model.draws[homes[:, DRAW]])
+        return self._options.observations(self.model, seen, self._variation.scaled_values[blocks, :, lanes])
 
     def levels(self) -> np.ndarray:
         """The renewable level of the slot that each household is about to play."""
@@ -135,6 +140,17 @@ class Simulator:
             belief=self._beliefs[block, :, lane].reshape(-1, self.model.n_demands),
             battery=home[BATTERY],
             demand_index=home[DEMAND],
+        )
+
+    def _option_tables(self) -> dynamics.OptionTables | None:
+        if not self._options.keywords():
+            return None
+        return dynamics.OptionTables(
+            takes_logits=self._options.action_form == "logits",
+            shows_readings=self._options.observe == "readings",
+            logit_terms=logit_terms(self.model),
+            scratch=aligned_zeros(logit_count(self.model) + 1, self._lanes),
+            variation=self._variation,
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from smgym.envs.base import RENDER_FPS, SmartMeterBase
 from smgym.envs.callers import callers_of
 from smgym.envs.dynamics import ENERGIES, FIGURES
+from smgym.model.options import EnvOptions, Ranges
 from smgym.model.scenario import ScenarioLike
 from smgym.support import checks
 
@@ -58,6 +59,10 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
 
     - `scenario`: a `Scenario`, an env id or the path of a TOML file. By default the paper's example.
     - Any field of `Scenario`, which overrides that of `scenario`.
+    - `action_form`: `"logits"` takes a short action in `Box(-4, 4)`, whose softmax is the kernel.
+    - `observe`: `"readings"` shows the previous draw, one-hot, in place of the belief.
+    - `vary`: ranges such as `{"recharge_prob": (0.1, 0.9)}`, from which each episode draws these fields uniformly.
+      The observation ends with their values, from 0 at the low end to 1 at the high.
     - `observe_last_draw`: append the previous draw to the observation.
     - `reset_info`: make `reset` return the keys of a step's `info`, all 0, as recorders such as Minari need.
     - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
@@ -69,12 +74,15 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
         self,
         scenario: ScenarioLike = None,
         *,
+        action_form: str = "kernel",
+        observe: str = "belief",
+        vary: Ranges | None = None,
         observe_last_draw: bool = False,
         reset_info: bool = False,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        super().__init__(1, scenario, fields, observe_last_draw, render_mode)
+        super().__init__(1, scenario, fields, EnvOptions(action_form, observe, vary, observe_last_draw), render_mode)
         self._observation_space: gym.Space[np.ndarray] = self._simulator.observation_space
         self._action_space: gym.Space[np.ndarray] = self._simulator.action_space
         self._reset_info = _NO_SLOT if checks.flag("reset_info", reset_info) else {}

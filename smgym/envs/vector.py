@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from smgym.envs.autoreset import checked_limit, checked_mask, checked_mode, final_keys
 from smgym.envs.base import EPISODE_STEPS, RENDER_FPS, SmartMeterBase
 from smgym.envs.simulator import RECORD_KEYS, read_record
+from smgym.model.options import EnvOptions, Ranges
 from smgym.model.scenario import ScenarioLike
 from smgym.support import checks
 
@@ -26,7 +27,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
 
     Args:
         num_envs: How many.
-        scenario, observe_last_draw, fields: As for `SmartMeterEnv`.
+        scenario, action_form, observe, vary, observe_last_draw, fields: As for `SmartMeterEnv`.
         max_episode_steps: As for `gym.make`: 200 by default, and -1 for no limit.
         autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
         render_mode: `"rgb_array"` or `"ansi"`.
@@ -45,6 +46,9 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         *,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        action_form: str = "kernel",
+        observe: str = "belief",
+        vary: Ranges | None = None,
         observe_last_draw: bool = False,
         render_mode: str | None = None,
         **fields: Any,
@@ -52,13 +56,13 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         self.autoreset_mode = checked_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._limit = checked_limit(max_episode_steps, EPISODE_STEPS)
-        super().__init__(num_envs, scenario, fields, observe_last_draw, render_mode)
+        options = EnvOptions(action_form, observe, vary, observe_last_draw)
+        super().__init__(num_envs, scenario, fields, options, render_mode)
         self.num_envs = self._simulator.count
         self.single_observation_space = self._simulator.observation_space
         self.single_action_space = self._simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._action_shape = (self.num_envs, self._simulator.model.n_actions)
         self._ended = np.zeros(self.num_envs, bool)
         self._seeded_by: np.random.Generator | None = None
 
@@ -90,7 +94,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         played, record = ~self._ended, households.new_record()
         ended = np.count_nonzero(self._ended)
         if not ended:
-            observations = households.step(actions, self._action_shape, record)
+            observations = households.step(actions, households.actions_shape, record)
         elif mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
         else:

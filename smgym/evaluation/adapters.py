@@ -6,30 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from smgym.evaluation.agent import Agent, check_fits, check_is_agent
+from smgym.evaluation.agent import Agent, BeliefAgent, check_fits, check_is_agent
+from smgym.evaluation.env_options import OptionsAgent, check_agreement, in_plain_env, stated_options
 from smgym.evaluation.rules import INPUTS, RuleAgent, inputs_of
 from smgym.evaluation.trained_models import Unwrapped, own_scenario
 from smgym.evaluation.training import is_trained_model
+from smgym.evaluation.windows import WindowAgent
+from smgym.model.options import EnvOptions, Ranges
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario
 from smgym.support.warn import warn
 
 AgentLike = Agent | Callable[..., Any]
 
 
-def as_agent(agent: AgentLike, scenario: ScenarioLike = None, *, vec_normalize: Any = None) -> Agent:
+def as_agent(
+    agent: AgentLike,
+    scenario: ScenarioLike = None,
+    *,
+    vec_normalize: Any = None,
+    action_form: str | None = None,
+    observe: str | None = None,
+    vary: Ranges | None = None,
+    window: int | None = None,
+) -> Agent:
     """An agent whose `predict` takes the plain env's observations and returns its actions.
 
     Args:
         agent: Anything that `evaluate` takes.
-        scenario: As for `evaluate`.
+        scenario, action_form, observe, vary, window: As for `evaluate`.
         vec_normalize: For a Stable-Baselines3 model that was trained under `VecNormalize`: the path of the file that
             `VecNormalize.save` wrote, in which nothing is executed; or the `VecNormalize` itself.
     """
-    return plain_agent(agent, scenario, vec_normalize=vec_normalize)[0]
+    options = {"action_form": action_form, "observe": observe, "vary": vary}
+    return plain_agent(agent, scenario, vec_normalize=vec_normalize, window=window, **options)[0]
 
 
 def plain_agent(
-    agent: AgentLike, scenario: ScenarioLike = None, *, vec_normalize: Any = None, solved: Scenario | None = None
+    agent: AgentLike,
+    scenario: ScenarioLike = None,
+    *,
+    vec_normalize: Any = None,
+    solved: Scenario | None = None,
+    window: int | None = None,
+    **options: Any,
 ) -> tuple[Agent, Scenario]:
     """`as_agent`, with the scenario. If neither caller nor agent names one, it warns and takes `solved` if given."""
     agent = _owner(agent)
@@ -42,17 +61,35 @@ def plain_agent(
     if vec_normalize is not None and not is_trained_model(agent):
         raise ValueError(f"vec_normalize is for a Stable-Baselines3 model, and {type(agent).__name__} is not one")
     check_fits(agent, scenario)
-    if hasattr(agent, "predict"):
-        return (Unwrapped(agent, scenario, vec_normalize) if is_trained_model(agent) else agent), scenario
-    return (RuleAgent if inputs_of(agent) else _FunctionAgent)(agent, scenario), scenario
+    return _adapted(agent, scenario, stated_options(agent, options), window, vec_normalize), scenario
 
 
-def as_chooser(chooser: AgentLike, scenario: Scenario) -> Agent:
+def as_chooser(chooser: AgentLike, scenario: Scenario, stated: dict[str, Any]) -> Agent:
     """As `as_agent`, for one that chooses from a menu which the caller holds."""
     chooser = _owner(chooser)
     if is_trained_model(chooser):
-        return Unwrapped(chooser, scenario, keep_choices=True)
+        return Unwrapped(chooser, scenario, stated, keep_choices=True)
     return chooser if hasattr(chooser, "predict") else _FunctionAgent(chooser, scenario)
+
+
+def _adapted(agent: Any, scenario: Scenario, stated: dict[str, Any], window: int | None, vec_normalize: Any) -> Agent:
+    if is_trained_model(agent):
+        unwrapped = Unwrapped(agent, scenario, stated, window, vec_normalize)
+        return in_plain_env(unwrapped, scenario, unwrapped.options)
+    if not hasattr(agent, "predict") and inputs_of(agent):  # a rule sees the true state, whatever the options
+        return RuleAgent(agent, scenario)
+    if isinstance(agent, OptionsAgent | BeliefAgent | Unwrapped) and window is not None:
+        raise ValueError("this agent plays the plain env already, so it takes no window")
+    if isinstance(agent, OptionsAgent):  # it must be shown this scenario's values of the varied fields
+        check_agreement(stated, agent.options)
+        return in_plain_env(agent.agent, scenario, agent.options)
+    if isinstance(agent, BeliefAgent | Unwrapped) and not isinstance(agent, RuleAgent):
+        check_agreement(stated, EnvOptions())
+    if isinstance(agent, BeliefAgent | Unwrapped):
+        return agent
+    options = EnvOptions(observe_last_draw=bool(getattr(agent, "observe_last_draw", False)), **stated)
+    agent = agent if hasattr(agent, "predict") else _FunctionAgent(agent, scenario)
+    return in_plain_env(agent if window is None else WindowAgent(agent, window), scenario, options)
 
 
 def _owner(agent: Any) -> Any:

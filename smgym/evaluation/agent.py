@@ -55,6 +55,16 @@ class BeliefAgent(ABC):
         """New float32 actions `[row, parameter]`, and the next memory."""
 
 
+def action_and_state(
+    agent: Agent, observations: np.ndarray, state: Any, episode_starts: np.ndarray | None, deterministic: bool
+) -> tuple[Any, Any]:
+    """Call the agent's `predict`, and refuse an answer that is not a pair."""
+    answer = agent.predict(observations, state=state, episode_start=episode_starts, deterministic=deterministic)
+    if not isinstance(answer, tuple) or len(answer) != 2:
+        raise ValueError("the agent's predict must return a pair: (actions, state)")
+    return answer
+
+
 def check_fits(agent: Any, scenario: Scenario) -> None:
     """Refuse what is no agent, or one made for a scenario whose observations or actions mean something else."""
     check_is_agent(agent)

@@ -6,8 +6,9 @@ where smgym is not installed.
 
 import functools
 import json
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
+from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, as_scenario
 
 LABEL = "smgym_label"
@@ -19,16 +20,18 @@ class Label(TypedDict):
     scenario: str  # its fields in JSON, which is quick to copy and to compare
     privacy_weight: float | None  # that of the learner's reward; None if it is not known
     observe_last_draw: bool
+    options: NotRequired[str]  # `EnvOptions.keywords` in JSON; earlier releases wrote none
     wrappers: dict[str, str]  # by name, what each one may change: see `wrappers.py`
     several_scenarios: bool  # whether the learner has also met another scenario
 
 
-def new_label(scenario: Scenario, privacy_weight: float | None, observe_last_draw: bool) -> Label:
+def new_label(scenario: Scenario, privacy_weight: float | None, options: EnvOptions) -> Label:
     return Label(
         format_version=_FORMAT_VERSION,
         scenario=json.dumps(scenario.to_dict()),
         privacy_weight=privacy_weight,
-        observe_last_draw=observe_last_draw,
+        observe_last_draw=options.observe_last_draw,
+        options=json.dumps(options.keywords()),
         wrappers={},
         several_scenarios=False,
     )
@@ -42,6 +45,10 @@ def label_on(*spaces: Any) -> Label | None:
 
 def same_problem(first: Label, second: Label) -> bool:
     return (first["scenario"], first["privacy_weight"]) == (second["scenario"], second["privacy_weight"])
+
+
+def options_of(label: Label) -> EnvOptions:
+    return EnvOptions(observe_last_draw=label["observe_last_draw"], **json.loads(label.get("options", "{}")))
 
 
 def scenario_of(label: Label) -> Scenario:

@@ -9,6 +9,7 @@ from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.evaluation.lower_bounds import Certified, bound_value, check_bound, scenario_of_solution
 from smgym.evaluation.renewal import estimate_by_renewal, renewal_applies
 from smgym.evaluation.rollouts import estimate_by_rollouts
+from smgym.model.options import Ranges
 from smgym.model.scenario import ScenarioLike, model_of
 from smgym.support import checks
 from smgym.support.warn import warn
@@ -45,6 +46,10 @@ def evaluate(
     lower: float | Certified | None = None,
     seed: int = 0,
     effort: float = 1.0,
+    action_form: str | None = None,
+    observe: str | None = None,
+    vary: Ranges | None = None,
+    window: int | None = None,
 ) -> Evaluation:
     """Score an agent in the long run. Where that rests on an assumption, a `RuntimeWarning` names it.
 
@@ -57,12 +62,17 @@ def evaluate(
         lower: What regret is measured from: the `Solution` of `smgym.baselines.solve(scenario)`, or a number.
         seed: One seed gives one result.
         effort: Multiplies the number of beliefs that are followed, and so the time. From 0.01 to 100.
+        action_form, observe, vary: The options of the env that the agent plays. By default those that a
+            Stable-Baselines3 model was trained with, or the agent's attributes of these names. With `vary`, the
+            agent is shown the values that `scenario` has.
+        window: Show the agent this many of the latest observations, as `VecFrameStack` does.
     """
     from scipy.special import stdtrit
 
     effort = checks.number("effort", effort, 0.01, 100)
     bound = None if lower is None else bound_value(lower)
-    agent, scenario = plain_agent(agent, scenario, solved=scenario_of_solution(lower))
+    options = {"action_form": action_form, "observe": observe, "vary": vary}
+    agent, scenario = plain_agent(agent, scenario, solved=scenario_of_solution(lower), window=window, **options)
     check_bound(lower, scenario)
     model, rng = model_of(scenario), np.random.default_rng(checks.seed(seed))
     by_renewal = renewal_applies(agent, model, rng)

@@ -23,8 +23,8 @@ class Statistics(NamedTuple):
         return np.clip((observation - self.mean) / self.deviation, -self.clip, self.clip).astype(np.float32)
 
 
-def read_statistics(path: PathLike, size: int) -> Statistics | None:
-    """Those of observations of `size` numbers in a file from `VecNormalize.save`. None if only rewards were scaled."""
+def read_statistics(path: PathLike, *sizes: int) -> Statistics | None:
+    """Those of observations of one of `sizes` in a file from `VecNormalize.save`. None if only rewards were scaled."""
     data = check_readable(path, "VecNormalize file", MAX_BYTES).read_bytes()
     try:
         # Listing the opcodes checks each stated length before anything is allocated for it.
@@ -39,8 +39,8 @@ def read_statistics(path: PathLike, size: int) -> Statistics | None:
             raise ValueError
     except Exception:  # a damaged pickle raises errors of every kind
         raise ValueError(f"{path} is damaged, or was not written by VecNormalize.save") from None
-    if len(mean) != size:
-        raise ValueError(f"{path} is for observations of {len(mean)} numbers, and the model's have {size}")
+    if len(mean) not in sizes:
+        raise ValueError(f"{path} is for observations of {len(mean)} numbers, and the model's have {sizes[0]}")
     return Statistics(mean, np.sqrt(variance + epsilon), clip)
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from smgym.evaluation.agent import Agent
+from smgym.evaluation.agent import Agent, action_and_state
 from smgym.model import belief
 from smgym.model.actions import checked_actions
 from smgym.model.observations import observe
@@ -32,12 +32,9 @@ def ask(
     agent: Agent, model: Model, observations: np.ndarray, state: Any, episode_start: bool
 ) -> tuple[np.ndarray, Any]:
     """The agent's checked actions and next memory."""
-    starts = np.full(len(observations), episode_start)
-    answer = agent.predict(observations, state=state, episode_start=starts, deterministic=True)
-    if not isinstance(answer, tuple) or len(answer) != 2:
-        raise ValueError("the agent's predict must return a pair: (actions, state)")
+    actions, state = action_and_state(agent, observations, state, np.full(len(observations), episode_start), True)
     try:
-        return checked_actions(model, answer[0], (len(observations),)), answer[1]
+        return checked_actions(actions, (len(observations), model.n_actions)), state
     except ValueError as error:
         raise ValueError(f"the agent was given a batch of {len(observations)} observations: {error}") from None
 

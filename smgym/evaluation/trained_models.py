@@ -1,17 +1,21 @@
 """Stable-Baselines3's models as agents of the plain env: what stood between the two is undone, or named."""
 
+import math
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from smgym.evaluation.agent import check_shape
-from smgym.evaluation.labels import scenario_of
+from smgym.evaluation.agent import Agent, check_shape
+from smgym.evaluation.env_options import check_agreement
+from smgym.evaluation.labels import options_of, scenario_of
 from smgym.evaluation.normalization import read_statistics
 from smgym.evaluation.training import Training, is_algorithm, is_trained_model
-from smgym.evaluation.wrappers import ACTIONS
+from smgym.evaluation.windows import WindowAgent, checked_window
+from smgym.evaluation.wrappers import ACTIONS, WINDOW_OF_COPIES, WINDOW_OF_ZEROS, WINDOWS
 from smgym.model.observations import observation_size
+from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, model_of
 from smgym.support import checks
 from smgym.support.warn import warn
@@ -29,35 +33,47 @@ def own_scenario(agent: Any) -> Scenario | None:
 
 
 class Unwrapped:
-    """A model that does for itself what `VecNormalize` and a menu of actions did in training.
+    """A model that does for itself what `VecNormalize`, a frame stack and a menu of actions did in training.
 
-    With `keep_choices`, discrete actions stay as they are, for a caller that has the menu.
+    It plays the env that has its `options`. With `keep_choices`, discrete actions stay as they are, for a caller that
+    has the menu.
     """
 
-    def __init__(self, model: Any, scenario: Scenario, vec_normalize: Any = None, keep_choices: bool = False) -> None:
-        self._model, self.scenario, training = model, scenario, Training(model)
-        self.forgets_at_recharge = getattr(model, "forgets_at_recharge", False)
-        self.observe_last_draw = _observes_last_draw(model, scenario, training)
-        changes, tables = training.changes(), model_of(scenario)
-        size = observation_size(tables, self.observe_last_draw)
-        _check_space("observation", model.observation_space, spaces.Box(0, 1, (size,)))
+    def __init__(
+        self,
+        model: Any,
+        scenario: Scenario,
+        stated: dict[str, Any],
+        window: int | None = None,
+        vec_normalize: Any = None,
+        keep_choices: bool = False,
+    ) -> None:
+        self.scenario, training, tables = scenario, Training(model), model_of(scenario)
+        self.options = options = _options_of(model, scenario, training, stated, window)
+        self.observe_last_draw = options.observe_last_draw
+        changes, size = training.changes(), options.observation_size(tables)
+        window, padding = _take_window(changes, model.observation_space, size, window)
+        self.forgets_at_recharge = getattr(model, "forgets_at_recharge", False) and window == 1
+        shapes = [(window * size,), (window, size)] if padding else [(size,)]
+        shape = model.observation_space.shape if model.observation_space.shape in shapes else shapes[0]
+        _check_space("observation", model.observation_space, spaces.Box(0, 1, shape))
 
-        self._menu = None
+        menu = None
         if not isinstance(model.action_space, spaces.Discrete):
-            _check_space("action", model.action_space, spaces.Box(-1, 1, (tables.n_actions,)))
+            _check_space("action", model.action_space, options.action_space(tables))
         else:
-            self._menu = None if keep_choices else _menu_of(model, training)
+            menu = None if keep_choices else _menu_of(model, training)
             if len(menus := [name for name in changes if changes[name] == ACTIONS]) == 1:
                 del changes[menus[0]]
         for label in training.labels[:1]:
             check_shape(scenario_of(label), scenario)
 
-        last_seen_is_plain = _is_plain(getattr(model, "_last_obs", None), tables.n_states)
+        last_seen_is_plain = _is_plain(getattr(model, "_last_obs", None), size, options.distribution_size(tables))
         if vec_normalize is None:
-            self._normalizer = _own_normalizer(model, last_seen_is_plain)
+            normalizer = _own_normalizer(model, last_seen_is_plain)
         else:
-            self._normalizer = _given_normalizer(model, vec_normalize, size, last_seen_is_plain)
-        if last_seen_is_plain is False and self._normalizer is None and not changes:
+            normalizer = _given_normalizer(model, vec_normalize, (window * size, size), last_seen_is_plain)
+        if last_seen_is_plain is False and normalizer is None and not changes:
             changes = {"a wrapper": "observations"}
         if changes:
             listed = "; ".join(f"{name} may change the {change}" for name, change in changes.items())
@@ -66,26 +82,72 @@ class Unwrapped:
                 "if not, set smgym_neutral = True in the wrapper's class before training"
             )
 
+        if not padding:
+            self._agent: Agent = _Policy(model, normalizer, menu)
+        elif normalizer is not None and _statistics_shape(normalizer) == (size,):  # it was inside the frame stack
+            stack = WindowAgent(_Policy(model, None, menu, shape), window, padding == WINDOW_OF_COPIES)
+            self._agent = _Policy(stack, normalizer, None)
+        else:
+            self._agent = WindowAgent(_Policy(model, normalizer, menu, shape), window, padding == WINDOW_OF_COPIES)
+
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
-        if self._normalizer is not None:
-            observation = self._normalizer.normalize_obs(observation)
-        actions, state = self._model.predict(
+        return self._agent.predict(observation, state, episode_start, deterministic)
+
+
+class _Policy(NamedTuple):
+    """A _Policy normalises observations for a model, and looks its choices up in a menu."""
+
+    model: Any
+    normalizer: Any
+    menu: np.ndarray | None
+    window_shape: tuple[int, ...] | None = None
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        if self.normalizer is not None:
+            if self.window_shape:
+                observation = observation.reshape(-1, *_statistics_shape(self.normalizer))
+            observation = self.normalizer.normalize_obs(observation)
+        if self.window_shape:
+            observation = observation.reshape(-1, *self.window_shape)
+        actions, state = self.model.predict(
             observation, state=state, episode_start=episode_start, deterministic=deterministic
         )
-        return (actions if self._menu is None else self._menu[actions]), state
+        return (actions if self.menu is None else self.menu[actions]), state
 
 
-def _observes_last_draw(model: Any, scenario: Scenario, training: Training) -> bool:
+def _options_of(
+    model: Any, scenario: Scenario, training: Training, stated: dict[str, Any], window: int | None
+) -> EnvOptions:
+    """Return the options that the model was trained with, which its labels tell if it has any."""
     if training.labels:
-        return training.labels[0]["observe_last_draw"]
-    if hasattr(model, "observe_last_draw"):
-        return bool(model.observe_last_draw)
+        options = options_of(training.labels[0])
+        if any(repr(options_of(label)) != repr(options) for label in training.labels):
+            raise ValueError("the model has met envs whose options differ, so it is not known what it should be shown")
+        check_agreement(stated, options)
+        return options
+    if hasattr(model, "observe_last_draw") or stated or window is not None:
+        return EnvOptions(observe_last_draw=bool(getattr(model, "observe_last_draw", False)), **stated)
     is_longer = model.observation_space.shape == (observation_size(model_of(scenario), last_draw=True),)
     if is_longer:
         warn("the model sees one more number, assumed to be the last draw. Load it with its env to say so")
-    return is_longer
+    return EnvOptions(observe_last_draw=is_longer)
+
+
+def _take_window(changes: dict[str, str], space: Any, size: int, given: int | None) -> tuple[int, str | None]:
+    """Return the length and the kind of the model's window, if it has one, and take its wrapper out of `changes`."""
+    stacks = [name for name in changes if changes[name] in WINDOWS]
+    kind = changes.pop(stacks[0]) if len(stacks) == 1 else None
+    if given is not None:
+        return checked_window(given), kind or WINDOW_OF_ZEROS
+    return (max(math.prod(space.shape or ()) // size, 1) if kind else 1), kind
+
+
+def _statistics_shape(normalizer: Any) -> tuple[int, ...]:
+    return getattr(normalizer, "obs_rms", normalizer).mean.shape
 
 
 def _check_space(name: str, space: Any, plain: spaces.Box) -> None:
@@ -106,17 +168,17 @@ def _menu_of(model: Any, training: Training) -> np.ndarray:
     return np.array([training.env.env_method("action", index, indices=0)[0] for index in range(model.action_space.n)])
 
 
-def _is_plain(observations: Any, n_states: int) -> bool | None:
-    """Whether a batch of observations starts with beliefs. None if there is no batch."""
+def _is_plain(observations: Any, size: int, distribution_size: int) -> bool | None:
+    """Whether the latest `size` numbers of each row start with a distribution. None if there is no batch."""
     if not isinstance(observations, np.ndarray):
         return None
-    beliefs = observations[:, :n_states]
+    beliefs = observations.reshape(len(observations), -1)[:, -size:][:, :distribution_size]
     return bool((beliefs >= 0).all() and (abs(beliefs.sum(axis=1) - 1) < _BELIEF_ROUNDING).all())
 
 
-def _given_normalizer(model: Any, given: Any, size: int, last_seen_is_plain: bool | None) -> Any:
+def _given_normalizer(model: Any, given: Any, sizes: tuple[int, ...], last_seen_is_plain: bool | None) -> Any:
     if isinstance(given, str | os.PathLike):
-        normalizer = read_statistics(given, size)
+        normalizer = read_statistics(given, *sizes)
     elif hasattr(given, "normalize_obs"):
         normalizer = given if given.norm_obs else None
     else:

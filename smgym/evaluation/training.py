@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from smgym.evaluation.labels import LABEL, Label, label_on, same_problem, scenario_of
+from smgym.evaluation.labels import LABEL, Label, label_on, options_of, same_problem, scenario_of
 from smgym.evaluation.lower_bounds import differences
 from smgym.evaluation.wrappers import changes_by
 from smgym.model.scenario import Scenario
@@ -60,6 +60,9 @@ class Training:
         elif kept and not same_problem(kept, label) and not kept["several_scenarios"]:
             changed = differences(scenario_of(kept), scenario)
             doubt = f"the model was made with another scenario than its env has ({changed}), so the env's"
+        elif varied := options_of(label).vary:
+            values = ", ".join(f"{name} {getattr(scenario, name):g}" for name in varied)
+            doubt = f"the model was trained with vary, so {values}"
         elif not self._live and label["several_scenarios"]:
             doubt = f"the model was trained on several scenarios, so {_named(scenario)}"
         else:

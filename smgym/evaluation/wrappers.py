@@ -7,6 +7,9 @@ from typing import Any
 import gymnasium as gym
 
 OBSERVATIONS, ACTIONS, ANYTHING = "observations", "actions", "observations, actions or rewards"
+# Frame stacks, by what fills the window before an episode's start. The evaluator does what they did.
+WINDOW_OF_ZEROS, WINDOW_OF_COPIES = "observations, to a window after zeros", "observations, to a window after copies"
+WINDOWS = (WINDOW_OF_ZEROS, WINDOW_OF_COPIES)
 
 _METHODS = {"step", "reset", "step_async", "step_wait", "observation", "action"}
 # These hand on observations and actions as they are. VecNormalize does not, and `trained_models.py` sees to it.
@@ -32,7 +35,13 @@ _NEUTRAL = {
 
 def changes_by(layers: Iterable[Any]) -> dict[str, str]:
     """For each of these envs and wrappers that may change what a learner sees or does, its name and what."""
-    return {type(layer).__name__: change for layer in layers if (change := _change_by(type(layer)))}  # type: ignore[arg-type]
+    changes: dict[str, str] = {}
+    for layer in layers:
+        kind: type = type(layer)
+        if change := _window_of(layer) or _change_by(kind):
+            is_second_window = change in WINDOWS and kind.__name__ in changes
+            changes[kind.__name__] = OBSERVATIONS if is_second_window else change
+    return changes
 
 
 def is_known_neutral(kind: type) -> bool:
@@ -55,6 +64,14 @@ def linear_weight(layers: Iterable[Any]) -> float | None:
         if isinstance(layer, gym.RewardWrapper) or changes_by([layer]):
             break
     return None
+
+
+def _window_of(layer: Any) -> str | None:
+    if type(layer) is gym.wrappers.FrameStackObservation:
+        padding = getattr(layer, "padding_type", "")  # its constructor asks for the spaces before it sets this
+        return {"zero": WINDOW_OF_ZEROS, "reset": WINDOW_OF_COPIES}.get(padding)
+    is_vector_stack = type(layer).__name__ == "VecFrameStack" and type(layer).__module__.startswith("stable_baselines3")
+    return WINDOW_OF_ZEROS if is_vector_stack else None
 
 
 @functools.lru_cache(maxsize=256)

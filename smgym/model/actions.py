@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from smgym.model.blocks import CHOICES, packed
+from smgym.model.logits import logit_count, moves_from_logit_actions
 from smgym.model.tables import Model
 from smgym.support import checks
 from smgym.support.jit import compiled, compiled_in_place
@@ -58,28 +59,27 @@ def moves_from_actions(model: Model, actions: np.ndarray, levels: np.ndarray) ->
     return kernels.T * model.feasible[levels]
 
 
-def checked_actions(model: Model, action: Any, batch: tuple[int, ...] = ()) -> np.ndarray:
-    """`action` as a contiguous float array of shape `batch + (n_actions,)`, with no NaN."""
+def checked_actions(action: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """`action` as a contiguous float array of `shape`, with no NaN."""
     try:
         array = np.asarray(action, dtype=float, order="C")
     except (TypeError, ValueError):
         raise ValueError("an action must be an array of numbers") from None
-    if array.shape != (*batch, model.n_actions):
-        raise ValueError(f"the action must have shape {(*batch, model.n_actions)}, not {array.shape}")
+    if array.shape != shape:
+        raise ValueError(f"the action must have shape {shape}, not {array.shape}")
     if np.isnan(array).any():
         raise ValueError("the action contains NaN")
     return array
 
 
-def kernel_from_action(model: Model, action: Any, level: int | None = None) -> np.ndarray:
+def kernel_from_action(model: Model, action: Any, level: int | None = None, logits: bool = False) -> np.ndarray:
     """The kernel `[battery, demand, draw]` that one action stands for, at a renewable level if that matters."""
     if level is None and not model.feasible.all():
         raise ValueError("give the renewable level: in this scenario the feasible draws depend on it")
     levels = np.array([0 if level is None else _checked_level(model, level)])
     kernel = np.zeros((model.n_states, model.n_draws))
-    kernel[model.move_state, model.move_draw] = moves_from_actions(model, checked_actions(model, action)[None], levels)[
-        0
-    ]
+    size, to_moves = (logit_count(model), moves_from_logit_actions) if logits else (model.n_actions, moves_from_actions)
+    kernel[model.move_state, model.move_draw] = to_moves(model, checked_actions(action, (size,))[None], levels)[0]
     return kernel.reshape(model.capacity + 1, model.n_demands, model.n_draws)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 from stable_baselines3 import A2C, DQN
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecFrameStack, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecMonitor
 
 from smgym import Scenario, as_agent
 from smgym.agents import SmartMeterVecEnv
@@ -114,9 +114,8 @@ def test_envs_in_other_processes_tell_their_scenario_and_wrappers_even_when_clos
     [
         (lambda: wrappers.RescaleAction(make(), 0, 1), "action"),
         (lambda: wrappers.NormalizeObservation(make()), "observation"),
-        (lambda: wrappers.FrameStackObservation(make(), 2), "observation"),
         (lambda: wrappers.TimeAwareObservation(make(), normalize_time=True), "observation"),
-        (lambda: VecFrameStack(DummyVecEnv([make]), 2), "observation"),
+        (lambda: wrappers.FrameStackObservation(make(), 2, padding_type=np.ones(7, np.float32)), "observation"),
     ],
 )
 def test_a_changed_space_is_refused_before_and_after_saving(env, changed):
