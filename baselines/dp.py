@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from smgym.baselines.node_policy import NodePolicy
-from smgym.baselines.solver import close_gap
 from smgym.baselines.solver.budget import Budget
 from smgym.baselines.solver.cost_only import privacy_is_negligible
 from smgym.baselines.solver.problem import MAX_BYTES, Problem, problem_of
+from smgym.baselines.solver.search import close_gap
 from smgym.baselines.solver.team import thread_count
 from smgym.evaluation.agent import BeliefAgent, Memory
 from smgym.evaluation.long_run import evaluate

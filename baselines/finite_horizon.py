@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.baselines.node_policy import NodePolicy
-from smgym.baselines.solver import close_gap
 from smgym.baselines.solver.budget import Budget
 from smgym.baselines.solver.certificate import Certificate
 from smgym.baselines.solver.problem import Problem, problem_of, problem_with
+from smgym.baselines.solver.search import close_gap
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.model.tables import Model
 from smgym.support import checks

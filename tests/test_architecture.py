@@ -1,52 +1,104 @@
 """Imports run one way, and the installed tree holds everything."""
 
-import ast
+import importlib.metadata
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-LAYERS = {
-    "support": 0,
-    "reader": 1,
-    "jobs": 1,
-    "model": 1,
-    "scenario": 1,
-    "evaluation": 2,
-    "envs": 3,
-    "baselines": 4,
-    "agents": 5,
+from tests.imports import ROOT, SOURCES, cycles, imported_names, imports_of, installed_name, read_sources
+
+# Each imports only from earlier lines. What is not listed, such as `smgym/__init__.py`, stands above them all.
+LAYERS = [
+    {"_version"},
+    {"support"},
+    {"jobs", "model", "reader"},
+    {"evaluation", "functional", "scenario"},
+    {"envs"},
+    {"baselines"},
+    {"agents"},
+    {"meters"},
+    {"experiments"},
+    {"cli"},
+]
+BEING_REMOVED = {
+    ("smgym.experiments.suite.certify", "smgym.__init__"),
+    ("smgym.envs.registration", "smgym.envs.__init__"),
+    ("smgym.envs.registration", "smgym.experiments.pareto"),
+    ("smgym.envs.registration", "smgym.meters.env.__init__"),
+    ("smgym.meters.fitting.household", "smgym.meters.controllers.online"),
+    ("smgym.model.slot", "smgym.model.scenario"),
+    ("smgym.model.tables", "smgym.model.scenario"),
+    ("smgym.reader.energy.grid", "smgym.reader.guess.stamps"),
+    ("smgym.reader.energy.grid", "smgym.reader.guess.units"),
 }
-LAYERS |= {"experiments": 6, "meters": 6, "cli": 7}
-SOURCES = sorted(path for folder in ("smgym", "agents", "baselines") for path in (ROOT / folder).rglob("*.py"))
 
 
-def installed_name(path):
-    parts = path.relative_to(ROOT).parts
-    return parts if parts[0] == "smgym" else ("smgym", *parts)
+@pytest.fixture(scope="module")
+def imports():
+    return imports_of(read_sources()) - BEING_REMOVED
 
 
-def imported_packages(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = [(prefix + alias.name).split(".") for alias in node.names]
-            yield from (name[1] for name in names if name[0] == "smgym" and len(name) > 1)
+def test_imports_run_one_way(imports):
+    def layer(part):
+        return next((height for height, parts in enumerate(LAYERS) if part in parts), len(LAYERS))
+
+    def runs_down(own, other):
+        return own == other or layer(own) > layer(other) or layer(own) == len(LAYERS)
+
+    assert [pair for pair in sorted(imports) if not runs_down(*(file.split(".")[1] for file in pair))] == []
 
 
-def test_imports_run_one_way():
-    entry_points = {ROOT / "smgym" / "__init__.py", ROOT / "smgym" / "__main__.py"}
-    upward = [
-        (str(path.relative_to(ROOT)), imported)
-        for path in set(SOURCES) - entry_points
-        for imported in imported_packages(path)
-        if LAYERS.get(imported, 0) > LAYERS.get(installed_name(path)[1].removesuffix(".py"), 0)
-    ]
-    assert upward == []
+def test_no_files_or_sub_packages_import_each_other(imports):
+    assert cycles(imports) == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "def late():\n    from smgym.a import one",
+        "if TYPE_CHECKING:\n    from ..a.one import Thing",
+        "register('smgym.a.one:Env')",
+        "import_module('smgym.a.one')",
+        "import smgym.a.two",
+    ],
+)
+def test_every_way_of_importing_is_seen(text):
+    sources = {"smgym.a.one": "import smgym.b.one", "smgym.a.two": "", "smgym.b.one": ""}
+    assert cycles(imports_of(sources)) == []
+    assert cycles(imports_of(sources | {"smgym.b.one": text})) == [("smgym.a", "smgym.b")]
+
+
+def test_a_package_that_holds_code_is_imported_with_its_files():
+    sources = {
+        "smgym.__init__": "from smgym import one\ndef run(): ...",
+        "smgym.one": "from . import two",
+        "smgym.two": "",
+    }
+    assert cycles(imports_of(sources)) == [("smgym.__init__", "smgym.one")]
+
+
+def test_every_imported_package_is_declared_and_numba_is_capped():
+    def plain(requirement):
+        return re.sub(r"[_.]", "-", re.match(r"[\w.-]+", requirement)[0].lower())
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [line for name, lines in project["optional-dependencies"].items() if name != "dev" for line in lines]
+    declared = {plain(line): line for line in (*project["dependencies"], *extras)}
+    declared["distributed"] = declared["dask"]  # as its extra
+    imported = {name.partition(".")[0] for source in read_sources().items() for name in imported_names(*source)}
+    providers = importlib.metadata.packages_distributions()
+    third_party = imported - sys.stdlib_module_names - {"smgym"}
+    assert {
+        name for name in third_party if declared.keys().isdisjoint(map(plain, providers.get(name, [name])))
+    } == set()
+    assert "<" in declared["numba"]
+    assert "<" in declared["llvmlite"]
 
 
 @pytest.fixture(scope="module")

@@ -17,36 +17,3 @@ The bounds differ by what merging histories into one node loses, so the graph is
 
 `search.py` is the schedule. `passes.py` does the arithmetic, on several nodes at once and on all cores.
 """
-
-from collections.abc import Callable
-
-from smgym.baselines.solver.budget import Budget, Exhausted
-from smgym.baselines.solver.certificate import Certificate
-from smgym.baselines.solver.cost_only import minimise_cost, privacy_is_negligible
-from smgym.baselines.solver.graph import find_support, smallest_graph
-from smgym.baselines.solver.phases import Planner
-from smgym.baselines.solver.problem import Problem
-from smgym.baselines.solver.search import Search
-
-
-def close_gap(
-    problem: Problem,
-    tolerance: float,
-    budget: Budget,
-    on_change: Callable[[Certificate], None] | None = None,
-) -> tuple[Certificate, str]:
-    """The best certificate found, and what stopped the search."""
-    certificate = Certificate(problem, on_change)
-    graph, planner = smallest_graph(problem), Planner(problem, budget)
-    reachable = find_support(problem, graph)[graph.real]
-    try:
-        with budget.team, budget.stopping_on_interrupt():
-            if privacy_is_negligible(problem, tolerance):
-                minimise_cost(planner, reachable, certificate, tolerance)
-            else:
-                Search(planner, reachable, certificate, tolerance).run()
-    except Exhausted as stop:
-        return certificate, str(stop) if certificate.gap > tolerance or str(stop) == "interrupt" else "tolerance"
-    except KeyboardInterrupt:
-        return certificate, "interrupt"
-    return certificate, "tolerance"

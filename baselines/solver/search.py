@@ -7,13 +7,18 @@ The numbers below were tuned on nine scenarios, for the least gap after equal wo
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from smgym.baselines.solver.budget import Budget, Exhausted
 from smgym.baselines.solver.certificate import Certificate
 from smgym.baselines.solver.controller import Controller
+from smgym.baselines.solver.cost_only import minimise_cost, privacy_is_negligible
 from smgym.baselines.solver.descent import Descent
+from smgym.baselines.solver.graph import find_support, smallest_graph
 from smgym.baselines.solver.phases import Planner
+from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.relaxation import Relaxation
 
 # The descent.
@@ -47,6 +52,29 @@ _LEAST_WAIT, _MOST_WAIT = 2, 4  # until the next try, as multiples of the steps 
 _UPPER_STEPS, _UPPER_SHARE = 10, 1 / 12
 _UPPER_PATIENCE = 20
 _WORTHWHILE_GAIN = 0.1  # of the gap
+
+
+def close_gap(
+    problem: Problem,
+    tolerance: float,
+    budget: Budget,
+    on_change: Callable[[Certificate], None] | None = None,
+) -> tuple[Certificate, str]:
+    """The best certificate found, and what stopped the search."""
+    certificate = Certificate(problem, on_change)
+    graph, planner = smallest_graph(problem), Planner(problem, budget)
+    reachable = find_support(problem, graph)[graph.real]
+    try:
+        with budget.team, budget.stopping_on_interrupt():
+            if privacy_is_negligible(problem, tolerance):
+                minimise_cost(planner, reachable, certificate, tolerance)
+            else:
+                Search(planner, reachable, certificate, tolerance).run()
+    except Exhausted as stop:
+        return certificate, str(stop) if certificate.gap > tolerance or str(stop) == "interrupt" else "tolerance"
+    except KeyboardInterrupt:
+        return certificate, "interrupt"
+    return certificate, "tolerance"
 
 
 class Search:

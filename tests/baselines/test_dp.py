@@ -15,9 +15,10 @@ from scipy.stats import entropy
 from smgym import Scenario, evaluate
 from smgym.agents import load_policy
 from smgym.baselines import make_baseline, solve, why_not
-from smgym.baselines.solver import close_gap, phases
+from smgym.baselines.solver import phases
 from smgym.baselines.solver.budget import Budget
 from smgym.baselines.solver.problem import problem_of
+from smgym.baselines.solver.search import close_gap
 from smgym.envs import SmartMeterEnv
 from smgym.evaluation.policy_file import reading_policy, write_policy
 from smgym.model.scenario import model_of
