@@ -11,7 +11,7 @@ A compiled function takes part like this:
 """
 
 import os
-import time
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -21,26 +21,26 @@ from numba import types
 from numba.extending import intrinsic
 
 from smgym.support import checks
+from smgym.support.cores import usable_cores
 from smgym.support.jit import compiled_inline
 
 MAX_THREADS = 1024
 READY_AFTER = 0  # the column of `tasks` that says how many must be done first
 
 # The board's counters each have a cache line.
-_TAKEN, _DONE, _TOTAL, _ABANDONED, _BOARD_SIZE = range(8, 48, 8)
-TASK, _TICKET, _STATE = range(3)
-_IDLE, _WAITING, _WORKING = range(3)
-_SPINS = 200_000  # about a tenth of a millisecond, after which a waiting thread gives up its core
-_FIRST_PAUSE, _LONGEST_PAUSE = 1e-4, 1e-3
+_TAKEN, _DONE, _TOTAL, _BOARD_SIZE = range(8, 40, 8)
+TASK, _IS_WORKING, _AWAITED = range(3)
+_SPINS = 100_000  # about a twentieth of a millisecond, after which a waiting thread sleeps
+_FIRST_PAUSE, _LONGEST_PAUSE = 5e-5, 2e-3
 
 
 def thread_count(threads: int | None) -> int:
-    """By default all the cores that this process may use, or fewer if the usual variables of the environment say so."""
-    if threads is not None:
-        return checks.integer("threads", threads, 1, MAX_THREADS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
-    return max(min([cores, *(int(limit) for limit in limits if limit.isdecimal())]), 1)
+    """Return `threads`, or else what the usual environment variables allow, but no more than the usable cores."""
+    if threads is None:
+        limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+        threads = max(min([MAX_THREADS, *(int(limit) for limit in limits if limit.isdecimal())]), 1)
+    threads = checks.integer("threads", threads, 1, MAX_THREADS)
+    return threads if threads == 1 else min(threads, usable_cores())
 
 
 class Team:
@@ -65,44 +65,47 @@ class Team:
         """
         board = np.zeros(_BOARD_SIZE, np.int64)
         board[_TOTAL] = rounds * len(tasks)
+        has_ended = threading.Event()
 
         def take_part(scratch: np.ndarray) -> None:
-            seat, pause = np.zeros(_BOARD_SIZE, np.int64), 0.0
-            while not board[_ABANDONED]:
-                ticket = seat[_TICKET]
+            seat = np.zeros(_BOARD_SIZE, np.int64)
+            while not has_ended.is_set():
                 function(board, seat, tasks, scratch, *shared)
-                if seat[_STATE] != _WAITING:
-                    return
-                # On a busy machine, the thread that is waited for may itself be waiting for a core.
-                pause = min(2 * pause + _FIRST_PAUSE, _LONGEST_PAUSE) if seat[_TICKET] == ticket else 0.0
-                time.sleep(pause)
+                if board[_DONE] == board[_TOTAL]:
+                    has_ended.set()
+                pause = _FIRST_PAUSE
+                while board[_DONE] < seat[_AWAITED] and not has_ended.wait(pause):
+                    pause = min(2 * pause, _LONGEST_PAUSE)
 
         try:
             for scratch in scratches[1:]:
                 self._helpers.submit(take_part, scratch)
             take_part(scratches[0])
         finally:
-            board[_ABANDONED] = 1
+            has_ended.set()
 
 
 @compiled_inline
 def next_task(board: np.ndarray, seat: np.ndarray, tasks: np.ndarray) -> bool:
-    """Mark the last task done and wait for another. Returns False when all are done, or if the wait is long."""
-    if seat[_STATE] == _WORKING:
+    """Mark the last task done and take another. Return False when all are done, or if the wait is long.
+
+    A task is taken only once it can start, so a thread that sleeps, or has lost its core while waiting, holds up none.
+    """
+    if seat[_IS_WORKING]:
         _count(board, _DONE)
-    if seat[_STATE] != _WAITING:
-        seat[_TICKET] = _count(board, _TAKEN)
-    ticket, needed = seat[_TICKET], board[_TOTAL]
-    is_task = ticket < needed
-    if is_task:
+    seat[_IS_WORKING], spins = False, 0
+    while True:
+        ticket = _read(board, _TAKEN)
         seat[TASK] = ticket % len(tasks)
-        needed = ticket - seat[TASK] + tasks[seat[TASK], READY_AFTER]
-    for _ in range(_SPINS):
-        if _read(board, _DONE) >= needed:
-            seat[_STATE] = _WORKING if is_task else _IDLE
+        is_task = ticket < board[_TOTAL]
+        seat[_AWAITED] = awaited = ticket - seat[TASK] + tasks[seat[TASK], READY_AFTER] if is_task else ticket
+        while _read(board, _DONE) < awaited:
+            spins += 1
+            if spins > _SPINS:
+                return False
+        if not is_task or _count_if(board, _TAKEN, ticket):
+            seat[_IS_WORKING] = is_task
             return is_task
-    seat[_STATE] = _WAITING
-    return False
 
 
 def _counter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -118,6 +121,17 @@ def _count(_: Any, board: Any, index: Any) -> Any:
         return builder.atomic_rmw("add", _counter(context, builder, signature, values), one, "seq_cst")
 
     return types.int64(board, types.intp), emit
+
+
+@intrinsic
+def _count_if(_: Any, board: Any, index: Any, expected: Any) -> Any:
+    """Add one to a counter if it still holds `expected`, and return whether it did."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        counter, following = _counter(context, builder, signature, values), builder.add(values[2], values[2].type(1))
+        return builder.extract_value(builder.cmpxchg(counter, values[2], following, "seq_cst", "seq_cst"), 1)
+
+    return types.boolean(board, types.intp, types.int64), emit
 
 
 @intrinsic

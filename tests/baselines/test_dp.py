@@ -112,6 +112,7 @@ def test_bounds_hold_wherever_the_solver_stops(first_seed):
 def test_the_number_of_threads_changes_nothing(scenario, monkeypatch):
     monkeypatch.setattr(phases, "_LEAST_TASK_WORK", 100)
     monkeypatch.setattr(phases, "_LEAST_SHARED_WORK", 0)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
     one, three = (solve(scenario, effort=0.002, threads=threads) for threads in (1, 3))
     assert replace(one, seconds=0) == replace(three, seconds=0)
     observation = SmartMeterEnv(scenario).reset(seed=0)[0]

@@ -1,3 +1,9 @@
+import io
+import os
+import sys
+import threading
+import time
+
 import numba
 import numpy as np
 import pytest
@@ -38,9 +44,39 @@ def test_the_others_give_up_when_the_caller_is_interrupted():
         team.run(interrupted, np.repeat([0, 7], 7)[:, None], 10**12, counts, np.zeros((2, 7), np.int64))
 
 
-def test_the_environment_limits_the_default_number_of_threads(monkeypatch):
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
-    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+def test_a_waiting_thread_sleeps():
+    """The caller takes the first task and is slow over it. The other thread cannot start the second before that."""
+    take_one, taken, calls = numba.njit(lambda *arguments: next_task(*arguments)), threading.Event(), []
+
+    def take_part(board, seat, tasks, is_caller):
+        if is_caller and not taken.is_set():
+            take_one(board, seat, tasks)
+            taken.set()
+            time.sleep(0.2)
+            calls.append("slow")
+        taken.wait()
+        calls.append("spin")
+        while take_one(board, seat, tasks):
+            pass
+
+    with Team(2) as team:
+        team.run(take_part, np.array([[0], [1]]), 1, [True, False])
+    assert calls.index("slow") <= 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="containers' quotas are Linux's")
+def test_the_quota_and_the_environment_limit_the_threads(monkeypatch):
+    """The machine has 64 cores, and the container may use the time of 8."""
+    quota = {"/sys/fs/cgroup/cpu.max": "800000 100000"}
+    exists, real_open = os.path.exists, open
+    monkeypatch.setattr("os.cpu_count", lambda: 64)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
+    monkeypatch.setattr("os.path.exists", lambda path: path in quota or exists(path))
+    monkeypatch.setattr(
+        "builtins.open", lambda path, *a, **k: io.StringIO(quota[path]) if path in quota else real_open(path, *a, **k)
+    )
+    for name in ("NUMBA_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
+        monkeypatch.delenv(name, raising=False)
     for limit, expected in (("", 8), ("3", 3), ("99", 8), ("0", 1)):
         monkeypatch.setenv("OMP_NUM_THREADS", limit)
-        assert (thread_count(None), thread_count(5)) == (expected, 5)
+        assert (thread_count(None), thread_count(5), thread_count(64)) == (expected, 5, 8)
