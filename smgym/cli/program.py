@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import json
 import os
 import re
@@ -43,6 +44,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input, 1 if some of its jobs failed, or 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name from a file need not fit the output's encoding
+            stream.reconfigure(errors="backslashreplace")
     args, extra = build_parser().parse_known_args(argv)
     prefix = f"smgym {args.command}"
     if extra:
