@@ -48,14 +48,21 @@ def check_writable(path: PathLike, *, spare: PathLike | None = None) -> Path:
         raise ValueError(f"cannot write {path}: permission denied in {folder}")
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError(f"cannot write {path}: it is read-only")
-    # Permissions tell nothing of a read-only disk, or of any folder on Windows, where `tempfile` retries for ever.
-    probe = _scratch_in(folder)
     try:
-        probe.touch(0o600, exist_ok=False)
-        probe.unlink(missing_ok=True)
+        probe_folder(folder)
     except OSError as error:
         raise ValueError(f"cannot write {path}: no file can be made in {folder} ({error.strerror})") from None
     return path
+
+
+def probe_folder(folder: Path) -> None:
+    """Raise `OSError` if no file can be made in the folder.
+
+    Permissions tell nothing of a read-only disk, or of any folder on Windows, where `tempfile` would retry for ever.
+    """
+    probe = _scratch_in(folder)
+    probe.touch(0o600, exist_ok=False)
+    probe.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -21,10 +21,25 @@ import numpy as np
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.serialize import dumps
 
-from smgym.support.files import atomic_path
+from smgym.support.files import atomic_path, probe_folder
 
 _IMPORTED_AT = time.time()
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def _ensure_cache_path(locator: Any) -> None:
+    folder = Path(locator.get_cache_path())
+    folder.mkdir(parents=True, exist_ok=True)
+    probe_folder(folder)
+
+
+class _Storage(CompileResultCacheImpl):
+    """This is Numba's storage, but its test of a folder cannot hang on Windows."""
+
+    _locator_classes = tuple(
+        type(locator.__name__, (locator,), {"ensure_cache_path": _ensure_cache_path})
+        for locator in CompileResultCacheImpl._locator_classes  # noqa: SLF001
+    )
 
 
 class DiskCache(NullCache):
@@ -56,7 +71,7 @@ class DiskCache(NullCache):
     @functools.cached_property
     def _storage(self) -> Any:
         """Numba's choice of a folder that can be written, and its serialiser."""
-        return CompileResultCacheImpl(self._function)
+        return _Storage(self._function)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         function = self._function.__qualname__, self._function.__code__.co_firstlineno

@@ -104,7 +104,9 @@ def test_a_closed_folder_on_windows_is_refused_at_once(tmp_path, monkeypatch):
         assert len(attempts) < 10
         raise PermissionError(13, "Access is denied")
 
-    monkeypatch.setattr(tempfile, "_os", types.SimpleNamespace(**vars(os) | {"name": "nt", "open": refuse}))
+    monkeypatch.setattr(
+        tempfile, "_os", types.SimpleNamespace(**vars(os) | {"name": "nt", "open": refuse, "O_TEMPORARY": 0})
+    )
     monkeypatch.setattr(tempfile, "TemporaryFile", tempfile.NamedTemporaryFile)
     monkeypatch.setattr(os, "open", refuse)
     with pytest.raises(ValueError, match="no file can be made"):

@@ -105,3 +105,9 @@ def test_a_damaged_cache_is_rebuilt(package, damage):
     for path in package.cached():
         path.write_bytes(damage(path.read_bytes()))
     assert [package.run(), package.run()] == [(21, False), (21, True)]
+
+
+def test_the_cache_never_probes_a_folder_with_tempfile(package, monkeypatch):
+    """On Windows, `tempfile` retries for ever in a folder that cannot be written."""
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda **_: pytest.fail("this can hang"))
+    assert [package.run()[1], package.run()[1]] == [False, True]
