@@ -64,8 +64,8 @@ def _overall(row: dict[str, Any], seeds_by_id: pd.Series) -> list[str]:
 
 
 def _with_error(score: float, error: float) -> str:
-    """0.912(3) is 0.912 ± 0.003. The error is rounded up, and there are four decimals at most."""
-    decimals = min(max(-math.floor(math.log10(max(error, 1e-9))), 0), 4)
+    """Return 0.912(3) for 0.912 ± 0.003, or 0.96(12). The error is rounded up, and there are two to four decimals."""
+    decimals = min(max(-math.floor(math.log10(max(error, 1e-9))), 2), 4)
     return f"{score:.{decimals}f}({max(math.ceil(error * 10**decimals), 1)})"
 
 
