@@ -66,7 +66,7 @@ class AgentRule:
         self._beliefs, self._memory = model.start_belief[None], None
         self._actions: np.ndarray | None = None
         self._plan: _Plan | None = None
-        self._left, self._astray, self._context = model.capacity, False, 0
+        self._left, self._off_model, self._context = model.capacity, False, 0
         self._draw = -int(model.draws[0])
         self.counts = dict.fromkeys(("above_top", "impossible", "overridden"), 0)
         self.observed: list[Observed] = []
@@ -117,7 +117,7 @@ class AgentRule:
         self.counts["overridden"] += bool(self._rng.random() * sum(causes.values()) >= obeyed)
         moves = np.arange(model.first_move[state], model.first_move[state + 1])
         moves = moves[model.feasible[context % model.n_levels, moves]]
-        self._astray = not (obeyed and len(moves))
+        self._off_model = not (obeyed and len(moves))
         if len(moves):
             nearest = moves[abs(model.move_draw[moves] - self._draw).argmin()]
             self._left = int(model.move_left[context % model.n_levels, nearest])
@@ -133,7 +133,7 @@ class AgentRule:
     def _state(self, level: int, demand: float, solar: float, stored: float) -> int:
         """The model's state that stands for this slot. All energy is in units."""
         model = self._model
-        if self._astray:
+        if self._off_model:
             # The model's battery takes a level that the belief allows, or the agent would play for states not its own.
             believed = self._beliefs.reshape(-1, model.n_demands).sum(axis=1)[model.charged[level]] > 0
             self._left = int(np.where(believed, abs(np.arange(len(believed)) - self._left), math.inf).argmin())

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smgym.envs.screen import Screen
+from smgym.meters.env.features import OBSERVATION
 from smgym.meters.env.frames import draw_picture, draw_text
-from smgym.meters.env.gauge import Gauge
-from smgym.meters.env.memory import OBSERVATION
-from smgym.meters.env.walk import Walk
+from smgym.meters.env.scales import Scales
+from smgym.meters.env.simulator import HomeSimulator
 from smgym.meters.home.home import Home
 from smgym.support import checks
 
@@ -20,7 +20,7 @@ class Snapshot(NamedTuple):
     """All that a controller needs of the env that its policy was trained in."""
 
     home: Home
-    gauge: Gauge
+    scales: Scales
     counts: np.ndarray
     days: str
     privacy_weight: float
@@ -37,30 +37,32 @@ class HomeBase:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode, self._screen = render_mode, Screen(RENDER_FPS)
-        self._walk = Walk(count, render_mode is not None, household, **options)
+        self._simulator = HomeSimulator(count, render_mode is not None, household, **options)
 
     @property
     def household(self) -> Home:
-        return self._walk.home
+        return self._simulator.home
 
     @property
     def levels_kwh(self) -> np.ndarray:
         """The reading that each number of an action stands for."""
-        return self._walk.rules.gauge.levels.copy()
+        return self._simulator.settings.scales.levels.copy()
 
     @property
     def predictor(self) -> np.ndarray:
         """A copy of its counts, `[part of the day, last level, level]`. One more level stands for any other reading."""
-        return self._walk.state.counts.copy()
+        return self._simulator.state.counts.copy()
 
     @property
     def snapshot(self) -> Snapshot:
         """What `as_controller` reads. Its content is not for other use."""
-        walk = self._walk
-        return Snapshot(walk.home, walk.rules.gauge, self.predictor, walk.days, walk.rules.privacy_weight)
+        simulator = self._simulator
+        return Snapshot(
+            simulator.home, simulator.settings.scales, self.predictor, simulator.days, simulator.settings.privacy_weight
+        )
 
     def _frame(self, copy: int) -> Any:
-        scene = self._walk.scene(copy)
+        scene = self._simulator.scene(copy)
         if self.render_mode == "human":
             return self._screen.show(lambda: draw_text(scene), lambda: draw_picture(scene))
         return draw_text(scene) if self.render_mode == "ansi" else draw_picture(scene)

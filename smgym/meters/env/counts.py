@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from smgym.meters.env.gauge import Gauge
+from smgym.meters.env.scales import Scales
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 
 PARTS_OF_DAY = 6
@@ -16,15 +16,15 @@ _MEMORY = 1000  # readings in one row of counts. Fewer are noisy, and more slow 
 _FLOOR = 2e-3  # of the probability is spread evenly, so that every reading is possible and a level can come back
 
 
-def new_counts(gauge: Gauge) -> np.ndarray:
-    columns = len(gauge.levels) + 1
+def new_counts(scales: Scales) -> np.ndarray:
+    columns = len(scales.levels) + 1
     return np.ones((PARTS_OF_DAY, columns, columns))
 
 
-def checked_counts(gauge: Gauge, counts: object) -> np.ndarray:
-    shape = new_counts(gauge).shape
+def checked_counts(scales: Scales, counts: object) -> np.ndarray:
+    shape = new_counts(scales).shape
     if not isinstance(counts, np.ndarray) or counts.shape != shape or counts.dtype.kind not in "fiu":
-        raise ValueError(f"a predictor for {len(gauge.levels)} levels must be an array of counts of shape {shape}")
+        raise ValueError(f"a predictor for {len(scales.levels)} levels must be an array of counts of shape {shape}")
     counts = np.array(counts, float, order="C")
     totals = counts.sum(axis=-1)
     if not (counts.min() >= 0 and totals.min() > 0 and np.isfinite(totals).all()):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.meters.env.counts import count, floored, part_of_day
-from smgym.meters.env.gauge import MAX_LEVELS, Gauge, column_of, escape_chance, escape_draw, open_levels
-from smgym.meters.env.memory import LAST_READING, observe, remember
-from smgym.meters.env.tape import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR, Tape
+from smgym.meters.env.features import LAST_READING, observe, remember
+from smgym.meters.env.scales import MAX_LEVELS, Scales, column_of, escape_chance, escape_draw, feasible_levels
+from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR, SlotTable
 from smgym.meters.home.battery import Battery, draw_range, serve, slot_bill
 from smgym.support.jit import compiled
 
@@ -20,20 +20,20 @@ RECORD = (
 )
 
 
-class Rules(NamedTuple):
+class Settings(NamedTuple):
     """What stays the same from step to step."""
 
-    gauge: Gauge
+    scales: Scales
     battery: Battery
-    tape: Tape
-    scales: np.ndarray
+    table: SlotTable
+    norms: np.ndarray
     privacy_weight: float
     shaping: bool
     learning: bool
 
 
 class State(NamedTuple):
-    """Each copy's place on the tape, kWh in the battery and memory; and the predictor, which they share."""
+    """Each copy's place on the table, kWh in the battery and memory; and the predictor, which they share."""
 
     places: np.ndarray
     stored: np.ndarray
@@ -43,22 +43,22 @@ class State(NamedTuple):
 
 @compiled
 def play_slot(
-    rules: Rules, state: State, playing: np.ndarray, actions: np.ndarray, coins: np.ndarray, record: np.ndarray
+    settings: Settings, state: State, playing: np.ndarray, actions: np.ndarray, coins: np.ndarray, record: np.ndarray
 ) -> None:
     """Play a slot of the copies that are `playing`, and fill in `record[RECORD, copy]`. Coins are uniform on [0, 1)."""
-    gauge, battery, tape, counts = rules.gauge, rules.battery, rules.tape, state.counts
-    columns = len(gauge.levels) + 1
+    scales, battery, table, counts = settings.scales, settings.battery, settings.table, state.counts
+    columns = len(scales.levels) + 1
     totals, odds = counts.sum(axis=2), np.empty(MAX_LEVELS)
     seen = np.empty((len(playing), 3), np.int64)
     for copy in range(len(playing)):
         if not playing[copy]:
             continue
         place, stored, memory = state.places[copy], state.stored[copy], state.memories[copy]
-        row = tape.rows[place]
+        row = table.rows[place]
         demand, solar = row[DEMAND], row[SOLAR]
-        part, last = part_of_day(row[MINUTE]), column_of(gauge, memory[LAST_READING])
+        part, last = part_of_day(row[MINUTE]), column_of(scales, memory[LAST_READING])
         least, _, most = draw_range(battery, stored, demand, solar)
-        first, end = open_levels(gauge, least, most)
+        first, end = feasible_levels(scales, least, most)
         if first < end:
             total = mean_tilt = 0.0
             for level in range(first, end):
@@ -70,42 +70,42 @@ def play_slot(
             column = first
             while column < end - 1 and odds[column] <= coins[copy] * total:
                 column += 1
-            reading = gauge.levels[column]
+            reading = scales.levels[column]
             draw = min(max(reading, least), most)
             log_total = math.log(total)
             leakage = max(mean_tilt / total - log_total, 0.0) / math.log(2)
             surprise = (ACTION_GAIN * min(max(actions[copy, column], -1.0), 1.0) - log_total) / math.log(2)
         else:
-            draw = min(max(escape_draw(gauge, least, most), least), most)
+            draw = min(max(escape_draw(scales, least, most), least), most)
             reading = np.rint(1000 * draw) / 1000
-            column = column_of(gauge, reading)
+            column = column_of(scales, reading)
             chance = floored(counts[part, last, column] / totals[part, last], columns)
-            leakage = surprise = -math.log2(chance * (escape_chance(gauge, reading) if column == columns - 1 else 1))
+            leakage = surprise = -math.log2(chance * (escape_chance(scales, reading) if column == columns - 1 else 1))
 
         left, curtailed, given, _ = serve(battery, stored, demand, solar, draw)
         cost = slot_bill(battery, row[PRICE], row[EXPORT_PRICE], draw, given)
-        net_cost = cost - gauge.stored_value * (left - stored)
-        charged = net_cost - gauge.mean_price * (demand - solar) if rules.shaping else cost
-        reward = -(rules.privacy_weight * leakage + (1 - rules.privacy_weight) * charged / gauge.bill_unit)
+        net_cost = cost - scales.stored_value * (left - stored)
+        charged = net_cost - scales.mean_price * (demand - solar) if settings.shaping else cost
+        reward = -(settings.privacy_weight * leakage + (1 - settings.privacy_weight) * charged / scales.bill_unit)
         figures = (
             reward, leakage, surprise, cost, net_cost, row[PRICE],
-            demand, solar, draw, left, curtailed, float(tape.slots[place]),
+            demand, solar, draw, left, curtailed, float(table.slots[place]),
         )  # fmt: skip
         for key in range(len(figures)):
             record[key, copy] = figures[key]
 
-        remember(rules.scales, memory, row, reading)
-        state.stored[copy], state.places[copy] = left, place + 1 if place + 1 < len(tape.rows) else 0
+        remember(settings.norms, memory, row, reading)
+        state.stored[copy], state.places[copy] = left, place + 1 if place + 1 < len(table.rows) else 0
         seen[copy, 0], seen[copy, 1], seen[copy, 2] = part, last, column
 
     # Only now, so that no copy's reading is predicted from another's in the same step.
-    for copy in range(len(playing) if rules.learning else 0):
+    for copy in range(len(playing) if settings.learning else 0):
         if playing[copy]:
             count(counts[seen[copy, 0], seen[copy, 1]], seen[copy, 2])
 
 
 @compiled
-def fill_observations(rules: Rules, state: State, out: np.ndarray) -> None:
+def fill_observations(settings: Settings, state: State, out: np.ndarray) -> None:
     for copy in range(len(out)):
-        charge = state.stored[copy] / rules.battery.capacity_kwh
-        observe(rules.scales, state.memories[copy], rules.tape.rows[state.places[copy]], charge, out[copy])
+        charge = state.stored[copy] / settings.battery.capacity_kwh
+        observe(settings.norms, state.memories[copy], settings.table.rows[state.places[copy]], charge, out[copy])

@@ -40,7 +40,7 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     ## Episode end
 
-    It never terminates. It is truncated before a gap, before days that it does not walk, and at the trace's end.
+    It never terminates. It is truncated before a gap, before days that it does not simulator, and at the trace's end.
 
     ## Info
 
@@ -64,20 +64,20 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     def __init__(self, household: Home | None = None, *, render_mode: str | None = None, **options: Any) -> None:
         super().__init__(1, household, render_mode, options)
-        self.observation_space, self.action_space = self._walk.observation_space, self._walk.action_space
+        self.observation_space, self.action_space = self._simulator.observation_space, self._simulator.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self._walk.restart(_ONLY_COPY, self.np_random, seed is not None, start_slot(options))
+        self._simulator.restart(_ONLY_COPY, self.np_random, seed is not None, start_slot(options))
         return self._observation(), {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        record = self._walk.step(action, self._walk.action_space.shape, _ONLY_COPY, self.np_random)
+        record = self._simulator.step(action, self._simulator.action_space.shape, _ONLY_COPY, self.np_random)
         info = dict(zip(RECORD, record[:, 0].tolist(), strict=True))
         info["slot"] = int(info["slot"])
-        return self._observation(), info.pop("reward"), False, bool(self._walk.paused[0]), info
+        return self._observation(), info.pop("reward"), False, bool(self._simulator.paused[0]), info
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -91,4 +91,4 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
     def _observation(self) -> np.ndarray:
         if self.render_mode == "human":
             self.render()
-        return self._walk.observations()[0]
+        return self._simulator.observations()[0]

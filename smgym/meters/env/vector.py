@@ -50,8 +50,11 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._limit = checked_limit(max_episode_steps)
         super().__init__(num_envs, household, render_mode, options)
-        self.num_envs = len(self._walk.paused)
-        self.single_observation_space, self.single_action_space = self._walk.observation_space, self._walk.action_space
+        self.num_envs = len(self._simulator.paused)
+        self.single_observation_space, self.single_action_space = (
+            self._simulator.observation_space,
+            self._simulator.action_space,
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._action_shape = (self.num_envs, len(self.levels_kwh))
@@ -61,34 +64,34 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Reset all envs, or those of `options["reset_mask"]`. Of a list of seeds, the first seeds the generator."""
-        mask = checked_mask(options, self.num_envs, self._walk.started)
+        mask = checked_mask(options, self.num_envs, self._simulator.started)
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:
                 raise ValueError(f"there are {self.num_envs} envs, but {len(seed)} seeds")
             seed = next((one for one in seed if one is not None), None)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._restart(mask, seed is not None, start_slot(options))
-        return self._walk.observations(), {}
+        return self._simulator.observations(), {}
 
     def step(self, actions: np.ndarray) -> _Step:
-        walk, playing = self._walk, ~self._ended
+        simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
-        rewards, *columns = walk.step(actions, self._action_shape, playing, self.np_random)
+        rewards, *columns = simulator.step(actions, self._action_shape, playing, self.np_random)
         self._steps += 1
         if not playing.all():
             self._restart(~playing)
-        truncated = playing & (walk.paused | (self._steps >= self._limit))
+        truncated = playing & (simulator.paused | (self._steps >= self._limit))
         self._ended = truncated.copy()
 
         info: dict[str, Any] = dict(zip(INFO_KEYS, columns, strict=True))
         info["slot"] = info["slot"].astype(np.int64)
         info.update(zip(_MASK_KEYS, playing[None].repeat(len(_MASK_KEYS), axis=0), strict=True))
-        observations = walk.observations()
+        observations = simulator.observations()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = {key: value * ~truncated for key, value in info.items()} | final_keys(observations, truncated, info)
             self._restart(truncated)
-            observations = walk.observations()
+            observations = simulator.observations()
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def render(self) -> Any:
@@ -99,5 +102,5 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         return tuple(self._frame(copy) for copy in range(self.num_envs))
 
     def _restart(self, mask: np.ndarray, seeded: bool = False, slot: Any = None) -> None:
-        self._walk.restart(mask, self.np_random, seeded, slot)
+        self._simulator.restart(mask, self.np_random, seeded, slot)
         self._ended[mask], self._steps[mask] = False, 0

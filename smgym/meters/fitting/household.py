@@ -102,7 +102,7 @@ class Household(Home):
         """The battery, the tariff, the split and the quality of the fit, as plain values."""
         trace, present = self.trace, self.trace.present
         exports = self.battery.export_limit_kwh > 0
-        doubts = self._fit.doubts if self.has_model else []
+        fit_warnings = self._fit.fit_warnings if self.has_model else []
         return {
             "unit_kwh": self.unit_kwh if self.has_model else None,
             "slot_minutes": self.slot_minutes,
@@ -121,16 +121,16 @@ class Household(Home):
             "split": trace.describe_split(),
             "missing_slots": int(np.count_nonzero(~present)),
             **(self.quality if self.has_model else {"demand": None, "solar": None}),
-            "notes": [*trace.notes, *doubts],
-            "warnings": list(doubts),
+            "notes": [*trace.notes, *fit_warnings],
+            "warnings": list(fit_warnings),
         }
 
     @property
     def _fit(self) -> ModelFit:
         if not self._fitted:
             self._fitted.append(fit_model(self, self._sized(), self._privacy_weight))
-            for doubt in self._fitted[0].doubts:
-                warn(doubt)
+            for message in self._fitted[0].fit_warnings:
+                warn(message)
         return self._fitted[0]
 
     def _sized(self) -> Size:

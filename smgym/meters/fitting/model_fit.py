@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smgym.meters.fitting.doubts import doubts
+from smgym.meters.fitting.fit_warnings import fit_warnings
 from smgym.meters.fitting.markov import Chain, Levels, fit_chain
 from smgym.meters.fitting.quantiser import quantise
 from smgym.meters.fitting.sizing import Size
@@ -20,7 +20,7 @@ class ModelFit(NamedTuple):
     scenario: Scenario
     training_scenario: Scenario
     quality: dict[str, dict[str, Any]]
-    doubts: list[str]
+    fit_warnings: list[str]
 
 
 def fit_model(home: Home, size: Size, privacy_weight: float) -> ModelFit:
@@ -41,7 +41,7 @@ def fit_model(home: Home, size: Size, privacy_weight: float) -> ModelFit:
         _scenario(home, size, on_all, trace.present, privacy_weight),
         _scenario(home, size, on_training, trace.training, privacy_weight),
         quality,
-        list(doubts(trace, size.unit_kwh, quality)),
+        list(fit_warnings(trace, size.unit_kwh, quality)),
     )
 
 

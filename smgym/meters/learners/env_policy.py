@@ -7,12 +7,12 @@ import numpy as np
 from smgym.meters.env.base import Snapshot
 from smgym.meters.env.counts import checked_counts, new_counts, part_of_day, predictions
 from smgym.meters.env.dynamics import ACTION_GAIN
-from smgym.meters.env.memory import OBSERVATION
-from smgym.meters.env.walk import checked_actions
+from smgym.meters.env.features import OBSERVATION
+from smgym.meters.env.simulator import checked_actions
 from smgym.meters.home.battery import Battery
 from smgym.meters.learners.learned import LearnedController, Tilt
 from smgym.meters.learners.network import Layer, Network, forward, from_torch, store_network, stored_network
-from smgym.meters.learners.origin import Origin, origin_of
+from smgym.meters.learners.training_home import TrainingHome, training_home_of
 from smgym.support.archive import Archive
 from smgym.support.warn import warn
 
@@ -25,9 +25,14 @@ class EnvPolicy(LearnedController):
     kind = "env-policy"
 
     def __init__(
-        self, origin: Origin, privacy_weight: float, details: dict[str, Any], counts: np.ndarray, policy: Any
+        self,
+        trained_on: TrainingHome,
+        privacy_weight: float,
+        details: dict[str, Any],
+        counts: np.ndarray,
+        policy: Any,
     ) -> None:
-        super().__init__(origin, privacy_weight, details)
+        super().__init__(trained_on, privacy_weight, details)
         self._counts, self._policy, self._predictions = counts, policy, predictions(counts)
 
     @property
@@ -36,10 +41,10 @@ class EnvPolicy(LearnedController):
         return self._counts.copy()
 
     @classmethod
-    def from_archive(cls, archive: Archive, origin: Origin, privacy_weight: float) -> "EnvPolicy":
-        counts = checked_counts(origin.gauge, archive.array("counts", None, None, None))
-        network = stored_network(archive, "policy", len(OBSERVATION), len(origin.gauge.levels))
-        return cls(origin, privacy_weight, archive.header["details"], counts, network)
+    def from_archive(cls, archive: Archive, trained_on: TrainingHome, privacy_weight: float) -> "EnvPolicy":
+        counts = checked_counts(trained_on.scales, archive.array("counts", None, None, None))
+        network = stored_network(archive, "policy", len(OBSERVATION), len(trained_on.scales.levels))
+        return cls(trained_on, privacy_weight, archive.header["details"], counts, network)
 
     def _store(self, archive: Archive) -> None:
         if not isinstance(self._policy, tuple):
@@ -54,7 +59,7 @@ class EnvPolicy(LearnedController):
         return self._predictions[part_of_day(minutes), last_columns]
 
     def _new_tilt(self, battery: Battery) -> Tilt:
-        state, first, shape = None, True, self._origin.gauge.levels.shape
+        state, first, shape = None, True, self._trained_on.scales.levels.shape
 
         def tilt(observation: np.ndarray, row: np.ndarray, stored: float) -> np.ndarray:
             nonlocal state, first
@@ -82,7 +87,7 @@ def as_controller(policy: Any, env: Any = None) -> EnvPolicy:
     if env is None and hasattr(policy, "get_env"):
         env = policy.get_env()
     snapshot = _snapshot(env)
-    if getattr(policy, "num_timesteps", 0) and (snapshot.counts == new_counts(snapshot.gauge)).all():
+    if getattr(policy, "num_timesteps", 0) and (snapshot.counts == new_counts(snapshot.scales)).all():
         warn(
             "this env's predictor has seen no reading, so it is not the one that the model was trained with; "
             "give the env that it was trained in, or one made with that env's `predictor`"
@@ -90,14 +95,17 @@ def as_controller(policy: Any, env: Any = None) -> EnvPolicy:
     adapted = _Adapted(policy, _normalizer(env))
     probes = np.random.default_rng(0).uniform(-2, 2, (_PROBES, len(OBSERVATION))).astype(np.float32)
     try:
-        checked_actions(adapted.predict(probes[0], None, np.array([True]))[0], snapshot.gauge.levels.shape)
+        checked_actions(adapted.predict(probes[0], None, np.array([True]))[0], snapshot.scales.levels.shape)
     except ValueError as error:
         raise ValueError(f"the policy does not fit the env's own observations and actions: {error}") from error
     network = adapted.as_network()
     if network and not np.allclose(forward(network, probes).clip(-1, 1), adapted.predict(probes)[0], 0, _SAME_ACTION):
         network = None
-    origin, details = origin_of(snapshot.home, snapshot.gauge, snapshot.days), {"policy": type(policy).__name__}
-    return EnvPolicy(origin, snapshot.privacy_weight, details, snapshot.counts, network or adapted)
+    trained_on, details = (
+        training_home_of(snapshot.home, snapshot.scales, snapshot.days),
+        {"policy": type(policy).__name__},
+    )
+    return EnvPolicy(trained_on, snapshot.privacy_weight, details, snapshot.counts, network or adapted)
 
 
 class _Adapted:
@@ -141,7 +149,7 @@ def _snapshot(env: Any) -> Snapshot:
             "give the SmartMeterHome-v0 env that the policy was trained in, whose predictor is part of the controller"
         ) from None
     first = snapshots[0]
-    if any(other.days != first.days or repr(other.gauge) != repr(first.gauge) for other in snapshots):
+    if any(other.days != first.days or repr(other.scales) != repr(first.scales) for other in snapshots):
         raise ValueError("the envs differ in their homes, days or levels; give the one to make a controller for")
     return first._replace(counts=np.mean([other.counts for other in snapshots], axis=0))
 

@@ -6,7 +6,7 @@ It uses the battery's physics and no model of demand. Three things take turns, o
 - The predictor `r` sees what is public, and is fitted by log loss to the policy's distribution.
 - `Q` also sees the demand, and is fitted to the discounted `-log` of the next slot's normaliser.
 
-Only *differences* of `Q` are fitted: between several charges, and between two chains that meet the same next slot.
+Only *differences* of `Q` are fitted: between several charges, and between two copies that meet the same next slot.
 The policy needs no more, and the weather's noise cancels. Fitting the level too makes the result depend on luck,
 for it is many times larger than the differences and moves with the season.
 """
@@ -19,12 +19,11 @@ import torch
 from numpy.polynomial.chebyshev import chebvander
 
 from smgym.agents.soap import Soap
-from smgym.meters.env.gauge import make_gauge
-from smgym.meters.env.memory import public_width
+from smgym.meters.env.features import public_width
+from smgym.meters.env.scales import make_scales
 from smgym.meters.home.home import Home
-from smgym.meters.learners.chains import Chains
 from smgym.meters.learners.network import Layer, from_torch
-from smgym.meters.learners.origin import origin_of
+from smgym.meters.learners.pairs import BatteryPairs
 from smgym.meters.learners.soft_values import (
     FLOOR,
     TERMS,
@@ -34,10 +33,11 @@ from smgym.meters.learners.soft_values import (
     fill_tilts,
     nats_per_money,
 )
+from smgym.meters.learners.training_home import training_home_of
 
 _UPDATES_PER_EFFORT = 6000
 _PAIRS, _LEVELS = 128, 12
-_CHARGES = 6  # at which each chain's value is fitted, anew in each update
+_CHARGES = 6  # at which each copy's value is fitted, anew in each update
 _WAVES = 6  # a value varies smoothly from level to level, as a sum of so many cosines
 _PREDICTOR_WIDTH, _VALUE_WIDTH = 48, 64
 _DISCOUNT_PER_HOUR = 0.98
@@ -62,16 +62,16 @@ def train(home: Home, weight: float, seed: int, effort: float, progress: Callabl
     basis = trainer.basis.double().numpy()
     values = (*hidden, Layer(last.weights @ basis, last.biases @ basis))
     details = {"learner": "neural-dp", "seed": seed, "updates": updates}
-    return NeuralDP(origin_of(home, trainer.gauge, "training"), weight, details, predictor, values)
+    return NeuralDP(training_home_of(home, trainer.scales, "training"), weight, details, predictor, values)
 
 
 class _Trainer:
     def __init__(self, home: Home, weight: float, rng: np.random.Generator) -> None:
-        self.gauge = gauge = make_gauge(home, _LEVELS)
-        self._battery, self._rng, self._rate = home.battery, rng, nats_per_money(gauge, weight)
-        self._chains, self._columns = Chains(home, gauge, _PAIRS, rng), len(gauge.levels) + 1
-        self._value_size = 1 + _BILLS_PER_VALUE * self._rate * gauge.bill_unit
-        self.predictor = _network(public_width(gauge), _PREDICTOR_WIDTH, self._columns)
+        self.scales = scales = make_scales(home, _LEVELS)
+        self._battery, self._rng, self._rate = home.battery, rng, nats_per_money(scales, weight)
+        self._pairs, self._columns = BatteryPairs(home, scales, _PAIRS, rng), len(scales.levels) + 1
+        self._value_size = 1 + _BILLS_PER_VALUE * self._rate * scales.bill_unit
+        self.predictor = _network(public_width(scales), _PREDICTOR_WIDTH, self._columns)
         self.values = _network(VALUE_INPUTS, _VALUE_WIDTH, TERMS * _WAVES)
         # From the value network's outputs to `[term, column]`. Rougher shapes get smaller steps.
         waves = np.arange(_WAVES)[:, None]
@@ -84,18 +84,16 @@ class _Trainer:
 
     def update(self, learning_rate: float, floor: float) -> None:
         """Walk one slot, and take one step with both networks."""
-        chains, count = self._chains, 2 * _PAIRS
-        observations = torch.from_numpy(chains.observations())[:, :VALUE_INPUTS]
-        log_shares = self.predictor(observations[:, : public_width(self.gauge)]).log_softmax(1)
+        pairs, count = self._pairs, 2 * _PAIRS
+        observations = torch.from_numpy(pairs.observations())[:, :VALUE_INPUTS]
+        log_shares = self.predictor(observations[:, : public_width(self.scales)]).log_softmax(1)
         arguments = 2 * (np.arange(_CHARGES) + self._rng.random()) / _CHARGES - 1
-        # The first case is the chain's own battery, and the others are those that the last slot might have left.
-        stored = np.column_stack(
-            [chains.stored, np.tile(self._battery.capacity_kwh * charge_at(arguments), (count, 1))]
-        )
+        # The first case is the copy's own battery, and the others are those that the last slot might have left.
+        stored = np.column_stack([pairs.stored, np.tile(self._battery.capacity_kwh * charge_at(arguments), (count, 1))])
         with torch.no_grad():
             tilts = np.empty((count, 1 + _CHARGES, self._columns))
             series = self._series(observations).numpy()
-            fill_tilts(self.gauge, self._battery, self._rate, chains.rows, stored, series, tilts)
+            fill_tilts(self.scales, self._battery, self._rate, pairs.rows, stored, series, tilts)
             # Single precision is quicker, and is enough once the best tilt is taken out.
             best = tilts.max(axis=2)
             predicted = (1 - floor) * log_shares.exp() + floor / self._columns
@@ -104,7 +102,7 @@ class _Trainer:
             policy = odds[:, 0] / totals[:, :1]
 
         if self._last is not None:
-            targets = -(_DISCOUNT_PER_HOUR**self.gauge.slot_hours) * (best + totals.log().numpy())[:, 1:]
+            targets = -(_DISCOUNT_PER_HOUR**self.scales.slot_hours) * (best + totals.log().numpy())[:, 1:]
             loss = self._value_loss(*self._last, arguments, targets) - (policy * log_shares).sum(1).mean()
             self._optimizer.zero_grad()
             loss.backward()
@@ -113,13 +111,13 @@ class _Trainer:
 
         cumulative = policy.cumsum(1).numpy().astype(float)
         columns = (cumulative <= self._rng.random((count, 1)) * cumulative[:, -1:]).sum(axis=1)
-        chains.show(columns)
+        pairs.show(columns)
         self._last = observations, torch.from_numpy(columns)
 
     def _value_loss(
         self, observations: torch.Tensor, columns: torch.Tensor, arguments: np.ndarray, targets: np.ndarray
     ) -> torch.Tensor:
-        """Of the readings that were shown, had they left each of the charges; `targets` is `[chain, charge]`."""
+        """Of the readings that were shown, had they left each of the charges; `targets` is `[copy, charge]`."""
         series = self._series(observations)[torch.arange(len(columns)), :, columns]
         values = series @ torch.from_numpy(chebvander(arguments, TERMS - 1).T).float()
         errors = _differences(values) - _differences(torch.from_numpy(targets)).float()
@@ -130,7 +128,7 @@ class _Trainer:
 
 
 def _differences(values: torch.Tensor) -> torch.Tensor:
-    """`[chain, charge]` less the mean of each pair."""
+    """`[copy, charge]` less the mean of each pair."""
     pairs = values.reshape(_PAIRS, -1)
     return pairs - pairs.mean(1, keepdim=True)
 

@@ -10,13 +10,13 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy.special import softmax
 
-from smgym.meters.env.gauge import Gauge, escape_chance, escape_draw, open_levels
-from smgym.meters.env.memory import OBSERVATION, public_width
-from smgym.meters.env.tape import DEMAND, EXPORT_PRICE, PRICE, SOLAR
+from smgym.meters.env.features import OBSERVATION, public_width
+from smgym.meters.env.scales import Scales, escape_chance, escape_draw, feasible_levels
+from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, PRICE, SOLAR
 from smgym.meters.home.battery import Battery, draw_range, serve, slot_bill
 from smgym.meters.learners.learned import LearnedController, Tilt
 from smgym.meters.learners.network import Network, forward, store_network, stored_network
-from smgym.meters.learners.origin import Origin
+from smgym.meters.learners.training_home import TrainingHome
 from smgym.support.archive import Archive
 from smgym.support.jit import compiled_in_place
 
@@ -32,17 +32,22 @@ class NeuralDP(LearnedController):
     kind = "neural-dp"
 
     def __init__(
-        self, origin: Origin, privacy_weight: float, details: dict[str, Any], predictor: Network, values: Network
+        self,
+        trained_on: TrainingHome,
+        privacy_weight: float,
+        details: dict[str, Any],
+        predictor: Network,
+        values: Network,
     ) -> None:
-        super().__init__(origin, privacy_weight, details)
+        super().__init__(trained_on, privacy_weight, details)
         self._predictor, self._values = predictor, values
 
     @classmethod
-    def from_archive(cls, archive: Archive, origin: Origin, privacy_weight: float) -> "NeuralDP":
-        columns = len(origin.gauge.levels) + 1
-        predictor = stored_network(archive, "predictor", public_width(origin.gauge), columns)
+    def from_archive(cls, archive: Archive, trained_on: TrainingHome, privacy_weight: float) -> "NeuralDP":
+        columns = len(trained_on.scales.levels) + 1
+        predictor = stored_network(archive, "predictor", public_width(trained_on.scales), columns)
         values = stored_network(archive, "values", VALUE_INPUTS, TERMS * columns)
-        return cls(origin, privacy_weight, archive.header["details"], predictor, values)
+        return cls(trained_on, privacy_weight, archive.header["details"], predictor, values)
 
     def _store(self, archive: Archive) -> None:
         store_network(archive, "predictor", self._predictor)
@@ -53,20 +58,20 @@ class NeuralDP(LearnedController):
         return (1 - FLOOR) * shares + FLOOR / shares.shape[1]
 
     def _new_tilt(self, battery: Battery) -> Tilt:
-        gauge = self._origin.gauge
-        rate = nats_per_money(gauge, self.privacy_weight)
+        scales = self._trained_on.scales
+        rate = nats_per_money(scales, self.privacy_weight)
 
         def tilt(observation: np.ndarray, row: np.ndarray, stored: float) -> np.ndarray:
             series = forward(self._values, observation[:VALUE_INPUTS]).astype(np.float32).reshape(1, TERMS, -1)
             tilts = np.empty((1, 1, series.shape[2]))
-            fill_tilts(gauge, battery, rate, row[None], np.array([[stored]]), series, tilts)
+            fill_tilts(scales, battery, rate, row[None], np.array([[stored]]), series, tilts)
             return tilts[0, 0]
 
         return tilt
 
 
-def nats_per_money(gauge: Gauge, privacy_weight: float) -> float:
-    return math.log(2) * (1 - privacy_weight) / max(privacy_weight, _LEAST_WEIGHT) / gauge.bill_unit
+def nats_per_money(scales: Scales, privacy_weight: float) -> float:
+    return math.log(2) * (1 - privacy_weight) / max(privacy_weight, _LEAST_WEIGHT) / scales.bill_unit
 
 
 @register_jitable
@@ -81,14 +86,14 @@ def charge_at(argument: np.ndarray) -> np.ndarray:
 
 
 @register_jitable
-def draw_of(gauge: Gauge, column: int, least: float, most: float) -> float:
-    planned = gauge.levels[column] if column < len(gauge.levels) else escape_draw(gauge, least, most)
+def draw_of(scales: Scales, column: int, least: float, most: float) -> float:
+    planned = scales.levels[column] if column < len(scales.levels) else escape_draw(scales, least, most)
     return min(max(planned, least), most)
 
 
 @compiled_in_place
 def fill_tilts(
-    gauge: Gauge,
+    scales: Scales,
     battery: Battery,
     rate: float,
     rows: np.ndarray,
@@ -96,30 +101,30 @@ def fill_tilts(
     series: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write `out[chain, case, column]` for the slots `rows[chain]` and the batteries `stored[chain, case]`.
+    """Write `out[copy, case, column]` for the slots `rows[copy]` and the batteries `stored[copy, case]`.
 
     It is the log of the factor on the predictor's odds: minus infinity for a reading that cannot be shown.
     """
-    escape = len(gauge.levels)
-    for chain in range(len(rows)):
-        demand, solar = rows[chain, DEMAND], rows[chain, SOLAR]
+    escape = len(scales.levels)
+    for copy in range(len(rows)):
+        demand, solar = rows[copy, DEMAND], rows[copy, SOLAR]
         for case in range(stored.shape[1]):
-            before = stored[chain, case]
+            before = stored[copy, case]
             least, _, most = draw_range(battery, before, demand, solar)
-            first, end = open_levels(gauge, least, most)
+            first, end = feasible_levels(scales, least, most)
             if first >= end:
                 first, end = escape, escape + 1
             for column in range(escape + 1):
-                out[chain, case, column] = -np.inf
+                out[copy, case, column] = -np.inf
             for column in range(first, end):
-                draw = draw_of(gauge, column, least, most)
+                draw = draw_of(scales, column, least, most)
                 left, _, given, _ = serve(battery, before, demand, solar, draw)
                 # Stored energy is valued here, outside the discount, which would otherwise pay for an empty battery.
-                bill = slot_bill(battery, rows[chain, PRICE], rows[chain, EXPORT_PRICE], draw, given)
-                bill -= gauge.stored_value * (left - before)
+                bill = slot_bill(battery, rows[copy, PRICE], rows[copy, EXPORT_PRICE], draw, given)
+                bill -= scales.stored_value * (left - before)
                 argument, later, latest = stretched(left / battery.capacity_kwh), 0.0, 0.0
                 for term in range(TERMS - 1, 0, -1):  # Clenshaw's recurrence
-                    later, latest = series[chain, term, column] + 2 * argument * later - latest, later
-                out[chain, case, column] = -rate * bill - (series[chain, 0, column] + argument * later - latest)
+                    later, latest = series[copy, term, column] + 2 * argument * later - latest, later
+                out[copy, case, column] = -rate * bill - (series[copy, 0, column] + argument * later - latest)
                 if column == escape:
-                    out[chain, case, column] += math.log(escape_chance(gauge, draw))
+                    out[copy, case, column] += math.log(escape_chance(scales, draw))

@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Callable
 
-from smgym.meters.env.walk import checked_home
+from smgym.meters.env.simulator import checked_home
 from smgym.meters.home.home import Home
 from smgym.meters.learners.learned import LearnedController
 from smgym.support import checks

@@ -13,8 +13,8 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
 from smgym.meters.home.trace import Trace
-from smgym.meters.privacy.clues import basic_clues, pattern_clues
-from smgym.meters.privacy.guessing import Lesson, check_estimator, guess_amount, guess_class, hedged_loss
+from smgym.meters.privacy.attack_features import basic_features, pattern_features
+from smgym.meters.privacy.attack_models import TrainingSet, check_estimator, guess_amount, guess_class, hedged_loss
 from smgym.meters.privacy.uncertainty import Estimate, jackknife, jackknife_slots
 
 _CLASSES = 8
@@ -59,11 +59,11 @@ class Attacker:
             check_estimator(self.estimator)
 
     def losses(self, readings_kwh: np.ndarray | None, posteriors: np.ndarray | None = None) -> Losses:
-        """Attack `readings_kwh[slot]`, or no meter. `posteriors[slot, ...]` are more clues, from the policy."""
+        """Attack `readings_kwh[slot]`, or no meter. `posteriors[slot, ...]` are more features, from the policy."""
         trace = self.trace
-        plain = basic_clues(trace, readings_kwh)
+        plain = basic_features(trace, readings_kwh)
         informed = plain if posteriors is None else np.column_stack([plain, np.nan_to_num(posteriors)])
-        detailed = np.column_stack([informed, pattern_clues(trace, readings_kwh)])
+        detailed = np.column_stack([informed, pattern_features(trace, readings_kwh)])
         with threadpool_limits(1):
             eighth = self._eighth(plain)
             return Losses(
@@ -98,32 +98,32 @@ class Attacker:
                 figures[f"{key}:{name}"] = _detection(measure, truth, guess, blocks[known])
         return figures
 
-    def _eighth(self, clues: np.ndarray) -> np.ndarray:
+    def _eighth(self, features: np.ndarray) -> np.ndarray:
         trace = self.trace
         edges = np.quantile(trace.private_kwh[trace.training], np.arange(1, _CLASSES) / _CLASSES, method="lower")
         classes = np.searchsorted(edges, trace.private_kwh)
-        lesson = Lesson(clues, classes, trace.block).at(trace.training)
-        guesses = guess_class(lesson, clues[trace.held_out], _CLASSES, self.estimator)
+        examples = TrainingSet(features, classes, trace.block).at(trace.training)
+        guesses = guess_class(examples, features[trace.held_out], _CLASSES, self.estimator)
         return hedged_loss(guesses, classes[trace.held_out, None] == np.arange(_CLASSES), _CLASSES)
 
-    def _total(self, clues: np.ndarray, spell: np.ndarray) -> np.ndarray:
-        """Guess the kWh of each hour or day from its slots' mean clues. One with gaps is scaled up to a whole one."""
+    def _total(self, features: np.ndarray, spell: np.ndarray) -> np.ndarray:
+        """Guess the kWh of each hour or day from its slots' mean features. One with gaps is scaled up."""
         trace = self.trace
         _, first, spell, sizes = np.unique(spell[trace.present], True, True, True)
         means = (
-            pd.DataFrame(np.column_stack([clues, trace.private_kwh])[trace.present]).groupby(spell).mean().to_numpy()
+            pd.DataFrame(np.column_stack([features, trace.private_kwh])[trace.present]).groupby(spell).mean().to_numpy()
         )
-        spells = Lesson(means[:, :-1], means[:, -1] * np.median(sizes), trace.block[trace.present][first])
+        spells = TrainingSet(means[:, :-1], means[:, -1] * np.median(sizes), trace.block[trace.present][first])
         held_out = trace.held_out[trace.present][first]
         misses = np.zeros(len(first))
-        guesses = guess_amount(spells.at(~held_out), spells.clues[held_out], self.estimator)
+        guesses = guess_amount(spells.at(~held_out), spells.features[held_out], self.estimator)
         misses[held_out] = guesses - spells.truth[held_out]
         return misses[spell[trace.held_out[trace.present]]] ** 2
 
-    def _secret(self, clues: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    def _secret(self, features: np.ndarray, labels: np.ndarray) -> np.ndarray:
         trace = self.trace
-        lesson = Lesson(clues, (labels == 1).astype(int), trace.block).at(trace.training & ~np.isnan(labels))
-        return guess_class(lesson, clues[trace.held_out], 2, self.estimator, _SECRET_LEAVES)[:, 1]
+        examples = TrainingSet(features, (labels == 1).astype(int), trace.block).at(trace.training & ~np.isnan(labels))
+        return guess_class(examples, features[trace.held_out], 2, self.estimator, _SECRET_LEAVES)[:, 1]
 
 
 def attack_columns(attacker: Attacker, losses: Losses, blind: Losses, bare: Losses) -> dict[str, float | None]:

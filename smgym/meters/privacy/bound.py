@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.meters.home.trace import Trace, watt_hours
-from smgym.meters.privacy.candidates import checked_chances
-from smgym.meters.privacy.history import public_side
+from smgym.meters.privacy.own_predictor import checked_chances
 from smgym.meters.privacy.predictor import fit_predictor
+from smgym.meters.privacy.predictor_features import public_side
 from smgym.meters.privacy.uncertainty import jackknife
 
 _FITS = 4  # with different seeds, which are averaged
@@ -26,7 +26,7 @@ _MIXING_RATE, _MIXING_DRIFT = 0.3, 0.003  # chosen on training days
 _MOST_WATT_HOURS = 1e9
 
 
-class Bound(NamedTuple):
+class LeakageBound(NamedTuple):
     """In bits a slot: the mean of `bits[held-out slot]`, and half the width of its 95 % interval.
 
     `common_bits` is from the predictor that every controller gets, without any candidates.
@@ -40,7 +40,7 @@ class Bound(NamedTuple):
 
 def leakage_bound(
     trace: Trace, readings_kwh: np.ndarray, log2_chance: np.ndarray | None = None, candidates: Sequence[np.ndarray] = ()
-) -> Bound:
+) -> LeakageBound:
     """The bound on the held-out days. All arrays are `[slot]`, and are not read in the trace's gaps.
 
     Args:
@@ -58,7 +58,7 @@ def leakage_bound(
     own = predictor(public.at(present), readings[present], trace.held_out[present])
     noise = 0 if log2_chance is None else log2_chance[trace.held_out]
     bits = noise - _log2_mixed(own, others)
-    return Bound(*jackknife(bits, trace.block[trace.held_out]), bits, noise - np.log2(own))
+    return LeakageBound(*jackknife(bits, trace.block[trace.held_out]), bits, noise - np.log2(own))
 
 
 def quick_bound(trace: Trace, readings_kwh: np.ndarray, log2_chance: np.ndarray | None = None) -> float:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smgym.meters.privacy.history import History
 from smgym.meters.privacy.marginal import Marginal
+from smgym.meters.privacy.predictor_features import History
 
 _FREE_DENSITIES = 2  # beside those with an anchor
 _LOG_SHARPNESS = 6.0  # the most, either way

@@ -21,9 +21,9 @@ def posteriors(
     kernels: np.ndarray,
     draws: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Clues for an attacker, `[slot, clue]`, and a candidate for the bound, `[slot]`; both are 0 in gaps.
+    """Clues for an attacker, `[slot, feature]`, and a candidate for the bound, `[slot]`; both are 0 in gaps.
 
-    The clues use all the readings. The candidate is the belief's probability of each, from those before it.
+    The features use all the readings. The candidate is the belief's probability of each, from those before it.
 
     Args:
         readings_kwh: `[slot]`.
@@ -39,11 +39,11 @@ def posteriors(
     columns += [np.pad(mean, 1, "edge")[lag : lag + len(mean)] for lag in range(3)]
     known = np.column_stack([*columns, battery, np.diff(battery, append=battery[-1])])
 
-    clues, chance = np.zeros((len(trace.time), known.shape[1])), np.zeros(len(trace.time))
-    clues[trace.present] = known
+    features, chance = np.zeros((len(trace.time), known.shape[1])), np.zeros(len(trace.time))
+    features[trace.present] = known
     on_lattice = watt_hours(model.draws[draws] * unit_kwh) == watt_hours(readings_kwh[trace.present])
     chance[trace.present] = predicted * on_lattice
-    return clues, chance
+    return features, chance
 
 
 def smooth(model: Model, contexts: np.ndarray, kernels: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

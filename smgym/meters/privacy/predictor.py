@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from smgym.meters.privacy.history import Habits, History, Public, count_habits
 from smgym.meters.privacy.mixture import chance_and_slope, first_outputs, targets_of
 from smgym.meters.privacy.network import Network
+from smgym.meters.privacy.predictor_features import History, Public, ReadingCounts, count_readings
 
 _HEDGE = 1e-3  # the marginal's share, which keeps every reading possible
 _MOST_DEVIATIONS = 6
@@ -16,18 +16,18 @@ _THREADS = ThreadpoolController()  # one thread gives one result, and is the fas
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Predictor:
-    habits: Habits
+    counts: ReadingCounts
     centre: np.ndarray
     scale: np.ndarray
     networks: list[Network]
 
     def __call__(self, public: Public, readings: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The probability of the `rows` of a series of readings, each from those before it."""
-        return self.chance(self.habits.history(public, readings).at(rows), readings[rows])
+        return self.chance(self.counts.history(public, readings).at(rows), readings[rows])
 
     def chance(self, history: History, readings: np.ndarray) -> np.ndarray:
         """The probability of each reading, in whole watt-hours, after the history in its row."""
-        marginal = self.habits.marginal
+        marginal = self.counts.marginal
         features, targets = (
             _standard(history.features, self.centre, self.scale),
             targets_of(readings, history, marginal),
@@ -39,16 +39,16 @@ class Predictor:
 
 def fit_predictor(public: Public, readings: np.ndarray, period: int, steps: int, fits: int) -> Predictor:
     """Learn from a series of readings in whole watt-hours, with `fits` networks of `steps` updates each."""
-    habits = count_habits(public, readings, period)
-    history = habits.history(public, readings)
+    counts = count_readings(public, readings, period)
+    history = counts.history(public, readings)
     centre, spread = history.features.mean(axis=0), history.features.std(axis=0)
     scale = np.where(np.ptp(history.features, axis=0) > 0, spread, np.inf)
-    features, targets = _standard(history.features, centre, scale), targets_of(readings, history, habits.marginal)
+    features, targets = _standard(history.features, centre, scale), targets_of(readings, history, counts.marginal)
     networks = [Network(features.shape[1], first_outputs(targets), np.random.default_rng(seed)) for seed in range(fits)]
     with _THREADS.limit(limits=1):
         for network in networks:
             network.train(features, lambda outputs, rows: chance_and_slope(outputs, targets.at(rows))[1], steps)
-    return Predictor(habits, centre, scale, networks)
+    return Predictor(counts, centre, scale, networks)
 
 
 def _standard(features: np.ndarray, centre: np.ndarray, scale: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Factory, Rule, play
 from smgym.meters.learners.learned import LearnedController
 from smgym.meters.learners.training import RECIPES, learn
-from smgym.meters.privacy.candidates import vetted_chances
+from smgym.meters.privacy.own_predictor import tested_chances
 from smgym.meters.privacy.posteriors import posteriors
 from smgym.meters.replaying.runs import Entry
 from smgym.model.scenario import Scenario, model_of
@@ -103,7 +103,7 @@ def play_controller(home: Home, factory: Factory, name: str, seed: int) -> Entry
         trace, played = home.trace, play(home, rule, seed=seed)
         if not hasattr(factory, "reading_chances"):
             return Entry(name, "controller", name, played)
-        chance = vetted_chances(factory.reading_chances, trace, played.reading_kwh)
+        chance = tested_chances(factory.reading_chances, trace, played.reading_kwh)
     except ValueError as error:
         raise ValueError(f"cannot replay {name}: {error}") from error
     with np.errstate(divide="ignore"):
@@ -130,8 +130,8 @@ def play_agent(
     entry = Entry(name, kind, name, played, details)
     if record:
         observed = (np.array(column) for column in zip(*rule.observed, strict=True))
-        clues, chance = posteriors(tables, trace, model.unit_kwh, played.reading_kwh, *observed)
-        entry = dataclasses.replace(entry, chances=[chance], clues=clues)
+        features, chance = posteriors(tables, trace, model.unit_kwh, played.reading_kwh, *observed)
+        entry = dataclasses.replace(entry, chances=[chance], features=features)
     return entry
 
 

@@ -10,7 +10,7 @@ from smgym.meters.controllers.tuning import TrainingScore, training_score
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played
 from smgym.meters.privacy.attacks import Attacker, Losses
-from smgym.meters.privacy.bound import Bound, leakage_bound
+from smgym.meters.privacy.bound import LeakageBound, leakage_bound
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Entry:
         family: The name without a weight or `-units`.
         details: The columns that only some kinds have.
         chances: What predictors of its own gave to the shown readings, each `[slot]`.
-        clues: What an attacker who knows its policy can work out, `[slot, clue]`.
+        features: What an attacker who knows its policy can work out, `[slot, feature]`.
         saved: What is written beside the results, by its `save`.
     """
 
@@ -32,7 +32,7 @@ class Entry:
     played: Played
     details: dict[str, Any] = dataclasses.field(default_factory=dict)
     chances: Sequence[np.ndarray] = ()
-    clues: np.ndarray | None = None
+    features: np.ndarray | None = None
     saved: Any = None
 
 
@@ -41,16 +41,16 @@ class Run:
     """Whatever is picked among runs is picked by `training`."""
 
     entry: Entry
-    bound: Bound
+    bound: LeakageBound
     losses: Losses
     training: TrainingScore
 
 
 def judge(home: Home, attacker: Attacker, entries: Sequence[Entry]) -> list[Run]:
     """Entries that share one `Played` are judged once."""
-    judged: dict[Played, tuple[Bound, Losses, TrainingScore]] = {}
+    judged: dict[Played, tuple[LeakageBound, Losses, TrainingScore]] = {}
     for entry in entries:
         if (played := entry.played) not in judged:
             bound = leakage_bound(home.trace, played.reading_kwh, np.log2(played.probability), entry.chances)
-            judged[played] = bound, attacker.losses(played.reading_kwh, entry.clues), training_score(home, played)
-    return [Run(dataclasses.replace(entry, chances=(), clues=None), *judged[entry.played]) for entry in entries]
+            judged[played] = bound, attacker.losses(played.reading_kwh, entry.features), training_score(home, played)
+    return [Run(dataclasses.replace(entry, chances=(), features=None), *judged[entry.played]) for entry in entries]

@@ -4,7 +4,7 @@ import torch
 
 from smgym.meters import fit
 from smgym.meters.learners import learn
-from smgym.meters.learners.chains import Calendar
+from smgym.meters.learners.pairs import Calendar
 from smgym.meters.learners.soft_values import charge_at, stretched
 from tests.meters.homes import assert_physical, meter_of
 from tests.meters.learned import bits_and_play, rough_home

@@ -68,11 +68,11 @@ def test_the_candidate_is_causal_and_gives_nothing_to_a_reading_between_units():
         readings = np.insert(model.draws[draws] * 0.4 + offset, 3, np.nan)
         return posteriors(model, trace, 0.4, readings, contexts, kernels, draws)
 
-    clues, chance = observe(draws)
+    features, chance = observe(draws)
     # Most of these draws are impossible in the model.
-    other_clues, other_chance = observe(np.append(draws[:40], rng.integers(model.n_draws, size=31)))
-    assert np.isfinite(other_clues).all()
+    other_features, other_chance = observe(np.append(draws[:40], rng.integers(model.n_draws, size=31)))
+    assert np.isfinite(other_features).all()
     assert (chance[:41] == other_chance[:41]).all()
-    assert (clues[:41] != other_clues[:41]).any()
+    assert (features[:41] != other_features[:41]).any()
     assert (chance[trace.present] > 0).all()
     assert not observe(draws, 0.001)[1].any()

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smgym.meters.home.trace import make_trace, watt_hours
-from smgym.meters.privacy.history import public_side
 from smgym.meters.privacy.marginal import fit_marginal
 from smgym.meters.privacy.mixture import Targets, chance_and_slope
 from smgym.meters.privacy.predictor import fit_predictor
+from smgym.meters.privacy.predictor_features import public_side
 from tests.meters.homes import random_home
 
 TRACE = make_trace(random_home(days=20), price=[1, 2])
@@ -30,7 +30,7 @@ def fitted(readings):
 @pytest.mark.parametrize("readings", READINGS.values(), ids=READINGS)
 def test_a_prediction_adds_up_to_1_and_keeps_every_reading_possible(readings):
     predictor, values = fitted(readings), np.append(np.arange(-15_000.0, 15_000), [-1e9, 1e9])
-    history = predictor.habits.history(public_side(TRACE), readings)
+    history = predictor.counts.history(public_side(TRACE), readings)
     for slot in (0, 36):
         chances = predictor.chance(history.at(np.full(len(values), slot)), values)
         assert 0.99 < chances.sum() < 1 + 1e-6
@@ -39,10 +39,10 @@ def test_a_prediction_adds_up_to_1_and_keeps_every_reading_possible(readings):
 
 @pytest.mark.parametrize("readings", READINGS.values(), ids=READINGS)
 def test_no_reading_changes_the_prediction_of_its_own_slot_or_of_an_earlier_one(readings):
-    habits, public = fitted(readings).habits, public_side(TRACE)
-    history = habits.history(public, readings)
+    counts, public = fitted(readings).counts, public_side(TRACE)
+    history = counts.history(public, readings)
     for slot in (0, 1, 23, 24, 301):
-        changed = habits.history(public, readings + (np.arange(len(readings)) >= slot) * 111)
+        changed = counts.history(public, readings + (np.arange(len(readings)) >= slot) * 111)
         for before, after in zip(history, changed, strict=True):
             assert np.array_equal(before[: slot + 1], after[: slot + 1])
         assert not np.array_equal(history.features[slot + 1], changed.features[slot + 1])

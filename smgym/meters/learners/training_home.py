@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smgym.meters.env.gauge import MAX_LEVELS, Gauge
-from smgym.meters.env.tape import make_tape
+from smgym.meters.env.scales import MAX_LEVELS, Scales
+from smgym.meters.env.slot_table import make_slot_table
 from smgym.meters.home.battery import MAX_KWH, Battery
 from smgym.meters.home.home import Home
 from smgym.meters.home.tariff import MINUTES_PER_DAY
@@ -16,7 +16,7 @@ from smgym.support.archive import Archive
 
 _TINY, _HUGE = 1e-30, 1e30
 _ANY, _POSITIVE, _LIMIT = (-_HUGE, _HUGE), (_TINY, _HUGE), (0, math.inf)
-_GAUGE_RANGES = {
+_SCALE_RANGES = {
     "lattice_wh": (1, 1000 * MAX_KWH),
     "slot_hours": (1 / 60, 24),
     **dict.fromkeys(("mean_demand", "price_scale", "bill_unit"), _POSITIVE),
@@ -28,7 +28,7 @@ _BATTERY_RANGES = {
 }
 
 
-class Origin(NamedTuple):
+class TrainingHome(NamedTuple):
     """The sizes and the tariff that a controller was made for.
 
     Attributes:
@@ -36,14 +36,14 @@ class Origin(NamedTuple):
         seen: The first and last minute since 1970 of each stretch of slots that it was trained on.
     """
 
-    gauge: Gauge
+    scales: Scales
     battery: Battery
     prices: np.ndarray
     seen: np.ndarray
 
     @property
     def slot_minutes(self) -> int:
-        return round(60 * self.gauge.slot_hours)
+        return round(60 * self.scales.slot_hours)
 
     def saw(self, trace: Trace) -> str:
         """Which of a trace's days, going by their dates."""
@@ -54,33 +54,35 @@ class Origin(NamedTuple):
         return "training days" if seen.any() else "other days"
 
 
-def origin_of(home: Home, gauge: Gauge, days: str) -> Origin:
-    trace, tape = home.trace, make_tape(home.trace, days)
+def training_home_of(home: Home, scales: Scales, days: str) -> TrainingHome:
+    trace, table = home.trace, make_slot_table(home.trace, days)
     prices = np.transpose([trace.by_time_of_day(price, trace.training) for price in (trace.price, trace.export_price)])
-    minutes = _minutes(trace)[tape.slots]
-    return Origin(gauge, home.battery, prices, np.transpose([minutes[np.roll(tape.ends, 1)], minutes[tape.ends]]))
+    minutes = _minutes(trace)[table.slots]
+    return TrainingHome(
+        scales, home.battery, prices, np.transpose([minutes[np.roll(table.ends, 1)], minutes[table.ends]])
+    )
 
 
-def store_origin(archive: Archive, origin: Origin) -> None:
-    gauge = origin.gauge._asdict()
-    archive.arrays.update(levels=gauge.pop("levels"), prices=origin.prices, seen=origin.seen)
+def store_training_home(archive: Archive, trained_on: TrainingHome) -> None:
+    scales = trained_on.scales._asdict()
+    archive.arrays.update(levels=scales.pop("levels"), prices=trained_on.prices, seen=trained_on.seen)
     # JSON has no infinity.
-    battery = {key: None if value == math.inf else value for key, value in origin.battery._asdict().items()}
-    archive.header.update(gauge=gauge, battery=battery)
+    battery = {key: None if value == math.inf else value for key, value in trained_on.battery._asdict().items()}
+    archive.header.update(gauge=scales, battery=battery)
 
 
-def stored_origin(archive: Archive) -> Origin:
+def stored_training_home(archive: Archive) -> TrainingHome:
     levels = archive.array("levels", None).astype(float)
     in_order = 2 <= len(levels) <= MAX_LEVELS and (np.diff(levels) > 0).all() and abs(levels).max() < _HUGE
     if not (in_order and 0 in levels and (watt_hours(levels) / 1000 == levels).all()):
         raise ValueError(f"its levels are not 2 to {MAX_LEVELS} rising whole watt-hours, of which one is 0")
-    sizes: dict[str, Any] = _numbers(archive, "gauge", _GAUGE_RANGES)
-    gauge = Gauge(levels, net_load=checks.flag("net_load", archive.header["gauge"].get("net_load")), **sizes)
+    sizes: dict[str, Any] = _numbers(archive, "gauge", _SCALE_RANGES)
+    scales = Scales(levels, net_load=checks.flag("net_load", archive.header["gauge"].get("net_load")), **sizes)
     battery = Battery(**_numbers(archive, "battery", _BATTERY_RANGES))
-    if battery.initial_kwh > battery.capacity_kwh or gauge.lattice_wh % 1:
+    if battery.initial_kwh > battery.capacity_kwh or scales.lattice_wh % 1:
         raise ValueError("its sizes do not fit each other")
-    prices = archive.array("prices", MINUTES_PER_DAY // round(60 * gauge.slot_hours), 2).astype(float)
-    return Origin(gauge, battery, prices, archive.array("seen", None, 2))
+    prices = archive.array("prices", MINUTES_PER_DAY // round(60 * scales.slot_hours), 2).astype(float)
+    return TrainingHome(scales, battery, prices, archive.array("seen", None, 2))
 
 
 def _numbers(archive: Archive, key: str, ranges: dict[str, tuple[float, float]]) -> dict[str, float]:

@@ -20,7 +20,7 @@ def checked_chances(trace: Trace, candidate: np.ndarray) -> np.ndarray:
     return np.maximum(chance, 0)
 
 
-def vetted_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarray) -> np.ndarray:
+def tested_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarray) -> np.ndarray:
     """What `predict` gives to the readings, from a trace without the demand.
 
     In a few held-out slots it is also shown other readings. That catches slips, and proves nothing.

@@ -8,8 +8,8 @@ from smgym.meters.home.trace import Trace
 _UNKNOWN = -1.0
 
 
-def basic_clues(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
-    """`[slot, clue]`: the clock, what is public of solar and prices and, if given, the readings nearby."""
+def basic_features(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
+    """`[slot, feature]`: the clock, what is public of solar and prices and, if given, the readings nearby."""
     solar = pd.Series(trace.public_solar_kwh)
     angle = 2 * np.pi * trace.time_of_day / trace.period
     columns = [trace.time_of_day, np.sin(angle), np.cos(angle), trace.time.day_of_week >= 5]
@@ -29,7 +29,7 @@ def basic_clues(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
     return np.nan_to_num(np.column_stack(columns).astype(float), nan=_UNKNOWN)
 
 
-def pattern_clues(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
+def pattern_features(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
     """More for finding appliances and absence: how restless the meter is, and when it next and last rose or fell."""
     columns = [trace.time.day_of_week]
     if readings_kwh is not None:

@@ -1,4 +1,4 @@
-"""Copies of a home that walk its tape. The single and the vector env are front ends of this."""
+"""Copies of a home that walk its table. The single and the vector env are front ends of this."""
 
 from functools import cache
 from typing import Any
@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 
 from smgym.meters.env.counts import checked_counts, new_counts
-from smgym.meters.env.dynamics import RECORD, Rules, State, fill_observations, play_slot
+from smgym.meters.env.dynamics import RECORD, Settings, State, fill_observations, play_slot
+from smgym.meters.env.features import OBSERVATION, OBSERVATION_LIMIT, feature_norms, new_memory
 from smgym.meters.env.frames import SLOTS_SHOWN, Scene
-from smgym.meters.env.gauge import make_gauge
-from smgym.meters.env.memory import OBSERVATION, OBSERVATION_LIMIT, memory_scales, new_memory
-from smgym.meters.env.tape import make_tape
+from smgym.meters.env.scales import make_scales
+from smgym.meters.env.slot_table import make_slot_table
 from smgym.meters.fitting.household import fit
 from smgym.meters.home.home import Home
 from smgym.meters.home.sample import sample_meter
@@ -22,7 +22,7 @@ _LEVELS = 10
 _SAMPLE_DAYS, _SAMPLE_BATTERY_KWH = 182, 5.0  # days enough to be split by weeks
 
 
-class Walk:
+class HomeSimulator:
     """`count` copies of a home, with a predictor. `scene` needs `recording`. `HomeEnv` describes the rest.
 
     Attributes:
@@ -45,29 +45,29 @@ class Walk:
         self.home = home = _sample_home() if household is None else checked_home(household)
         if levels is None:
             levels = predictor.shape[-1] - 1 if isinstance(predictor, np.ndarray) and predictor.ndim == 3 else _LEVELS
-        gauge, self.days = make_gauge(home, levels), days
+        scales, self.days = make_scales(home, levels), days
         weight, shaping = checks.number("privacy_weight", privacy_weight, 0, 1), checks.flag("shaping", shaping)
-        tape, scales = make_tape(home.trace, days), memory_scales(gauge)
-        self.rules = Rules(gauge, home.battery, tape, scales, weight, shaping, learning=predictor is None)
-        counts = new_counts(gauge) if predictor is None else checked_counts(gauge, predictor)
-        self.state = State(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, scales.shape[1])), counts)
+        table, norms = make_slot_table(home.trace, days), feature_norms(scales)
+        self.settings = Settings(scales, home.battery, table, norms, weight, shaping, learning=predictor is None)
+        counts = new_counts(scales) if predictor is None else checked_counts(scales, predictor)
+        self.state = State(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, norms.shape[1])), counts)
         self.observation_space = gym.spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(OBSERVATION),))
-        self.action_space = gym.spaces.Box(-1, 1, gauge.levels.shape)
+        self.action_space = gym.spaces.Box(-1, 1, scales.levels.shape)
         self.paused, self.started = np.zeros(count, bool), False
         self._recent: list[np.ndarray] | None = [] if recording else None
 
     def restart(self, copies: np.ndarray, rng: np.random.Generator, seeded: bool = False, slot: Any = None) -> None:
         """Begin an episode of the `copies` in the mask: at `slot`, or after their pause, or else anywhere."""
-        tape, state = self.rules.tape, self.state
+        table, state = self.settings.table, self.state
         moved = copies if seeded or slot is not None else copies & ~self.paused
         if slot is None:
-            state.places[moved] = rng.integers(len(tape.slots), size=np.count_nonzero(moved))
+            state.places[moved] = rng.integers(len(table.slots), size=np.count_nonzero(moved))
         else:
-            slot = checks.integer("the slot to start at", slot, 0, int(tape.slots[-1]))
-            state.places[moved] = np.searchsorted(tape.slots, slot)
-        state.stored[moved], state.memories[moved] = self.rules.battery.initial_kwh, new_memory(self.rules.scales)
-        if seeded and self.rules.learning and copies.all():
-            state.counts[:] = new_counts(self.rules.gauge)
+            slot = checks.integer("the slot to start at", slot, 0, int(table.slots[-1]))
+            state.places[moved] = np.searchsorted(table.slots, slot)
+        state.stored[moved], state.memories[moved] = self.settings.battery.initial_kwh, new_memory(self.settings.norms)
+        if seeded and self.settings.learning and copies.all():
+            state.counts[:] = new_counts(self.settings.scales)
         self.paused[copies], self.started = False, True
         for record in self._recent or ():
             record[:, moved] = np.nan
@@ -78,15 +78,15 @@ class Walk:
             raise gym.error.ResetNeeded("call reset before step")
         actions = checked_actions(actions, shape).reshape(len(playing), -1)
         record = np.zeros((len(RECORD), len(playing)))
-        self.paused = np.where(playing, self.rules.tape.ends[self.state.places], self.paused)
-        play_slot(self.rules, self.state, playing, actions, rng.random(len(playing)), record)
+        self.paused = np.where(playing, self.settings.table.ends[self.state.places], self.paused)
+        play_slot(self.settings, self.state, playing, actions, rng.random(len(playing)), record)
         if self._recent is not None:
             self._recent = [*self._recent, np.where(playing, record, np.nan)][-SLOTS_SHOWN:]
         return record
 
     def observations(self) -> np.ndarray:
         observations = np.empty((len(self.paused), len(OBSERVATION)), np.float32)
-        fill_observations(self.rules, self.state, observations)
+        fill_observations(self.settings, self.state, observations)
         return observations
 
     def scene(self, copy: int) -> Scene:
@@ -94,8 +94,8 @@ class Walk:
             raise gym.error.ResetNeeded("call reset before render")
         records = np.array([record[:, copy] for record in self._recent or ()]).reshape(-1, len(RECORD))
         past = dict(zip(RECORD, records[~np.isnan(records[:, 0])].T, strict=True))
-        time = self.home.trace.time[self.rules.tape.slots[self.state.places[copy]]]
-        return Scene(time, self.rules.battery.capacity_kwh, past)
+        time = self.home.trace.time[self.settings.table.slots[self.state.places[copy]]]
+        return Scene(time, self.settings.battery.capacity_kwh, past)
 
 
 def checked_home(household: object) -> Home:

@@ -63,7 +63,7 @@ def public_side(trace: Trace) -> Public:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Habits:
+class ReadingCounts:
     """What the training days' readings say by counting alone; in watt-hours.
 
     Attributes:
@@ -118,13 +118,13 @@ def _since_changes(change: np.ndarray, surplus: np.ndarray, coming: np.ndarray) 
     return columns
 
 
-def count_habits(public: Public, readings: np.ndarray, period: int) -> Habits:
+def count_readings(public: Public, readings: np.ndarray, period: int) -> ReadingCounts:
     change = np.diff(readings, prepend=np.nan)
     fresh = readings[change != 0]
     inflow = readings + public.solar
     # One made-up slot at the overall mean covers a time of day that was never seen.
     sums, counts = (np.bincount(public.time_of_day, weights, period) for weights in (inflow, None))
-    return Habits(
+    return ReadingCounts(
         fit_marginal(fresh),
         np.union1d(_frequent(fresh, _FREQUENT_VALUES), 0),
         _frequent(change[abs(change) > 0], _FREQUENT_CHANGES),

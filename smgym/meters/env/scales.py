@@ -18,11 +18,11 @@ from smgym.support import checks
 MAX_LEVELS = 64
 _PEAK_QUANTILE, _SURPLUS_QUANTILE = 0.9998, 0.002  # a few absurd readings must not stretch the levels
 _HEADROOM = 1.2  # for peaks on other days
-_FASTEST_GROWTH = 10  # at which the last of MAX_LEVELS rungs does not yet overflow
+_FASTEST_GROWTH = 10  # at which the last of MAX_LEVELS levels does not yet overflow
 _OFF_LATTICE = 0.1  # the share of escapes that the grid's limit may force to any watt-hour
 
 
-class Gauge(NamedTuple):
+class Scales(NamedTuple):
     """Every figure comes from the training days. Energies are kWh a slot.
 
     Attributes:
@@ -44,7 +44,7 @@ class Gauge(NamedTuple):
     net_load: bool
 
 
-def make_gauge(home: Home, levels: int) -> Gauge:
+def make_scales(home: Home, levels: int) -> Scales:
     trace, battery = home.trace, home.battery
     count = checks.integer("levels", levels, 2, MAX_LEVELS)
     demand, solar, price = (values[trace.training] for values in (trace.demand_kwh, trace.solar_kwh, trace.price))
@@ -54,9 +54,9 @@ def make_gauge(home: Home, levels: int) -> Gauge:
     deepest = min(max(-np.quantile(net, _SURPLUS_QUANTILE), 0), battery.export_limit_kwh)
     up, down = np.arcsinh(np.array([highest, deepest]) / mean_demand)
     exports = min(round((count - 1) * down / (up + down)), count - 2)
-    below = _rungs(exports, deepest, mean_demand, math.inf)
-    above = _rungs(count - 1 - exports, highest, mean_demand, lattice_wh)
-    return Gauge(
+    below = _spaced_levels(exports, deepest, mean_demand, math.inf)
+    above = _spaced_levels(count - 1 - exports, highest, mean_demand, lattice_wh)
+    return Scales(
         np.concatenate([-below[::-1], [0], above]) / 1000,
         float(lattice_wh),
         trace.slot_hours,
@@ -70,7 +70,7 @@ def make_gauge(home: Home, levels: int) -> Gauge:
     )
 
 
-def _rungs(count: int, last_kwh: float, knee_kwh: float, widest_wh: float) -> np.ndarray:
+def _spaced_levels(count: int, last_kwh: float, knee_kwh: float, widest_wh: float) -> np.ndarray:
     """Watt-hours up to `last_kwh`: evenly spaced below the knee, then ever wider, but never wider than `widest_wh`."""
 
     def gaps(growth: float) -> np.ndarray:
@@ -85,40 +85,40 @@ def _rungs(count: int, last_kwh: float, knee_kwh: float, widest_wh: float) -> np
 
 
 @register_jitable
-def open_levels(gauge: Gauge, least: float, most: float) -> tuple[int, int]:
+def feasible_levels(scales: Scales, least: float, most: float) -> tuple[int, int]:
     """The feasible levels are `levels[first:end]`."""
     first = end = 0
-    for level in gauge.levels:
+    for level in scales.levels:
         first += level < least - SLACK_KWH
         end += level <= most + SLACK_KWH
     return first, end
 
 
 @register_jitable
-def escape_draw(gauge: Gauge, least: float, most: float) -> float:
+def escape_draw(scales: Scales, least: float, most: float) -> float:
     """The draw when no level is feasible. It is above 0, since a surplus can always be curtailed."""
-    multiple = np.ceil(1000 * (least - SLACK_KWH) / gauge.lattice_wh) * gauge.lattice_wh / 1000
+    multiple = np.ceil(1000 * (least - SLACK_KWH) / scales.lattice_wh) * scales.lattice_wh / 1000
     return multiple if multiple <= most + SLACK_KWH else least
 
 
 @register_jitable
-def column_of(gauge: Gauge, reading_kwh: float) -> int:
+def column_of(scales: Scales, reading_kwh: float) -> int:
     """A reading's column in a prediction: its level, or the last for an escape."""
-    for column in range(len(gauge.levels)):
-        if abs(gauge.levels[column] - reading_kwh) < 5e-4:
+    for column in range(len(scales.levels)):
+        if abs(scales.levels[column] - reading_kwh) < 5e-4:
             return column
-    return len(gauge.levels)
+    return len(scales.levels)
 
 
 @register_jitable
-def escape_chance(gauge: Gauge, reading_kwh: float) -> float:
+def escape_chance(scales: Scales, reading_kwh: float) -> float:
     """A distribution over whole watt-hours from 0 up, with a heavy tail, and most of its mass on the lattice."""
-    reading, usual = np.rint(1000 * reading_kwh), 1000 * gauge.mean_demand
+    reading, usual = np.rint(1000 * reading_kwh), 1000 * scales.mean_demand
     if reading < 0:
         return 0.0
     chance = _OFF_LATTICE * _heavy_tail(reading, usual)
-    if reading % gauge.lattice_wh == 0 and reading > 0:
-        chance += (1 - _OFF_LATTICE) * _heavy_tail(reading / gauge.lattice_wh - 1, usual / gauge.lattice_wh)
+    if reading % scales.lattice_wh == 0 and reading > 0:
+        chance += (1 - _OFF_LATTICE) * _heavy_tail(reading / scales.lattice_wh - 1, usual / scales.lattice_wh)
     return chance
 
 

@@ -11,7 +11,7 @@ MINUTE, DEMAND, SOLAR, PRICE, EXPORT_PRICE = range(5)
 DAYS = ("training", "held-out", "all")
 
 
-class Tape(NamedTuple):
+class SlotTable(NamedTuple):
     """Some slots of a trace. The first follows the last.
 
     Attributes:
@@ -25,11 +25,11 @@ class Tape(NamedTuple):
     ends: np.ndarray
 
 
-def make_tape(trace: Trace, days: str) -> Tape:
+def make_slot_table(trace: Trace, days: str) -> SlotTable:
     masks = dict(zip(DAYS, (trace.training, trace.held_out, trace.present), strict=True))
     (slots,) = np.nonzero(masks[checks.one_of("days", "held-out" if days == "held_out" else days, DAYS)])
     rows = slot_rows(trace.time, trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price)
-    return Tape(rows[slots], slots, np.roll(slots, -1) != slots + 1)
+    return SlotTable(rows[slots], slots, np.roll(slots, -1) != slots + 1)
 
 
 def slot_rows(time: Any, demand: Any, solar: Any, price: Any, export_price: Any) -> np.ndarray:

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numba.extending import register_jitable
 
-from smgym.meters.env.gauge import Gauge
-from smgym.meters.env.tape import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR
+from smgym.meters.env.scales import Scales
+from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 from smgym.support.jit import compiled_in_place
 
@@ -31,52 +31,52 @@ _AHEAD = OBSERVATION.index("reading")  # numbers that stand before the memory's
 _SIZE = len(_SERIES)
 
 
-def public_width(gauge: Gauge) -> int:
-    return _AHEAD + (_FIRST_SOLAR if gauge.net_load else _FIRST_DEMAND)
+def public_width(scales: Scales) -> int:
+    return _AHEAD + (_FIRST_SOLAR if scales.net_load else _FIRST_DEMAND)
 
 
-def memory_scales(gauge: Gauge) -> np.ndarray:
+def feature_norms(scales: Scales) -> np.ndarray:
     """`[usual value | usual spread | share replaced in a slot, place in a memory]`."""
     usual = {
-        "reading": (max(gauge.mean_demand - gauge.mean_solar, 0), gauge.mean_demand / 2),
-        "price": (gauge.mean_price, gauge.price_scale / 2),
-        "solar": (gauge.mean_solar, gauge.mean_solar or gauge.mean_demand),
-        "demand": (gauge.mean_demand, gauge.mean_demand / 2),
+        "reading": (max(scales.mean_demand - scales.mean_solar, 0), scales.mean_demand / 2),
+        "price": (scales.mean_price, scales.price_scale / 2),
+        "solar": (scales.mean_solar, scales.mean_solar or scales.mean_demand),
+        "demand": (scales.mean_demand, scales.mean_demand / 2),
     }
     centres, spreads = np.transpose([usual[name] for name, _ in _SERIES])
     spreads = spreads / (1 + _HOURS / 8) ** 0.25  # longer means move less
-    return np.array([centres, spreads, -np.expm1(-gauge.slot_hours / np.maximum(_HOURS, 1e-9))])
+    return np.array([centres, spreads, -np.expm1(-scales.slot_hours / np.maximum(_HOURS, 1e-9))])
 
 
-def new_memory(scales: np.ndarray) -> np.ndarray:
-    memory = scales[0].copy()
+def new_memory(norms: np.ndarray) -> np.ndarray:
+    memory = norms[0].copy()
     memory[LAST_READING] = 0
     return memory
 
 
 @compiled_in_place
-def observe(scales: np.ndarray, memory: np.ndarray, row: np.ndarray, charge: float, out: np.ndarray) -> None:
+def observe(norms: np.ndarray, memory: np.ndarray, row: np.ndarray, charge: float, out: np.ndarray) -> None:
     """Write `OBSERVATION` for the slot of `row`, with the battery's `charge` from 0 to 1."""
     angle = 2 * math.pi * row[MINUTE] / MINUTES_PER_DAY
     sin, cos = math.sin(angle), math.cos(angle)
     out[0], out[1], out[2], out[3] = sin, cos, 2 * sin * cos, cos * cos - sin * sin
-    out[4] = _squashed(row[EXPORT_PRICE] / scales[1, _FIRST_PRICE])
+    out[4] = _squashed(row[EXPORT_PRICE] / norms[1, _FIRST_PRICE])
     for place in range(_SIZE):
-        out[_AHEAD + place] = _squashed((memory[place] - scales[0, place]) / scales[1, place])
+        out[_AHEAD + place] = _squashed((memory[place] - norms[0, place]) / norms[1, place])
     for place, value in ((_FIRST_PRICE, row[PRICE]), (_FIRST_SOLAR, row[SOLAR]), (_FIRST_DEMAND, row[DEMAND])):
-        out[_AHEAD + place] = _squashed((value - scales[0, place]) / scales[1, place])
+        out[_AHEAD + place] = _squashed((value - norms[0, place]) / norms[1, place])
     out[_AHEAD + _SIZE] = 4 * charge - 2
 
 
 @compiled_in_place
-def remember(scales: np.ndarray, memory: np.ndarray, row: np.ndarray, reading_kwh: float) -> None:
+def remember(norms: np.ndarray, memory: np.ndarray, row: np.ndarray, reading_kwh: float) -> None:
     """Move a memory past the slot of `row`."""
     for place in range(_SIZE):
         if place < _FIRST_SOLAR:
             value = reading_kwh if place < _FIRST_PRICE else row[PRICE]
         else:
             value = row[SOLAR] if place < _FIRST_DEMAND else row[DEMAND]
-        memory[place] += scales[2, place] * (value - memory[place])
+        memory[place] += norms[2, place] * (value - memory[place])
 
 
 @register_jitable

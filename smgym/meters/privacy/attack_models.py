@@ -13,23 +13,23 @@ from sklearn.preprocessing import StandardScaler
 _MOST_ROUNDS = 120
 _FOREST_TREES = 40
 _FEWEST_ROWS = 4  # for a line, which is checked on as many folds
-_EXTRAPOLATION = 0.2  # of a clue's range, beyond which the line does not follow it
+_EXTRAPOLATION = 0.2  # of a feature's range, beyond which the line does not follow it
 _MOST_TRAINING_ROWS = 50_000
 _RIDGE_PENALTIES = np.logspace(-3, 5, 17)
 _HEDGE = 0.004
 
 
-class Lesson(NamedTuple):
+class TrainingSet(NamedTuple):
     """Training rows: what is seen, the truth, and the block of days."""
 
-    clues: np.ndarray
+    features: np.ndarray
     truth: np.ndarray
     block: np.ndarray
 
-    def at(self, rows: np.ndarray) -> "Lesson":
-        return Lesson(*(column[rows] for column in self))
+    def at(self, rows: np.ndarray) -> "TrainingSet":
+        return TrainingSet(*(column[rows] for column in self))
 
-    def thinned(self) -> "Lesson":
+    def thinned(self) -> "TrainingSet":
         if len(self.truth) <= _MOST_TRAINING_ROWS:
             return self
         return self.at(np.random.default_rng(0).choice(len(self.truth), _MOST_TRAINING_ROWS, replace=False))
@@ -42,14 +42,16 @@ def check_estimator(estimator: Any) -> None:
         raise ValueError("a classifier that attacks needs predict_proba; CalibratedClassifierCV gives it to any")
 
 
-def guess_class(lesson: Lesson, clues: np.ndarray, classes: int, estimator: Any = None, leaves: int = 8) -> np.ndarray:
+def guess_class(
+    examples: TrainingSet, features: np.ndarray, classes: int, estimator: Any = None, leaves: int = 8
+) -> np.ndarray:
     """Probabilities `[row, class]`, by the user's estimator if it is a classifier and otherwise by boosted trees."""
-    lesson, known = lesson.thinned(), np.eye(classes)
-    if np.ptp(lesson.truth) == 0:
-        return np.tile(known[lesson.truth[0]], (len(clues), 1))
+    examples, known = examples.thinned(), np.eye(classes)
+    if np.ptp(examples.truth) == 0:
+        return np.tile(known[examples.truth[0]], (len(features), 1))
     users = estimator is not None and is_classifier(estimator)
-    fitted = _fit_users(estimator, lesson) if users else _boost(lesson, classes, leaves)
-    return _finite(fitted.predict_proba(clues)) @ known[fitted.classes_]
+    fitted = _fit_users(estimator, examples) if users else _boost(examples, classes, leaves)
+    return _finite(fitted.predict_proba(features)) @ known[fitted.classes_]
 
 
 def hedged_loss(guesses: np.ndarray, right: np.ndarray, classes: int) -> np.ndarray:
@@ -57,34 +59,34 @@ def hedged_loss(guesses: np.ndarray, right: np.ndarray, classes: int) -> np.ndar
     return -np.log2((1 - _HEDGE) * (guesses * right).sum(axis=1) + _HEDGE / classes)
 
 
-def guess_amount(lesson: Lesson, clues: np.ndarray, estimator: Any = None) -> np.ndarray:
+def guess_amount(examples: TrainingSet, features: np.ndarray, estimator: Any = None) -> np.ndarray:
     """By the user's estimator if it is a regressor, and otherwise by a forest and a line together.
 
-    Trees alone cannot copy a clue, which a bare meter calls for, and a line alone is thrown by one freak reading.
+    Trees alone cannot copy a feature, which a bare meter calls for, and a line alone is thrown by one freak reading.
     """
-    lesson = lesson.thinned()
+    examples = examples.thinned()
     if estimator is not None and is_regressor(estimator):
-        return _finite(_fit_users(estimator, lesson).predict(clues)).reshape(len(clues))
-    if len(lesson.truth) < _FEWEST_ROWS:
-        return np.full(len(clues), lesson.truth.mean())
+        return _finite(_fit_users(estimator, examples).predict(features)).reshape(len(features))
+    if len(examples.truth) < _FEWEST_ROWS:
+        return np.full(len(features), examples.truth.mean())
     # Unshuffled folds keep neighbours together.
     line = make_pipeline(StandardScaler(), RidgeCV(_RIDGE_PENALTIES))
-    checked = cross_val_predict(line, lesson.clues, lesson.truth, cv=_FEWEST_ROWS)
-    low, high = lesson.clues.min(axis=0), lesson.clues.max(axis=0)
+    checked = cross_val_predict(line, examples.features, examples.truth, cv=_FEWEST_ROWS)
+    low, high = examples.features.min(axis=0), examples.features.max(axis=0)
     margin = _EXTRAPOLATION * (high - low)
-    guess = line.fit(lesson.clues, lesson.truth).predict(clues.clip(low - margin, high + margin))
+    guess = line.fit(examples.features, examples.truth).predict(features.clip(low - margin, high + margin))
     # The forest guesses both the amount and what the line misses; each counts by how well it does out of bag.
-    targets = np.column_stack([lesson.truth, lesson.truth - checked])
+    targets = np.column_stack([examples.truth, examples.truth - checked])
     forest = ExtraTreesRegressor(
         _FOREST_TREES, min_samples_leaf=2, max_features=0.3, bootstrap=True, oob_score=True, random_state=0
-    ).fit(np.column_stack([lesson.clues, checked]), targets)
+    ).fit(np.column_stack([examples.features, checked]), targets)
     weights = 1 / (np.mean((forest.oob_prediction_ - targets) ** 2, axis=0) + 1e-12)
-    alone, missed = forest.predict(np.column_stack([clues, guess])).T
+    alone, missed = forest.predict(np.column_stack([features, guess])).T
     return np.average([alone, guess + missed], axis=0, weights=weights)
 
 
-def _boost(lesson: Lesson, classes: int, leaves: int) -> HistGradientBoostingClassifier:
-    def learn(part: Lesson, rounds: int) -> HistGradientBoostingClassifier:
+def _boost(examples: TrainingSet, classes: int, leaves: int) -> HistGradientBoostingClassifier:
+    def learn(part: TrainingSet, rounds: int) -> HistGradientBoostingClassifier:
         trees = HistGradientBoostingClassifier(
             max_iter=rounds,
             learning_rate=0.07,
@@ -95,23 +97,23 @@ def _boost(lesson: Lesson, classes: int, leaves: int) -> HistGradientBoostingCla
             early_stopping=False,
             random_state=0,
         )
-        return trees.fit(part.clues, part.truth)
+        return trees.fit(part.features, part.truth)
 
     # Whole blocks choose when to stop: a random split would reward memorising a slot's neighbours.
-    checking = lesson.block % 4 == 2
-    if not checking.any() or len(np.unique(lesson.truth[~checking])) < 2:
-        return learn(lesson, _MOST_ROUNDS // 4)
-    trial, check = learn(lesson.at(~checking), _MOST_ROUNDS), lesson.at(checking)
+    checking = examples.block % 4 == 2
+    if not checking.any() or len(np.unique(examples.truth[~checking])) < 2:
+        return learn(examples, _MOST_ROUNDS // 4)
+    trial, check = learn(examples.at(~checking), _MOST_ROUNDS), examples.at(checking)
     right = check.truth[:, None] == trial.classes_
-    losses = [hedged_loss(guesses, right, classes).mean() for guesses in trial.staged_predict_proba(check.clues)]
-    return learn(lesson, 1 + int(np.argmin(losses)))
+    losses = [hedged_loss(guesses, right, classes).mean() for guesses in trial.staged_predict_proba(check.features)]
+    return learn(examples, 1 + int(np.argmin(losses)))
 
 
-def _fit_users(estimator: Any, lesson: Lesson) -> Any:
+def _fit_users(estimator: Any, examples: TrainingSet) -> Any:
     """A fresh copy, seeded where the user left that open, so that one replay has one result."""
     unseeded = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]
     try:
-        return clone(estimator).set_params(**dict.fromkeys(unseeded, 0)).fit(lesson.clues, lesson.truth)
+        return clone(estimator).set_params(**dict.fromkeys(unseeded, 0)).fit(examples.features, examples.truth)
     except Exception as error:
         raise ValueError(f"the attacker {type(estimator).__name__} failed: {type(error).__name__}: {error}") from error
 

@@ -14,7 +14,7 @@ _MOST_ENERGY_LOST = 0.05
 _MOST_BITS_LOST = 0.1  # a slot; a chain that has nothing to find loses a little to the i.i.d. model
 
 
-def doubts(trace: Trace, unit_kwh: float, quality: dict[str, dict[str, Any]]) -> Iterator[str]:
+def fit_warnings(trace: Trace, unit_kwh: float, quality: dict[str, dict[str, Any]]) -> Iterator[str]:
     mean_kwh = trace.demand_kwh[trace.present].mean()
     if unit_kwh > mean_kwh * min(_MOST_SLOTS_A_UNIT, trace.period / _FEWEST_UNITS_A_DAY):
         yield (
