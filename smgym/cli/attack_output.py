@@ -6,18 +6,13 @@ from typing import Any
 from smgym.cli.display import print_table
 from smgym.cli.household_options import with_error
 
-_SHARES = {
-    "gain_share": "slot's eighth",
-    "informed_share": "with the policy's posteriors",
-    "hour_share": "hour's kWh",
-    "day_share": "day's kWh",
-}
-
 
 def print_attacks(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Mapping[str, Any]]) -> None:
     """`rows` have `controller` and the attack's columns, and the first is the bare meter's."""
+    from smgym.meters.privacy.attacks import ATTACKS
+
     informed = any(row["informed_share"] != row["gain_share"] for row in rows)
-    shares = {key: title for key, title in _SHARES.items() if informed or key != "informed_share"}
+    shares = {f"{name}_share": attack.title for name, attack in ATTACKS.items() if informed or name != "informed"}
     if rows[1:]:
         print_table(
             "What an attacker gains on the held-out days, as a share of its gain from a bare meter",

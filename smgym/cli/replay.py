@@ -12,9 +12,10 @@ from smgym.support import checks
 
 if TYPE_CHECKING:
     from smgym.meters import Household, Slot
-    from smgym.meters.home.playing import Factory
+    from smgym.meters.home.step import Factory
 
 HELP = "run controllers on a meter file; bound and attack what the meter shows"
+_STORE = "replay-jobs"
 _QUICK: dict[str, Any] = {"weights": [0.1, 0.8], "effort": 0.05, "heuristics": ["greedy", "best-effort", "stepping"]}
 
 
@@ -48,6 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="two weights, three rules and little effort")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the controllers' draws (default 0)")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which gets the true demand")
+    parser.add_argument("--fresh", action="store_true", help="clear the jobs that an earlier run stored")
     add_attack_arguments(parser)
     add_household_arguments(parser)
 
@@ -73,6 +76,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
             seed=args.seed,
             jobs=args.jobs,
             progress=lambda done, total: bars.update(bar, completed=done, total=total),
+            store=Path(args.out, _STORE),
+            fresh=args.fresh,
+            scheduler=args.scheduler,
             **options,
         )
     result: dict[str, Any] = household.to_dict() | {"blind_loss": outcome.blind_loss, "results": outcome.rows}

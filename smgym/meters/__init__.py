@@ -2,8 +2,8 @@
 
 from smgym.meters.controllers.online import Controller
 from smgym.meters.fitting.household import Household, fit
-from smgym.meters.home.playing import Slot
 from smgym.meters.home.sample import write_sample
+from smgym.meters.home.step import Slot
 from smgym.meters.privacy.audit import Audit, audit
 from smgym.meters.replaying.comparison import replay
 from smgym.meters.replaying.outcome import Replay

@@ -24,7 +24,7 @@ def test_it_prints_the_tables_and_writes_the_files(capsys):
     for words in ("pass-through", "dp-0.5", "bound, bits a day", "attacker gains", "model leakage", "verdict", "gap"):
         assert words in printed
     assert printed.splitlines()[-1].startswith("The cost of privacy: under dp-0.5")
-    written = {path.name for path in Path("replay").iterdir()}
+    written = {path.name for path in Path("replay").glob("*.*")}
     assert written == {"results.csv", "masked.csv", "replay.png", "scenario.toml", "dp-0.5.npz", "neural-dp-0.5.npz"}
 
     learned = pd.read_csv("replay/results.csv", index_col="controller").loc["neural-dp-0.5"]

@@ -1,11 +1,15 @@
 """Small homes and policies that the tests of the home env and of its learners share."""
 
+from pathlib import Path
+
 import numpy as np
 
 from smgym.meters import fit
 from smgym.meters.home.playing import play
 from tests.meters.homes import meter_of, random_home
 
+# As the first version of the format wrote them, for `rough_home()`. They must open for ever, so never make them again.
+STORED = Path(__file__).parents[1] / "stored" / "controller-1"
 REAL = {"battery_kw": 1.5, "efficiency": 0.9, "price": [0.5, -0.1, 2], "export_price": 0.3, "wear_cost": 0.05}
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult, linprog
 
 from smgym.meters.home.battery import draw_range, slot_bill
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import Played, settled
+from smgym.meters.home.playing import Played
 from smgym.meters.home.trace import Trace
 from smgym.support import checks
 
@@ -39,17 +39,10 @@ def foresight(home: Home, final_kwh: float | None = None) -> Played:
     before, draw = np.full(len(slots), np.nan), plan[_BOUGHT] - plan[_SOLD]
     before[slots] = np.append(battery.initial_kwh, plan[_LEFT, slots][:-1])
     prices = battery, trace.price, trace.export_price
-    return settled(
-        home,
-        draw=draw,
-        probability=np.where(slots, 1.0, np.nan),
-        before=before,
-        left=plan[_LEFT],
-        curtailed=plan[_CURTAILED],
-        lost=before + trace.solar_kwh + draw - trace.demand_kwh - plan[_CURTAILED] - plan[_LEFT],
-        cost=slot_bill(*prices, plan[_BOUGHT], plan[_GIVEN]) + slot_bill(*prices, -plan[_SOLD], 0.0),
-        moved=np.zeros(len(slots), bool),
-    )
+    lost = before + trace.solar_kwh + draw - trace.demand_kwh - plan[_CURTAILED] - plan[_LEFT]
+    cost = slot_bill(*prices, plan[_BOUGHT], plan[_GIVEN]) + slot_bill(*prices, -plan[_SOLD], 0.0)
+    certain, moved = np.where(slots, 1.0, np.nan), np.zeros(len(slots), bool)
+    return Played(draw, certain, before, plan[_LEFT], plan[_CURTAILED], lost, cost, moved)
 
 
 def _cheapest_plan(home: Home, final_kwh: float | None) -> np.ndarray:

@@ -5,16 +5,37 @@ Those rules know neither solar nor export. Here they act on demand minus solar, 
 solar that the battery cannot take: see `allowed`.
 """
 
+import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
+
+from smgym.meters.home.battery import SLACK_KWH
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import SLACK_KWH, Slot
+from smgym.meters.home.step import Answer, Slot
 
 VARIANTS = ("ls1", "ls2", "lc", "rc")
 _JUMP = 10  # `Nill` stops discharging when demand rises by this many times its margin
 _NILL_FULL, _NILL_EMPTY = 0.8, 0.5  # the states of charge that end a recovery
 _NOISE_LEVELS_PER_SCALE, _NOISE_REACH = 2, 12
+
+# For each keyword of a rival, the values that tuning starts from.
+Grid = dict[str, Sequence[Any]]
+
+
+def grid_sizes(home: Home) -> tuple[float, list[float], list[str]]:
+    """Return what a grid is scaled by: a slot's mean demand, steps up to the most that the battery moves, and the
+    ways with surplus solar that differ on this home."""
+    trace, battery = home.trace, home.battery
+    usual, most = trace.demand_kwh[trace.training].mean(), min(battery.capacity_kwh, battery.slot_limit_kwh)
+    exports, has_solar = battery.export_limit_kwh > 0, bool(trace.solar_kwh[trace.training].any())
+    return (
+        usual,
+        np.geomspace(min(usual / 2, most / 8), most, 6).tolist(),
+        ["use"] + ["keep"] * exports + ["waste"] * has_solar,
+    )
 
 
 def allowed(slot: Slot, surplus: str) -> tuple[float, float]:
@@ -55,9 +76,14 @@ class Stepping:
 
     def __init__(self, home: Home, *, step_kwh: float, variant: str = "ls1", surplus: str = "use") -> None:
         self._capacity, self._step, self._variant, self._surplus = home.battery.capacity_kwh, step_kwh, variant, surplus
-        self._charging = False
+        self.state = {"charging": False}
 
-    def __call__(self, slot: Slot) -> float | Mapping[float, float]:
+    @staticmethod
+    def grid(home: Home) -> Grid:
+        _, steps, surplus = grid_sizes(home)
+        return {"variant": VARIANTS, "step_kwh": steps, "surplus": surplus}
+
+    def __call__(self, slot: Slot) -> Answer:
         step, variant, net = self._step, self._variant, slot.demand_kwh - slot.solar_kwh
         lowest, highest = _multiples(*allowed(slot, self._surplus), step)
         held = round(slot.last_draw_kwh / step)
@@ -69,14 +95,22 @@ class Stepping:
             return held * step
         above, below = math.ceil(net / step), math.floor(net / step)
         if variant == "lc":
-            self._charging = below < lowest or (self._charging and above <= highest)
-            charges = float(self._charging)
+            self.state["charging"] = below < lowest or (self.state["charging"] and above <= highest)
+            charges = float(self.state["charging"])
         elif variant == "rc":
             charges = 1 - slot.battery_kwh / self._capacity
         else:
             charges = 0.5 if variant == "ls2" else float(slot.battery_kwh < self._capacity / 2)
         up, down = min(max(above, lowest), highest) * step, min(max(below, lowest), highest) * step
         return up if up == down or charges == 1 else down if charges == 0 else {down: 1 - charges, up: charges}
+
+
+@dataclasses.dataclass
+class _NillState:
+    target: float
+    mode: str = "steady"  # or recovering from being "full" or "empty"
+    level: float = 0.0
+    recovered: list[float] = dataclasses.field(default_factory=list)  # the net demands of this recovery
 
 
 class Nill:
@@ -101,33 +135,37 @@ class Nill:
         self._capacity, self._step, self._surplus = home.battery.capacity_kwh, step_kwh, surplus
         self._margin, self._recovery, self._adaptation = margin_kwh, recovery_kwh, min(adaptation, 1.0)
         self._floor = 0.0 - home.battery.export_limit_kwh if surplus == "use" else 0.0
-        self._target = max(float((trace.demand_kwh - trace.solar_kwh)[trace.training].mean()), self._floor)
-        self._state, self._level = "steady", 0.0
-        self._recovered: list[float] = []
+        self.state = _NillState(max(float((trace.demand_kwh - trace.solar_kwh)[trace.training].mean()), self._floor))
+
+    @staticmethod
+    def grid(home: Home) -> Grid:
+        usual, steps, surplus = grid_sizes(home)
+        recovery = {"margin_kwh": [usual / 4, 2 * usual], "recovery_kwh": [1.5 * usual, 3 * usual, steps[-1]]}
+        return recovery | {"adaptation": [0.1, 0.5], "step_kwh": [steps[0], steps[-2]], "surplus": surplus}
 
     def __call__(self, slot: Slot) -> float:
-        net, charge = slot.demand_kwh - slot.solar_kwh, slot.battery_kwh / self._capacity
+        state, net, charge = self.state, slot.demand_kwh - slot.solar_kwh, slot.battery_kwh / self._capacity
         low, high = allowed(slot, self._surplus)
-        drained = charge <= _NILL_EMPTY or net - self._level > _JUMP * self._margin
-        if (self._state == "full" and drained) or (self._state == "empty" and charge >= _NILL_FULL):
-            mean = max(sum(self._recovered) / len(self._recovered), self._floor)
-            self._target += self._adaptation * (mean - self._target)
-            self._state, self._recovered = "steady", []
-        if self._state == "steady":
-            self._level = self._target
+        drained = charge <= _NILL_EMPTY or net - state.level > _JUMP * self._margin
+        if (state.mode == "full" and drained) or (state.mode == "empty" and charge >= _NILL_FULL):
+            mean = max(sum(state.recovered) / len(state.recovered), self._floor)
+            state.target += self._adaptation * (mean - state.target)
+            state.mode, state.recovered = "steady", []
+        if state.mode == "steady":
+            state.level = state.target
             # A limit on power clips the draw without starting a recovery.
-            if self._level < low and slot.battery_kwh < min(net - self._level, _NILL_FULL * self._capacity):
-                self._state, self._level = "empty", max(self._recovery, self._target)
-            elif self._level > high and self._capacity - slot.battery_kwh < self._level - net:
-                self._state = "full"
-        if self._state == "full" and self._level > high:
-            self._level = max(net - self._margin, self._floor)
-        if self._state != "steady":
-            self._recovered.append(net)
+            if state.level < low and slot.battery_kwh < min(net - state.level, _NILL_FULL * self._capacity):
+                state.mode, state.level = "empty", max(self._recovery, state.target)
+            elif state.level > high and self._capacity - slot.battery_kwh < state.level - net:
+                state.mode = "full"
+        if state.mode == "full" and state.level > high:
+            state.level = max(net - self._margin, self._floor)
+        if state.mode != "steady":
+            state.recovered.append(net)
         if not self._step:
-            return min(max(self._level, low), high)
+            return min(max(state.level, low), high)
         lowest, highest = _multiples(low, high, self._step)
-        return min(max(round(self._level / self._step), lowest), highest) * self._step
+        return min(max(round(state.level / self._step), lowest), highest) * self._step
 
 
 class Noise:
@@ -139,7 +177,12 @@ class Noise:
     def __init__(self, home: Home, *, scale_kwh: float, surplus: str = "use") -> None:
         self._scale, self._surplus = scale_kwh, surplus
 
-    def __call__(self, slot: Slot) -> Mapping[float, float]:
+    @staticmethod
+    def grid(home: Home) -> Grid:
+        _, steps, surplus = grid_sizes(home)
+        return {"scale_kwh": [*steps[1::2], 2 * steps[-2]], "surplus": surplus}
+
+    def __call__(self, slot: Slot) -> Answer:
         net, step = slot.demand_kwh - slot.solar_kwh, self._scale / _NOISE_LEVELS_PER_SCALE
         lowest, highest = _multiples(*allowed(slot, self._surplus), step)
         centre = min(max(round(net / step), lowest), highest)

@@ -1,36 +1,100 @@
-"""An agent at the controls of a real battery, one measured slot at a time."""
+"""This module puts a rule at the controls of a real battery, one measured slot at a time."""
 
 import datetime
-from typing import NamedTuple
+import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.meters.controllers.agent_rule import AgentRule
-from smgym.meters.home.battery import MAX_KWH, make_battery, scalar_draw_range, scalar_serve
-from smgym.meters.home.playing import SLACK_KWH, Slot, choose
+from smgym.meters.home.battery import MAX_KWH, SLACK_KWH, Battery, make_battery
+from smgym.meters.home.step import Answer, Outcome, Slot, step
 from smgym.meters.home.tariff import MINUTES_PER_DAY
-from smgym.model.scenario import ScenarioLike, model_of
+from smgym.model.scenario import MAX_PRICE, ScenarioLike, model_of
 from smgym.support import checks
-
-EVENTS = ("missing", "clock_jump", "above_top", "impossible", "overridden")
 
 
 class Flow(NamedTuple):
-    """One slot in kWh: `battery_kwh = battery before + solar + draw_kwh - demand - curtailed_kwh - losses`."""
+    """A flow is one slot in kWh: `battery_kwh = battery before + solar + draw_kwh - demand - curtailed_kwh - loss`."""
 
     draw_kwh: float
     battery_kwh: float
     curtailed_kwh: float
 
 
-class Controller:
-    """Measured demand and solar in, a grid draw out, slot by slot.
+class CountingRule(Protocol):
+    counts: dict[str, int]
+
+    def __call__(self, slot: Slot) -> Answer: ...
+
+
+class OnlineController:
+    """This turns measured demand and solar into a grid draw. It always meets demand, within the battery's limits.
+
+    Args:
+        prices: Those to assume, `[time of day, price | export price]`.
+
+    Attributes:
+        counts: How many slots were `missing` (no measurement) or followed a `clock_jump` (not the next time of day),
+            and the events that the rule counts.
+    """
+
+    def __init__(self, rule: CountingRule, battery: Battery, prices: np.ndarray, seed: int | None) -> None:
+        self._rule, self._battery, self._prices = rule, battery, prices
+        self._rng = np.random.default_rng(None if seed is None else checks.seed(seed))
+        self._last = Outcome(battery.initial_kwh)
+        self._next_time: int | None = None
+        self.counts = {"missing": 0, "clock_jump": 0} | rule.counts
+
+    def step(
+        self,
+        time: datetime.datetime | datetime.time,
+        demand_kwh: float | None,
+        solar_kwh: float | None = 0.0,
+        *,
+        price: float | None = None,
+        export_price: float | None = None,
+        battery_kwh: float | None = None,
+    ) -> Flow:
+        """Play the slot that starts at `time` on the wall clock. A draw below 0 is export.
+
+        If demand is NaN or `None`, the battery rests and the draw is 0. Missing solar is taken as 0, and a missing
+        price as the training days' mean for the time of day. `battery_kwh` is a measured charge, if there is one.
+        """
+        if not isinstance(time, datetime.datetime | datetime.time) or time != time:
+            raise ValueError(f"time must be a datetime or a time of day, not {checks.shown(time)}")
+        period = len(self._prices)
+        time_of_day = (time.hour * 60 + time.minute) * period // MINUTES_PER_DAY
+        demand, solar = measured("demand_kwh", demand_kwh, math.nan), measured("solar_kwh", solar_kwh, 0.0)
+        price = measured("price", price, self._prices[time_of_day, 0], -MAX_PRICE, MAX_PRICE)
+        export_price = measured("export_price", export_price, self._prices[time_of_day, 1], -MAX_PRICE, MAX_PRICE)
+        stored = min(measured("battery_kwh", battery_kwh, self._last.battery_kwh), self._battery.capacity_kwh)
+        self._last = self._last._replace(battery_kwh=stored)
+        self.counts["clock_jump"] += self._next_time not in (None, time_of_day)
+        self._next_time = (time_of_day + 1) % period
+        if math.isnan(demand):
+            self.counts["missing"] += 1
+            return Flow(0.0, stored, 0.0)
+
+        start = datetime.datetime.min + datetime.timedelta(minutes=math.ceil(time_of_day * MINUTES_PER_DAY / period))
+        coin = self._rng.random()
+        self._last = last = step(self._battery, self._rule, self._last, start, demand, solar, price, export_price, coin)
+        if isinstance(self._rule, AgentRule):
+            self._rule.finish_slot(last.draw_kwh)
+        self.counts.update(self._rule.counts)
+        # The meter shows the plan itself, without the last digits that the battery's limits may have moved.
+        as_planned = abs(last.planned_kwh - last.draw_kwh) <= 2 * SLACK_KWH
+        return Flow(last.planned_kwh if as_planned else last.draw_kwh, last.battery_kwh, last.curtailed_kwh)
+
+
+class Controller(OnlineController):
+    """This runs an agent of the model on a real battery: measured demand and solar go in, and a grid draw comes out.
 
     The draw is a whole number of units, because any remainder would tell the meter about the demand. The battery
-    absorbs the difference, for which it should hold one unit more than the scenario's. Whatever is measured,
-    demand is met and the battery stays within its limits. It exports if the scenario does, and a scenario with no
-    renewable levels is shown demand minus solar.
+    absorbs the difference, for which it should hold one unit more than the scenario's. It exports if the scenario
+    does, and a scenario with no renewable levels is shown demand minus solar. The agent reads no price but its
+    scenario's. `counts` also has the events of `AgentRule`: `above_top`, `impossible` and `overridden`.
 
     Args:
         agent: Anything that `evaluate` takes.
@@ -41,11 +105,6 @@ class Controller:
         slot_minutes: Needed only with a limit in kW and a scenario that has no times of day.
         seed: By default the draws are unpredictable, as they must be in a real home.
         efficiency, export_kw, grid_kw, initial_kwh: As for `fit`.
-
-    Attributes:
-        counts: How many slots were `missing` (no measurement); followed a `clock_jump` (not the next time of day);
-            had demand `above_top` level; held what the model thought `impossible`; or had the agent's draw
-            `overridden`, because the real battery could not follow it.
     """
 
     def __init__(
@@ -64,50 +123,21 @@ class Controller:
         initial_kwh: float | None = None,
     ) -> None:
         agent, scenario = plain_agent(agent, scenario)
-        self._period, unit_kwh = model_of(scenario).period, checks.positive("unit_kwh", unit_kwh)
-        minutes = MINUTES_PER_DAY / self._period
-        if slot_minutes is not None and self._period == 1:
+        period, unit_kwh = model_of(scenario).period, checks.positive("unit_kwh", unit_kwh)
+        minutes = MINUTES_PER_DAY / period
+        if slot_minutes is not None and period == 1:
             minutes = checks.positive("slot_minutes", slot_minutes)
         elif slot_minutes not in (None, minutes):
             raise ValueError(f"the scenario's slots are {minutes:g} minutes long, not {checks.shown(slot_minutes)}")
         exports = scenario.export_max > 0 or export_kw is not None
-        self._battery = make_battery(
+        battery = make_battery(
             battery_kwh, minutes / 60, battery_kw=battery_kw, efficiency=efficiency, exports=exports,
             export_kw=export_kw, grid_kw=grid_kw, initial_kwh=initial_kwh,
         )  # fmt: skip
-        seed = None if seed is None else checks.seed(seed)
-        self._rule, self._rng = AgentRule(agent, scenario, unit_kwh, self._battery, seed), np.random.default_rng(seed)
-        self._stored, self._draw = self._battery.initial_kwh, 0.0
-        self._next_time: int | None = None
-        self.counts = dict.fromkeys(EVENTS, 0)
-
-    def step(self, time: datetime.datetime | datetime.time, demand_kwh: float | None, solar_kwh: float = 0.0) -> Flow:
-        """Play the slot that starts at `time` on the wall clock. A draw below 0 is export.
-
-        If demand is NaN or `None`, the battery rests and the draw is 0. Solar that is missing is taken as 0.
-        """
-        if not isinstance(time, datetime.datetime | datetime.time) or time != time:
-            raise ValueError(f"time must be a datetime or a time of day, not {checks.shown(time)}")
-        demand, solar = measured_kwh("demand_kwh", demand_kwh), measured_kwh("solar_kwh", solar_kwh) or 0.0
-        time_of_day = (time.hour * 60 + time.minute) * self._period // MINUTES_PER_DAY
-        self.counts["clock_jump"] += self._next_time not in (None, time_of_day)
-        self._next_time = (time_of_day + 1) % self._period
-        if demand is None:
-            self.counts["missing"] += 1
-            return Flow(0.0, self._stored, 0.0)
-
-        least, filling, most = scalar_draw_range(self._battery, self._stored, demand, solar)
-        # An agent reads neither the date nor a price: it has its scenario's.
-        start = datetime.datetime.min.replace(hour=time.hour, minute=time.minute)
-        slot = Slot(start, demand, solar, self._stored, np.nan, np.nan, self._draw, least, most, filling)
-        answer = self._rule(slot)
-        self._draw = choose(answer, slot, self._rng.random())[0]
-        self._rule.see(self._draw)
-        self.counts.update(self._rule.counts)
-        self._stored, curtailed, _, _ = scalar_serve(self._battery, self._stored, demand, solar, self._draw)
-        # The meter shows the multiple itself, without the last digits that the battery's limits may have moved.
-        return Flow(next(draw for draw in answer if abs(draw - self._draw) <= 2 * SLACK_KWH), self._stored, curtailed)
+        rule = AgentRule(agent, scenario, unit_kwh, battery, None if seed is None else checks.seed(seed))
+        super().__init__(rule, battery, np.zeros((period, 2)), seed)
 
 
-def measured_kwh(name: str, kwh: float | None) -> float | None:
-    return None if kwh is None or kwh != kwh else checks.number(name, kwh, 0, MAX_KWH)
+def measured(name: str, value: float | None, default: float, low: float = 0, high: float = MAX_KWH) -> float:
+    """Return a checked measurement, or the default if it is NaN or `None`."""
+    return float(default) if value is None or value != value else checks.number(name, value, low, high)

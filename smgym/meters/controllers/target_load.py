@@ -8,9 +8,10 @@ import math
 
 import numpy as np
 
-from smgym.meters.home.battery import Battery, draw_range, serve, slot_bill
+from smgym.meters.controllers.heuristics import Grid, grid_sizes
+from smgym.meters.home.battery import SLACK_KWH, Battery, draw_range, serve, slot_bill
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import SLACK_KWH, Slot
+from smgym.meters.home.step import Slot
 from smgym.support.jit import compiled
 
 _CHARGES = 41  # the grid of the value function
@@ -33,6 +34,16 @@ class TargetLoad:
         for time in list(reversed(range(trace.period))) * (_DAYS_AHEAD + 1):
             self._ahead[time] = ahead
             ahead = _one_slot_earlier(home.battery, self._aim, ahead, charges, tuple(forecast[time]))
+
+    @staticmethod
+    def grid(home: Home) -> Grid:
+        (usual, steps, _), trace = grid_sizes(home), home.trace
+        net = (trace.demand_kwh - trace.solar_kwh)[trace.training]
+        return {
+            "target_kwh": [0.0, net.mean(), net.clip(0).mean()],
+            "stiffness": [share * home.bill_unit / usual**2 for share in (0.02, 0.2, 2)],
+            "step_kwh": [steps[0] / 4, *steps[1::2], steps[-2]],
+        }
 
     def __call__(self, slot: Slot) -> float:
         ahead = self._ahead[(slot.time.hour * 60 + slot.time.minute) // self._minutes]

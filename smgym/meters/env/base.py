@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smgym.envs.screen import Screen
-from smgym.meters.env.features import OBSERVATION
+from smgym.meters.env.dynamics import Settings
+from smgym.meters.env.features import FEATURES
 from smgym.meters.env.frames import draw_picture, draw_text
-from smgym.meters.env.scales import Scales
 from smgym.meters.env.simulator import HomeSimulator
 from smgym.meters.home.home import Home
 from smgym.support import checks
@@ -17,13 +17,11 @@ RENDER_FPS = 8
 
 
 class Snapshot(NamedTuple):
-    """All that a controller needs of the env that its policy was trained in."""
+    """A snapshot is all that a controller needs of the env that its policy was trained in."""
 
     home: Home
-    scales: Scales
+    settings: Settings
     counts: np.ndarray
-    days: str
-    privacy_weight: float
 
 
 class HomeBase:
@@ -31,7 +29,7 @@ class HomeBase:
 
     metadata: dict[str, Any]
     render_mode: str | None
-    observation_names = OBSERVATION
+    observation_names = FEATURES
 
     def __init__(self, count: int, household: Home | None, render_mode: str | None, options: dict[str, Any]) -> None:
         if render_mode is not None:
@@ -56,10 +54,7 @@ class HomeBase:
     @property
     def snapshot(self) -> Snapshot:
         """What `as_controller` reads. Its content is not for other use."""
-        simulator = self._simulator
-        return Snapshot(
-            simulator.home, simulator.settings.scales, self.predictor, simulator.days, simulator.settings.privacy_weight
-        )
+        return Snapshot(self.household, self._simulator.settings, self.predictor)
 
     def _frame(self, copy: int) -> Any:
         scene = self._simulator.scene(copy)

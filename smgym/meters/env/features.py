@@ -1,7 +1,6 @@
 """What a learner remembers of earlier slots, and what it sees in this one.
 
-A memory is the last reading and some running means. It rests in a gap. An observation has what the observer knows
-first, so that a predictor can be shown only that: the first `public_width` numbers.
+A memory is the last reading and some running means. It rests in a gap.
 """
 
 import math
@@ -12,12 +11,13 @@ from numba.extending import register_jitable
 from smgym.meters.env.scales import Scales
 from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR
 from smgym.meters.home.tariff import MINUTES_PER_DAY
+from smgym.meters.home.trace import private_series
 from smgym.support.jit import compiled_in_place
 
 # Hours over which each running mean forgets.
 _HORIZONS = {"reading": (2, 6, 20, 70), "price": (4, 24), "solar": (2, 8, 40), "demand": (2, 8, 40)}
 _SERIES = [(name, hours) for name, horizons in _HORIZONS.items() for hours in (0, *horizons)]
-OBSERVATION = (
+FEATURES = (
     *("clock_sin", "clock_cos", "clock_sin_2", "clock_cos_2", "export_price"),
     *(f"{name}_{hours}h" if hours else name for name, hours in _SERIES),
     "battery",
@@ -27,12 +27,13 @@ OBSERVATION_LIMIT = 4.0
 
 _HOURS = np.array([hours for _, hours in _SERIES], float)
 _FIRST_PRICE, _FIRST_SOLAR, _FIRST_DEMAND = (_SERIES.index((name, 0)) for name in ("price", "solar", "demand"))
-_AHEAD = OBSERVATION.index("reading")  # numbers that stand before the memory's
+_AHEAD = FEATURES.index("reading")  # numbers that stand before the memory's
 _SIZE = len(_SERIES)
 
 
-def public_width(scales: Scales) -> int:
-    return _AHEAD + (_FIRST_SOLAR if scales.net_load else _FIRST_DEMAND)
+def public_features(net_load: bool) -> list[str]:
+    """Name the features that a predictor may read."""
+    return [name for name in FEATURES if not name.startswith(("battery", *private_series(net_load)))]
 
 
 def feature_norms(scales: Scales) -> np.ndarray:
@@ -56,7 +57,7 @@ def new_memory(norms: np.ndarray) -> np.ndarray:
 
 @compiled_in_place
 def observe(norms: np.ndarray, memory: np.ndarray, row: np.ndarray, charge: float, out: np.ndarray) -> None:
-    """Write `OBSERVATION` for the slot of `row`, with the battery's `charge` from 0 to 1."""
+    """Write `FEATURES` for the slot of `row`, with the battery's `charge` from 0 to 1."""
     angle = 2 * math.pi * row[MINUTE] / MINUTES_PER_DAY
     sin, cos = math.sin(angle), math.cos(angle)
     out[0], out[1], out[2], out[3] = sin, cos, 2 * sin * cos, cos * cos - sin * sin

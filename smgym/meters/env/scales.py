@@ -11,8 +11,8 @@ import numpy as np
 from numba.extending import register_jitable
 from scipy.optimize import brentq
 
+from smgym.meters.home.battery import SLACK_KWH
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import SLACK_KWH
 from smgym.support import checks
 
 MAX_LEVELS = 64

@@ -8,7 +8,7 @@ import numpy as np
 
 from smgym.meters.env.counts import checked_counts, new_counts
 from smgym.meters.env.dynamics import RECORD, Settings, State, fill_observations, play_slot
-from smgym.meters.env.features import OBSERVATION, OBSERVATION_LIMIT, feature_norms, new_memory
+from smgym.meters.env.features import FEATURES, OBSERVATION_LIMIT, feature_norms, new_memory
 from smgym.meters.env.frames import SLOTS_SHOWN, Scene
 from smgym.meters.env.scales import make_scales
 from smgym.meters.env.slot_table import make_slot_table
@@ -45,13 +45,13 @@ class HomeSimulator:
         self.home = home = _sample_home() if household is None else checked_home(household)
         if levels is None:
             levels = predictor.shape[-1] - 1 if isinstance(predictor, np.ndarray) and predictor.ndim == 3 else _LEVELS
-        scales, self.days = make_scales(home, levels), days
+        scales = make_scales(home, levels)
         weight, shaping = checks.number("privacy_weight", privacy_weight, 0, 1), checks.flag("shaping", shaping)
         table, norms = make_slot_table(home.trace, days), feature_norms(scales)
         self.settings = Settings(scales, home.battery, table, norms, weight, shaping, learning=predictor is None)
         counts = new_counts(scales) if predictor is None else checked_counts(scales, predictor)
         self.state = State(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, norms.shape[1])), counts)
-        self.observation_space = gym.spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(OBSERVATION),))
+        self.observation_space = gym.spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(FEATURES),))
         self.action_space = gym.spaces.Box(-1, 1, scales.levels.shape)
         self.paused, self.started = np.zeros(count, bool), False
         self._recent: list[np.ndarray] | None = [] if recording else None
@@ -85,7 +85,7 @@ class HomeSimulator:
         return record
 
     def observations(self) -> np.ndarray:
-        observations = np.empty((len(self.paused), len(OBSERVATION)), np.float32)
+        observations = np.empty((len(self.paused), len(FEATURES)), np.float32)
         fill_observations(self.settings, self.state, observations)
         return observations
 

@@ -1,9 +1,10 @@
 """The slots that a learner may walk, end to end."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from smgym.meters.home.step import Slot
 from smgym.meters.home.trace import Trace
 from smgym.support import checks
 
@@ -28,10 +29,10 @@ class SlotTable(NamedTuple):
 def make_slot_table(trace: Trace, days: str) -> SlotTable:
     masks = dict(zip(DAYS, (trace.training, trace.held_out, trace.present), strict=True))
     (slots,) = np.nonzero(masks[checks.one_of("days", "held-out" if days == "held_out" else days, DAYS)])
-    rows = slot_rows(trace.time, trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price)
-    return SlotTable(rows[slots], slots, np.roll(slots, -1) != slots + 1)
+    return SlotTable(slot_rows(trace)[slots], slots, np.roll(slots, -1) != slots + 1)
 
 
-def slot_rows(time: Any, demand: Any, solar: Any, price: Any, export_price: Any) -> np.ndarray:
-    """One row from a time and numbers, or many from an index of times and arrays."""
-    return np.array([60 * time.hour + time.minute, demand, solar, price, export_price], float).T
+def slot_rows(slots: Trace | Slot) -> np.ndarray:
+    """Return a row for each slot of a trace, or the one row of a `Slot`."""
+    minute = 60 * slots.time.hour + slots.time.minute
+    return np.array([minute, slots.demand_kwh, slots.solar_kwh, slots.price, slots.export_price], float).T

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smgym.meters.controllers.quantiser import quantise
 from smgym.meters.fitting.fit_warnings import fit_warnings
 from smgym.meters.fitting.markov import Chain, Levels, fit_chain
-from smgym.meters.fitting.quantiser import quantise
 from smgym.meters.fitting.sizing import Size
 from smgym.meters.home.home import Home
 from smgym.meters.home.trace import Trace

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smgym.meters.fitting.quantiser import ROUNDING
+from smgym.meters.controllers.quantiser import ROUNDING
 from smgym.meters.home.battery import MAX_KWH
 from smgym.meters.home.home import Home
 from smgym.model.chains import MAX_LEVELS

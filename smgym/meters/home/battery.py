@@ -18,6 +18,7 @@ from smgym.support import checks
 from smgym.support.jit import compiled
 
 MAX_KWH = 1e5
+SLACK_KWH = 1e-10  # rounding must not make a draw that is just feasible count as moved
 _LEAST_KW, _LEAST_EFFICIENCY = 1e-3, 0.1
 
 

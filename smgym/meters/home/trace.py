@@ -56,15 +56,20 @@ class Trace:
     def slot_hours(self) -> float:
         return self.slot_minutes / 60
 
+    @cached_property
+    def public(self) -> "Trace":
+        """Return the trace as an observer is told it, with 0 for all that is private. Predictors read only this."""
+        hidden: dict[str, Any] = {f"{name}_kwh": 0 * self.demand_kwh for name in private_series(self.net_load)}
+        return dataclasses.replace(self, **hidden)
+
     @property
     def private_kwh(self) -> np.ndarray:
-        """What is to be hidden."""
-        return self.demand_kwh - self.solar_kwh if self.net_load else self.demand_kwh
+        """Return what is to be hidden: the demand, less any solar that is private."""
+        return self.demand_kwh - (self.solar_kwh - self.public_solar_kwh)
 
     @property
     def public_solar_kwh(self) -> np.ndarray:
-        """The solar that an observer is told."""
-        return 0 * self.solar_kwh if self.net_load else self.solar_kwh
+        return self.public.solar_kwh
 
     @property
     def period(self) -> int:
@@ -125,6 +130,11 @@ class Trace:
             f"{self.count_days(self.training)} training days and {self.count_days(self.held_out)} held-out days "
             f"({which})"
         )
+
+
+def private_series(net_load: bool) -> tuple[str, ...]:
+    """Name the series that an observer is not told. The others, the clock and the readings are public."""
+    return ("demand", "solar") if net_load else ("demand",)
 
 
 def watt_hours(kwh: Any) -> Any:

@@ -2,7 +2,6 @@
 
 from smgym.meters.learners.env_policy import as_controller
 from smgym.meters.learners.learned import LearnedController
-from smgym.meters.learners.loading import load_controller
-from smgym.meters.learners.training import learn
+from smgym.meters.learners.registry import learn, load_controller
 
 __all__ = ["LearnedController", "as_controller", "learn", "load_controller"]

@@ -1,79 +1,60 @@
 """A policy of the home env as a controller."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from smgym.meters.env.base import Snapshot
 from smgym.meters.env.counts import checked_counts, new_counts, part_of_day, predictions
 from smgym.meters.env.dynamics import ACTION_GAIN
-from smgym.meters.env.features import OBSERVATION
+from smgym.meters.env.features import FEATURES
 from smgym.meters.env.simulator import checked_actions
 from smgym.meters.home.battery import Battery
-from smgym.meters.learners.learned import LearnedController, Tilt
-from smgym.meters.learners.network import Layer, Network, forward, from_torch, store_network, stored_network
+from smgym.meters.learners.learned import LearnedController, Policy, RuleState
+from smgym.meters.learners.networks import Network, from_torch, stored_network
 from smgym.meters.learners.training_home import TrainingHome, training_home_of
+from smgym.meters.network import Layer, Layers, forward
 from smgym.support.archive import Archive
 from smgym.support.warn import warn
 
 _PROBES, _SAME_ACTION = 32, 1e-4  # a copy in NumPy must match its model on so many observations, so closely
 
 
-class EnvPolicy(LearnedController):
-    """`policy` is a network, or anything with Stable-Baselines3's `predict`. Only a network can be saved."""
+class EnvPolicy(Policy):
+    """`actor` is a network, or anything with Stable-Baselines3's `predict`. Only a network can be saved."""
 
     kind = "env-policy"
 
-    def __init__(
-        self,
-        trained_on: TrainingHome,
-        privacy_weight: float,
-        details: dict[str, Any],
-        counts: np.ndarray,
-        policy: Any,
-    ) -> None:
-        super().__init__(trained_on, privacy_weight, details)
-        self._counts, self._policy, self._predictions = counts, policy, predictions(counts)
-
-    @property
-    def predictor(self) -> np.ndarray:
-        """Its frozen counts, as the env takes them."""
-        return self._counts.copy()
+    def __init__(self, counts: np.ndarray, actor: Any) -> None:
+        self.counts, self._actor, self._predictions = counts, actor, predictions(counts)
 
     @classmethod
-    def from_archive(cls, archive: Archive, trained_on: TrainingHome, privacy_weight: float) -> "EnvPolicy":
+    def from_archive(cls, archive: Archive, trained_on: TrainingHome) -> Self:
         counts = checked_counts(trained_on.scales, archive.array("counts", None, None, None))
-        network = stored_network(archive, "policy", len(OBSERVATION), len(trained_on.scales.levels))
-        return cls(trained_on, privacy_weight, archive.header["details"], counts, network)
+        return cls(counts, stored_network(archive, "policy", FEATURES, len(trained_on.scales.levels)))
 
-    def _store(self, archive: Archive) -> None:
-        if not isinstance(self._policy, tuple):
+    def store(self, archive: Archive) -> None:
+        if not isinstance(self._actor, Network):
             raise ValueError(
                 "only a Stable-Baselines3 MlpPolicy with tanh, ReLU or SiLU can be saved as arrays; save this policy "
                 "its own way, and the controller's `predictor` with numpy.save"
             )
-        archive.arrays["counts"] = self._counts
-        store_network(archive, "policy", self._policy)
+        archive.arrays["counts"] = self.counts
+        self._actor.store(archive, "policy")
 
-    def _predict(self, public: np.ndarray, minutes: np.ndarray, last_columns: np.ndarray) -> np.ndarray:
+    def predict(self, features: np.ndarray, minutes: np.ndarray, last_columns: np.ndarray) -> np.ndarray:
         return self._predictions[part_of_day(minutes), last_columns]
 
-    def _new_tilt(self, battery: Battery) -> Tilt:
-        state, first, shape = None, True, self._trained_on.scales.levels.shape
-
-        def tilt(observation: np.ndarray, row: np.ndarray, stored: float) -> np.ndarray:
-            nonlocal state, first
-            if isinstance(self._policy, tuple):
-                action = forward(self._policy, observation)
-            else:
-                action, state = self._policy.predict(observation, state, np.array([first]), deterministic=True)
-            first = False
-            return ACTION_GAIN * checked_actions(action, shape).astype(float).clip(-1, 1)
-
-        return tilt
+    def tilt(self, battery: Battery, features: np.ndarray, stored: float, state: RuleState) -> np.ndarray:
+        if isinstance(self._actor, Network):
+            action = self._actor(features)
+        else:
+            starts = np.array([state.policy_state is None])
+            action, state.policy_state = self._actor.predict(features, state.policy_state, starts)
+        return ACTION_GAIN * checked_actions(action, (self.counts.shape[-1] - 1,)).astype(float).clip(-1, 1)
 
 
-def as_controller(policy: Any, env: Any = None) -> EnvPolicy:
+def as_controller(policy: Any, env: Any = None) -> LearnedController:
     """A policy that was trained in `SmartMeterHome-v0` as a controller, with that env's predictor frozen.
 
     Args:
@@ -86,57 +67,55 @@ def as_controller(policy: Any, env: Any = None) -> EnvPolicy:
         raise ValueError(f"a policy must have predict or be a function, and {type(policy).__name__} is neither")
     if env is None and hasattr(policy, "get_env"):
         env = policy.get_env()
-    snapshot = _snapshot(env)
-    if getattr(policy, "num_timesteps", 0) and (snapshot.counts == new_counts(snapshot.scales)).all():
+    home, settings, counts = _snapshot(env)
+    if getattr(policy, "num_timesteps", 0) and (counts == new_counts(settings.scales)).all():
         warn(
             "this env's predictor has seen no reading, so it is not the one that the model was trained with; "
             "give the env that it was trained in, or one made with that env's `predictor`"
         )
     adapted = _Adapted(policy, _normalizer(env))
-    probes = np.random.default_rng(0).uniform(-2, 2, (_PROBES, len(OBSERVATION))).astype(np.float32)
+    probes = np.random.default_rng(0).uniform(-2, 2, (_PROBES, len(FEATURES))).astype(np.float32)
     try:
-        checked_actions(adapted.predict(probes[0], None, np.array([True]))[0], snapshot.scales.levels.shape)
+        checked_actions(adapted.predict(probes[0], None, np.array([True]))[0], settings.scales.levels.shape)
     except ValueError as error:
         raise ValueError(f"the policy does not fit the env's own observations and actions: {error}") from error
-    network = adapted.as_network()
-    if network and not np.allclose(forward(network, probes).clip(-1, 1), adapted.predict(probes)[0], 0, _SAME_ACTION):
-        network = None
-    trained_on, details = (
-        training_home_of(snapshot.home, snapshot.scales, snapshot.days),
-        {"policy": type(policy).__name__},
+    layers = adapted.as_layers()
+    copied = layers and np.allclose(
+        forward(layers, probes)[-1].clip(-1, 1), adapted.predict(probes)[0], 0, _SAME_ACTION
     )
-    return EnvPolicy(trained_on, snapshot.privacy_weight, details, snapshot.counts, network or adapted)
+    trained_on = training_home_of(home, settings.scales, settings.table, settings.privacy_weight)
+    actor = Network(FEATURES, layers) if copied else adapted
+    return LearnedController(EnvPolicy(counts, actor), trained_on, {"policy": type(policy).__name__})
 
 
 class _Adapted:
     """Any policy with one interface, behind what `VecNormalize` did to its observations."""
 
-    def __init__(self, policy: Any, normalizer: Network | None) -> None:
+    def __init__(self, policy: Any, normalizer: Layers) -> None:
         self._policy, self._normalizer = policy, normalizer
 
-    def predict(self, observation: np.ndarray, state: Any = None, starts: Any = None, **_: Any) -> tuple[Any, Any]:
+    def predict(self, observation: np.ndarray, state: Any = None, starts: Any = None) -> tuple[Any, Any]:
         if self._normalizer:
-            observation = forward(self._normalizer, observation).astype(np.float32)
+            observation = forward(self._normalizer, observation)[-1].astype(np.float32)
         if hasattr(self._policy, "predict"):
             return self._policy.predict(observation, state, starts, deterministic=True)
         return self._policy(observation), None
 
-    def as_network(self) -> Network | None:
-        """The layers that Stable-Baselines3's own algorithms would use. The caller checks that these are all."""
+    def as_layers(self) -> Layers:
+        """Return the layers that Stable-Baselines3's own algorithms would use. The caller checks that these are all."""
         policy = getattr(self._policy, "policy", self._policy)
         actor = getattr(policy, "actor", None)
         try:
             if actor is None:  # PPO and A2C
-                network = from_torch([*policy.mlp_extractor.policy_net, policy.action_net])
+                layers = from_torch([*policy.mlp_extractor.policy_net, policy.action_net])
             elif hasattr(actor, "latent_pi"):  # SAC
-                network = from_torch([*actor.latent_pi, actor.mu])
-                network = network and (*network[:-1], network[-1]._replace(activation="Tanh"))
+                layers = from_torch([*actor.latent_pi, actor.mu])
+                layers = layers and (*layers[:-1], layers[-1]._replace(activation="Tanh"))
             else:  # TD3 and DDPG
-                network = from_torch(actor.mu)
+                layers = from_torch(actor.mu)
         except (AttributeError, TypeError):
-            return None
-        fits = network and len(network[0].weights) == len(OBSERVATION)
-        return (*(self._normalizer or ()), *network) if network and fits else None
+            return ()
+        return (*self._normalizer, *layers) if layers and len(layers[0].weights) == len(FEATURES) else ()
 
 
 def _snapshot(env: Any) -> Snapshot:
@@ -148,18 +127,16 @@ def _snapshot(env: Any) -> Snapshot:
         raise ValueError(
             "give the SmartMeterHome-v0 env that the policy was trained in, whose predictor is part of the controller"
         ) from None
-    first = snapshots[0]
-    if any(other.days != first.days or repr(other.scales) != repr(first.scales) for other in snapshots):
+    if len({(repr(settings.scales), settings.table.slots.tobytes()) for _, settings, _ in snapshots}) > 1:
         raise ValueError("the envs differ in their homes, days or levels; give the one to make a controller for")
-    return first._replace(counts=np.mean([other.counts for other in snapshots], axis=0))
+    return snapshots[0]._replace(counts=np.mean([other.counts for other in snapshots], axis=0))
 
 
-def _normalizer(env: Any) -> Network | None:
+def _normalizer(env: Any) -> Layers:
     while env is not None and not hasattr(type(env), "normalize_obs"):
         env = getattr(env, "venv", None)
     if env is None or not env.norm_obs:
-        return None
+        return ()
     scale, size = 1 / np.sqrt(env.obs_rms.var + env.epsilon) / env.clip_obs, len(env.obs_rms.mean)
-    return Layer(np.diag(scale), -env.obs_rms.mean * scale, "Hardtanh"), Layer(
-        env.clip_obs * np.eye(size), np.zeros(size)
-    )
+    clipped = Layer(np.diag(scale), -env.obs_rms.mean * scale, "Hardtanh")
+    return clipped, Layer(env.clip_obs * np.eye(size), np.zeros(size))

@@ -12,30 +12,25 @@ for it is many times larger than the differences and moves with the season.
 """
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 import torch
 from numpy.polynomial.chebyshev import chebvander
 
 from smgym.agents.soap import Soap
-from smgym.meters.env.features import public_width
+from smgym.meters.env.features import FEATURES, public_features
 from smgym.meters.env.scales import make_scales
+from smgym.meters.env.slot_table import make_slot_table
 from smgym.meters.home.home import Home
-from smgym.meters.learners.network import Layer, from_torch
+from smgym.meters.learners.learned import LearnedController, Progress
+from smgym.meters.learners.networks import Network, from_torch
 from smgym.meters.learners.pairs import BatteryPairs
-from smgym.meters.learners.soft_values import (
-    FLOOR,
-    TERMS,
-    VALUE_INPUTS,
-    NeuralDP,
-    charge_at,
-    fill_tilts,
-    nats_per_money,
-)
+from smgym.meters.learners.soft_values import FLOOR, TERMS, SoftValuePolicy, charge_at, fill_tilts, nats_per_money
 from smgym.meters.learners.training_home import training_home_of
+from smgym.meters.network import Layer
 
 _UPDATES_PER_EFFORT = 6000
+_VALUE_INPUTS = [name for name in FEATURES if name != "battery"]
 _PAIRS, _LEVELS = 128, 12
 _CHARGES = 6  # at which each copy's value is fitted, anew in each update
 _WAVES = 6  # a value varies smoothly from level to level, as a sum of so many cosines
@@ -47,7 +42,7 @@ _BILLS_PER_VALUE = 0.3  # the values' usual size is a nat, and so many of a slot
 _FIRST_OUTPUT = 0.05  # of PyTorch's initial weights, so that both networks start out nearly flat
 
 
-def train(home: Home, weight: float, seed: int, effort: float, progress: Callable[[int, int], object]) -> NeuralDP:
+def train(home: Home, weight: float, seed: int, effort: float, progress: Progress) -> LearnedController:
     torch.manual_seed(seed)
     trainer, updates = _Trainer(home, weight, np.random.default_rng(seed)), max(round(effort * _UPDATES_PER_EFFORT), 2)
     for update in range(updates):
@@ -55,14 +50,12 @@ def train(home: Home, weight: float, seed: int, effort: float, progress: Callabl
         floor = _FIRST_FLOOR * (FLOOR / _FIRST_FLOOR) ** min(done / _FLOOR_FALLS_UNTIL, 1)
         trainer.update(_LEARNING_RATE * min((update + 1) / _WARM_UP_UPDATES, 1, (1 - done) / _FALLING_SHARE), floor)
         progress(update + 1, updates)
-    predictor, values = from_torch(trainer.predictor), from_torch(trainer.values)
-    assert predictor
-    assert values
-    *hidden, last = values
+    *hidden, last = from_torch(trainer.values)
     basis = trainer.basis.double().numpy()
-    values = (*hidden, Layer(last.weights @ basis, last.biases @ basis))
-    details = {"learner": "neural-dp", "seed": seed, "updates": updates}
-    return NeuralDP(training_home_of(home, trainer.scales, "training"), weight, details, predictor, values)
+    values = Network(_VALUE_INPUTS, (*hidden, Layer(last.weights @ basis, last.biases @ basis)))
+    predictor = Network(trainer.public, from_torch(trainer.predictor))
+    trained_on = training_home_of(home, trainer.scales, make_slot_table(home.trace, "training"), weight)
+    return LearnedController(SoftValuePolicy(trained_on, predictor, values), trained_on, {"updates": updates})
 
 
 class _Trainer:
@@ -71,8 +64,9 @@ class _Trainer:
         self._battery, self._rng, self._rate = home.battery, rng, nats_per_money(scales, weight)
         self._pairs, self._columns = BatteryPairs(home, scales, _PAIRS, rng), len(scales.levels) + 1
         self._value_size = 1 + _BILLS_PER_VALUE * self._rate * scales.bill_unit
-        self.predictor = _network(public_width(scales), _PREDICTOR_WIDTH, self._columns)
-        self.values = _network(VALUE_INPUTS, _VALUE_WIDTH, TERMS * _WAVES)
+        self.public = public_features(scales.net_load)
+        self.predictor = _network(len(self.public), _PREDICTOR_WIDTH, self._columns)
+        self.values = _network(len(_VALUE_INPUTS), _VALUE_WIDTH, TERMS * _WAVES)
         # From the value network's outputs to `[term, column]`. Rougher shapes get smaller steps.
         waves = np.arange(_WAVES)[:, None]
         over_columns = np.cos(waves * np.pi * (np.arange(self._columns) + 0.5) / self._columns) / (1 + waves)
@@ -85,8 +79,9 @@ class _Trainer:
     def update(self, learning_rate: float, floor: float) -> None:
         """Walk one slot, and take one step with both networks."""
         pairs, count = self._pairs, 2 * _PAIRS
-        observations = torch.from_numpy(pairs.observations())[:, :VALUE_INPUTS]
-        log_shares = self.predictor(observations[:, : public_width(self.scales)]).log_softmax(1)
+        features = pairs.observations()
+        observations = _inputs(features, _VALUE_INPUTS)
+        log_shares = self.predictor(_inputs(features, self.public)).log_softmax(1)
         arguments = 2 * (np.arange(_CHARGES) + self._rng.random()) / _CHARGES - 1
         # The first case is the copy's own battery, and the others are those that the last slot might have left.
         stored = np.column_stack([pairs.stored, np.tile(self._battery.capacity_kwh * charge_at(arguments), (count, 1))])
@@ -125,6 +120,10 @@ class _Trainer:
 
     def _series(self, observations: torch.Tensor) -> torch.Tensor:
         return (self.values(observations) @ self.basis).view(-1, TERMS, self._columns)
+
+
+def _inputs(features: np.ndarray, names: list[str]) -> torch.Tensor:
+    return torch.from_numpy(features.take([FEATURES.index(name) for name in names], axis=1))
 
 
 def _differences(values: torch.Tensor) -> torch.Tensor:

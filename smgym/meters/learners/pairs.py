@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smgym.meters.env.features import OBSERVATION, feature_norms, new_memory, observe, remember
+from smgym.meters.env.features import FEATURES, feature_norms, new_memory, observe, remember
 from smgym.meters.env.scales import Scales
 from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR, make_slot_table
 from smgym.meters.home.battery import Battery, draw_range, serve
@@ -14,7 +14,7 @@ from smgym.support.jit import compiled_in_place
 # would learn the training days by heart.
 _SPREAD_OF_LOG_SCALE = np.array([0.18, 0.12])
 _HOURS_PER_SCALE = 48
-_BLUR = np.array([0 if name.startswith(("clock", "reading")) else 0.2 for name in OBSERVATION], np.float32)
+_BLUR = np.array([0 if name.startswith(("clock", "reading")) else 0.2 for name in FEATURES], np.float32)
 # Dated prices name a day too, so three pairs in four get those of a day that is up to twelve days away.
 _PRICE_SHIFTS = np.insert([sign * days for days in range(1, 13) for sign in (1, -1)], slice(0, None, 3), 0)
 _PRICES = [PRICE, EXPORT_PRICE]
@@ -40,7 +40,7 @@ class BatteryPairs:
         self.rows = self._coming_rows()
 
     def observations(self) -> np.ndarray:
-        out = np.empty((len(self.rows), len(OBSERVATION)), np.float32)
+        out = np.empty((len(self.rows), len(FEATURES)), np.float32)
         _observe_all(self._norms, self._memories, self.rows, out)
         return out + (_BLUR * self._rng.standard_normal((len(out) // 2, len(_BLUR)), np.float32)).repeat(2, axis=0)
 

@@ -1,6 +1,5 @@
 """`ppo`: Stable-Baselines3's PPO in the home env. It knows neither the battery's physics nor a model of demand."""
 
-from collections.abc import Callable
 from typing import Any
 
 from stable_baselines3 import PPO
@@ -9,7 +8,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from smgym.meters.env.vec_env import HomeVecEnv
 from smgym.meters.home.home import Home
-from smgym.meters.learners.env_policy import EnvPolicy, as_controller
+from smgym.meters.learners.env_policy import as_controller
+from smgym.meters.learners.learned import LearnedController, Progress
 
 _STEPS_PER_EFFORT = 4_000_000
 _ENVS, _STEPS_PER_ROLLOUT, _BATCH, _EPOCHS = 256, 32, 1024, 3
@@ -18,7 +18,7 @@ _DISCOUNT_PER_HOUR, _TRACE_PER_HOUR = 0.96, 0.8
 _FIRST_LOG_STD = -1.5  # noise in an action is charged as leakage
 
 
-def train(home: Home, weight: float, seed: int, effort: float, progress: Callable[[int, int], object]) -> EnvPolicy:
+def train(home: Home, weight: float, seed: int, effort: float, progress: Progress) -> LearnedController:
     hours, rollout = home.trace.slot_hours, _ENVS * _STEPS_PER_ROLLOUT
     steps = rollout * max(round(effort * _STEPS_PER_EFFORT / rollout), 1)
     env = HomeVecEnv(_ENVS, home, privacy_weight=weight, shaping=True)
@@ -43,5 +43,5 @@ def train(home: Home, weight: float, seed: int, effort: float, progress: Callabl
         return True
 
     controller = as_controller(model.learn(steps, report))
-    controller.details = {"learner": "ppo", "seed": seed, "steps": steps}
+    controller.details = {"steps": steps}
     return controller

@@ -4,70 +4,55 @@ One pass of the value network gives, for every column of reading, a polynomial i
 """
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numba.extending import register_jitable
 from scipy.special import softmax
 
-from smgym.meters.env.features import OBSERVATION, public_width
+from smgym.meters.env.features import FEATURES, public_features
 from smgym.meters.env.scales import Scales, escape_chance, escape_draw, feasible_levels
 from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, PRICE, SOLAR
 from smgym.meters.home.battery import Battery, draw_range, serve, slot_bill
-from smgym.meters.learners.learned import LearnedController, Tilt
-from smgym.meters.learners.network import Network, forward, store_network, stored_network
+from smgym.meters.learners.learned import Policy, RuleState
+from smgym.meters.learners.networks import Network, stored_network
 from smgym.meters.learners.training_home import TrainingHome
 from smgym.support.archive import Archive
 from smgym.support.jit import compiled_in_place
 
 TERMS = 8  # of Chebyshev's series
-VALUE_INPUTS = len(OBSERVATION) - 1  # all but the battery
 FLOOR = 3e-4  # of the predictor's probability is spread evenly, so that every reading is possible
 _LEAST_WEIGHT = 0.002  # at 0 money would be worth infinitely many bits
 
 
-class NeuralDP(LearnedController):
-    """Two networks: the predictor's logits, and the values' coefficients `[term, column]` in nats."""
+class SoftValuePolicy(Policy):
+    """Two networks give the predictor's logits, and the values' coefficients `[term, column]` in nats."""
 
     kind = "neural-dp"
 
-    def __init__(
-        self,
-        trained_on: TrainingHome,
-        privacy_weight: float,
-        details: dict[str, Any],
-        predictor: Network,
-        values: Network,
-    ) -> None:
-        super().__init__(trained_on, privacy_weight, details)
-        self._predictor, self._values = predictor, values
+    def __init__(self, trained_on: TrainingHome, predictor: Network, values: Network) -> None:
+        self._scales, self._predictor, self._values = trained_on.scales, predictor, values
+        self._rate = nats_per_money(trained_on.scales, trained_on.privacy_weight)
 
     @classmethod
-    def from_archive(cls, archive: Archive, trained_on: TrainingHome, privacy_weight: float) -> "NeuralDP":
+    def from_archive(cls, archive: Archive, trained_on: TrainingHome) -> Self:
         columns = len(trained_on.scales.levels) + 1
-        predictor = stored_network(archive, "predictor", public_width(trained_on.scales), columns)
-        values = stored_network(archive, "values", VALUE_INPUTS, TERMS * columns)
-        return cls(trained_on, privacy_weight, archive.header["details"], predictor, values)
+        predictor = stored_network(archive, "predictor", public_features(trained_on.scales.net_load), columns)
+        return cls(trained_on, predictor, stored_network(archive, "values", FEATURES, TERMS * columns))
 
-    def _store(self, archive: Archive) -> None:
-        store_network(archive, "predictor", self._predictor)
-        store_network(archive, "values", self._values)
+    def store(self, archive: Archive) -> None:
+        self._predictor.store(archive, "predictor")
+        self._values.store(archive, "values")
 
-    def _predict(self, public: np.ndarray, minutes: np.ndarray, last_columns: np.ndarray) -> np.ndarray:
-        shares = softmax(forward(self._predictor, public), axis=1)
+    def predict(self, features: np.ndarray, minutes: np.ndarray, last_columns: np.ndarray) -> np.ndarray:
+        shares = softmax(self._predictor(features), axis=1)
         return (1 - FLOOR) * shares + FLOOR / shares.shape[1]
 
-    def _new_tilt(self, battery: Battery) -> Tilt:
-        scales = self._trained_on.scales
-        rate = nats_per_money(scales, self.privacy_weight)
-
-        def tilt(observation: np.ndarray, row: np.ndarray, stored: float) -> np.ndarray:
-            series = forward(self._values, observation[:VALUE_INPUTS]).astype(np.float32).reshape(1, TERMS, -1)
-            tilts = np.empty((1, 1, series.shape[2]))
-            fill_tilts(scales, battery, rate, row[None], np.array([[stored]]), series, tilts)
-            return tilts[0, 0]
-
-        return tilt
+    def tilt(self, battery: Battery, features: np.ndarray, stored: float, state: RuleState) -> np.ndarray:
+        series = self._values(features).astype(np.float32).reshape(1, TERMS, -1)
+        tilts = np.empty((1, 1, series.shape[2]))
+        fill_tilts(self._scales, battery, self._rate, state.row[None], np.array([[stored]]), series, tilts)
+        return tilts[0, 0]
 
 
 def nats_per_money(scales: Scales, privacy_weight: float) -> float:

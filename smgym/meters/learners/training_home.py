@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smgym.meters.env.scales import MAX_LEVELS, Scales
-from smgym.meters.env.slot_table import make_slot_table
+from smgym.meters.env.slot_table import SlotTable
 from smgym.meters.home.battery import MAX_KWH, Battery
 from smgym.meters.home.home import Home
 from smgym.meters.home.tariff import MINUTES_PER_DAY
@@ -40,6 +40,7 @@ class TrainingHome(NamedTuple):
     battery: Battery
     prices: np.ndarray
     seen: np.ndarray
+    privacy_weight: float
 
     @property
     def slot_minutes(self) -> int:
@@ -54,13 +55,12 @@ class TrainingHome(NamedTuple):
         return "training days" if seen.any() else "other days"
 
 
-def training_home_of(home: Home, scales: Scales, days: str) -> TrainingHome:
-    trace, table = home.trace, make_slot_table(home.trace, days)
+def training_home_of(home: Home, scales: Scales, table: SlotTable, privacy_weight: float) -> TrainingHome:
+    trace = home.trace
     prices = np.transpose([trace.by_time_of_day(price, trace.training) for price in (trace.price, trace.export_price)])
     minutes = _minutes(trace)[table.slots]
-    return TrainingHome(
-        scales, home.battery, prices, np.transpose([minutes[np.roll(table.ends, 1)], minutes[table.ends]])
-    )
+    seen = np.transpose([minutes[np.roll(table.ends, 1)], minutes[table.ends]])
+    return TrainingHome(scales, home.battery, prices, seen, privacy_weight)
 
 
 def store_training_home(archive: Archive, trained_on: TrainingHome) -> None:
@@ -68,7 +68,7 @@ def store_training_home(archive: Archive, trained_on: TrainingHome) -> None:
     archive.arrays.update(levels=scales.pop("levels"), prices=trained_on.prices, seen=trained_on.seen)
     # JSON has no infinity.
     battery = {key: None if value == math.inf else value for key, value in trained_on.battery._asdict().items()}
-    archive.header.update(gauge=scales, battery=battery)
+    archive.header.update(gauge=scales, battery=battery, privacy_weight=trained_on.privacy_weight)
 
 
 def stored_training_home(archive: Archive) -> TrainingHome:
@@ -82,7 +82,8 @@ def stored_training_home(archive: Archive) -> TrainingHome:
     if battery.initial_kwh > battery.capacity_kwh or scales.lattice_wh % 1:
         raise ValueError("its sizes do not fit each other")
     prices = archive.array("prices", MINUTES_PER_DAY // round(60 * scales.slot_hours), 2).astype(float)
-    return TrainingHome(scales, battery, prices, archive.array("seen", None, 2))
+    weight = checks.number("privacy_weight", archive.header.get("privacy_weight"), 0, 1)
+    return TrainingHome(scales, battery, prices, archive.array("seen", None, 2), weight)
 
 
 def _numbers(archive: Archive, key: str, ranges: dict[str, tuple[float, float]]) -> dict[str, float]:

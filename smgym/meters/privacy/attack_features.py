@@ -8,15 +8,15 @@ from smgym.meters.home.trace import Trace
 _UNKNOWN = -1.0
 
 
-def basic_features(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
+def basic_features(public: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
     """`[slot, feature]`: the clock, what is public of solar and prices and, if given, the readings nearby."""
-    solar = pd.Series(trace.public_solar_kwh)
-    angle = 2 * np.pi * trace.time_of_day / trace.period
-    columns = [trace.time_of_day, np.sin(angle), np.cos(angle), trace.time.day_of_week >= 5]
+    solar = pd.Series(public.solar_kwh)
+    angle = 2 * np.pi * public.time_of_day / public.period
+    columns = [public.time_of_day, np.sin(angle), np.cos(angle), public.time.day_of_week >= 5]
     columns += [solar.shift(lag) for lag in range(-2, 3)] + [_around(solar, 12).mean()]
-    for price in map(pd.Series, (trace.price, trace.export_price)):
-        if price.groupby(trace.time_of_day).nunique().max() > 1:  # or else the clock tells it
-            columns += [price, price - _around(price, trace.period // 2).mean()]
+    for price in map(pd.Series, (public.price, public.export_price)):
+        if price.groupby(public.time_of_day).nunique().max() > 1:  # or else the clock tells it
+            columns += [price, price - _around(price, public.period // 2).mean()]
     if readings_kwh is not None:
         draw = pd.Series(readings_kwh)
         # All that flows in is used sooner or later, so its means tell of demand and of the battery's level.
@@ -29,13 +29,13 @@ def basic_features(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
     return np.nan_to_num(np.column_stack(columns).astype(float), nan=_UNKNOWN)
 
 
-def pattern_features(trace: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
+def pattern_features(public: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
     """More for finding appliances and absence: how restless the meter is, and when it next and last rose or fell."""
-    columns = [trace.time.day_of_week]
+    columns = [public.time.day_of_week]
     if readings_kwh is not None:
-        inflow, change = pd.Series(readings_kwh + trace.public_solar_kwh), pd.Series(readings_kwh).diff()
+        inflow, change = pd.Series(readings_kwh + public.solar_kwh), pd.Series(readings_kwh).diff()
         columns += [inflow.shift(lag) for lag in (-6, -5, -4, 4, 5, 6)]
-        for reach in (1, 3, 8, max(trace.period // 2, 1)):
+        for reach in (1, 3, 8, max(public.period // 2, 1)):
             window = _around(inflow, reach)
             columns += [window.std(), window.max(), inflow - window.min()]
         place = pd.Series(np.arange(len(change)))

@@ -105,7 +105,7 @@ def audit(
     labels, meanings = read_secrets(meter, trace, secrets)
     notes += [*trace.notes, *meanings]
     readings = trace.gather(np.where(demand.isna(), np.nan, shown))
-    rows, attacks = _judge(trace, readings, _log2_chance(trace, chance), labels, estimator, notes)
+    rows, attacks = _assessed(trace, readings, _slot_chances(trace, chance), labels, estimator, notes)
     return Audit(rows, attacks, trace.slot_minutes, trace.describe_split(), tuple(dict.fromkeys(notes)))
 
 
@@ -129,32 +129,32 @@ def _finest_slot(interval_minutes: float) -> int | None:
     return next(iter(lengths[(MINUTES_PER_DAY % lengths == 0) & np.isclose(readings, readings.round())].tolist()), None)
 
 
-def _log2_chance(trace: Trace, chance_of_reading: np.ndarray) -> np.ndarray:
+def _slot_chances(trace: Trace, chance_of_reading: np.ndarray) -> np.ndarray:
     chance = np.where(trace.present, trace.gather(chance_of_reading, "mean").round(12), 1)
     if len(wrong := np.flatnonzero(~((chance > 0) & (chance <= 1)))):
         raise ValueError(
             f"a reading that was shown has a probability above 0 and at most 1, but that of {trace.time[wrong[0]]} "
             f"is {chance[wrong[0]]:g}"
         )
-    return np.log2(chance)
+    return chance
 
 
-def _judge(
+def _assessed(
     trace: Trace,
     readings: np.ndarray,
-    log2_chance: np.ndarray,
+    chances: np.ndarray,
     secrets: dict[str, np.ndarray],
     estimator: Any,
     notes: list[str],
 ) -> tuple[list[dict[str, Any]], dict[str, dict[str, float | None]]]:
     # Late, so that reading a meter file does not load scikit-learn.
-    from smgym.meters.privacy.attacks import Attacker, attack_columns
-    from smgym.meters.privacy.bound import leakage_bound
+    from smgym.meters.privacy.assessment import Readings, assess, assessment_columns
+    from smgym.meters.privacy.attacks import Attacker
 
     attacker, present = Attacker(trace, secrets, estimator), trace.present
     # The bare meter exports if the audited one does.
     bare = np.maximum(trace.demand_kwh - trace.solar_kwh, -np.inf if (readings < 0).any() else 0)
-    meters = {"pass-through": (bare, None), "audited": (readings, log2_chance)}
+    meters = {"pass-through": Readings(bare), "audited": Readings(readings, chances)}
     if any((abs(readings - plain)[present] < _SAME_KWH).all() for plain in (bare, trace.demand_kwh)):
         del meters["pass-through"]
         notes.append("the readings are the demand itself, or that less the solar, so they are their own bare meter")
@@ -165,13 +165,7 @@ def _judge(
             "is about whole watt-hours"
         )
 
-    bounds = {name: leakage_bound(trace, *meter) for name, meter in meters.items()}
-    blind, *losses = (attacker.losses(kwh) for kwh in (None, *(kwh for kwh, _ in meters.values())))
-    rows = [
-        {"controller": name}
-        | {"leakage_bound": bound.value, "leakage_bound_error": bound.error}
-        | {"bits_a_day": bound.value * trace.period, "bits_a_day_error": bound.error and bound.error * trace.period}
-        | attack_columns(attacker, own, blind, losses[0])
-        for (name, bound), own in zip(bounds.items(), losses, strict=True)
-    ]
-    return rows, attacker.references(blind, losses[0])
+    no_meter, assessed = attacker.losses(None), {name: assess(trace, meter, attacker) for name, meter in meters.items()}
+    first = next(iter(assessed.values()))
+    rows = [{"controller": name} | assessment_columns(attacker, own, no_meter, first) for name, own in assessed.items()]
+    return rows, attacker.references(no_meter, first.losses)

@@ -51,7 +51,7 @@ def leakage_bound(
     """
     training, present = trace.training, trace.present
     others = [checked_chances(trace, candidate)[trace.held_out] for candidate in candidates]
-    public, readings = public_side(trace), _checked_readings(readings_kwh, present)
+    public, readings = public_side(trace.public), _checked_readings(readings_kwh, present)
     steps = round(_STEPS * max(np.count_nonzero(training) / _STEPS_SUIT, 1) ** 0.5)
     # To the fit the held-out days are gaps, so that no feature carries a held-out reading into it.
     predictor = fit_predictor(public.at(training), readings[training], trace.period, steps, _FITS)
@@ -66,7 +66,7 @@ def quick_bound(trace: Trace, readings_kwh: np.ndarray, log2_chance: np.ndarray 
     stride = math.ceil(np.count_nonzero(trace.training) / _MOST_QUICK_SLOTS)
     blocks = np.unique(trace.block[trace.training])[::stride]
     used = trace.training & np.isin(trace.block, blocks)
-    public, readings = public_side(trace).at(used), _checked_readings(readings_kwh, used)[used]
+    public, readings = public_side(trace.public).at(used), _checked_readings(readings_kwh, used)[used]
     bits = np.zeros(len(readings)) if log2_chance is None else log2_chance[used].astype(float)
     for half in (blocks[::2], blocks[1::2]):
         aside = np.isin(trace.block[used], half)

@@ -1,6 +1,5 @@
 """A predictor that a user's controller brings. A wrong one would break the bound, so it is tested before it counts."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -25,8 +24,7 @@ def tested_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarr
 
     In a few held-out slots it is also shown other readings. That catches slips, and proves nothing.
     """
-    public = dataclasses.replace(trace, demand_kwh=0 * trace.demand_kwh, solar_kwh=trace.public_solar_kwh)
-    chance = checked_chances(trace, predict(public, readings_kwh.copy()))
+    chance = checked_chances(trace, predict(trace.public, readings_kwh.copy()))
     values, counts = np.unique(readings_kwh[trace.present], return_counts=True)
     frequent, held_out = values[np.argsort(-counts, kind="stable")[:_READINGS_TRIED]], np.flatnonzero(trace.held_out)
     for slot in held_out[np.linspace(0, len(held_out) - 1, _SLOTS_TRIED).astype(int)]:
@@ -34,7 +32,7 @@ def tested_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarr
         for other in np.setdiff1d(frequent, readings_kwh[slot]):
             changed = readings_kwh.copy()
             changed[slot] = other
-            then = checked_chances(trace, predict(public, changed))
+            then = checked_chances(trace, predict(trace.public, changed))
             if (abs(then - chance)[:slot][trace.held_out[:slot]] > _ROUNDING).any():
                 raise ValueError(f"its reading_chances before {trace.time[slot]} depend on the reading at that time")
             total += then[slot]

@@ -5,8 +5,9 @@ import dataclasses
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from smgym.meters.network import Layers, forward
 from smgym.meters.privacy.mixture import chance_and_slope, first_outputs, targets_of
-from smgym.meters.privacy.network import Network
+from smgym.meters.privacy.network_training import train_network
 from smgym.meters.privacy.predictor_features import History, Public, ReadingCounts, count_readings
 
 _HEDGE = 1e-3  # the marginal's share, which keeps every reading possible
@@ -19,7 +20,7 @@ class Predictor:
     counts: ReadingCounts
     centre: np.ndarray
     scale: np.ndarray
-    networks: list[Network]
+    networks: list[Layers]
 
     def __call__(self, public: Public, readings: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The probability of the `rows` of a series of readings, each from those before it."""
@@ -28,12 +29,10 @@ class Predictor:
     def chance(self, history: History, readings: np.ndarray) -> np.ndarray:
         """The probability of each reading, in whole watt-hours, after the history in its row."""
         marginal = self.counts.marginal
-        features, targets = (
-            _standard(history.features, self.centre, self.scale),
-            targets_of(readings, history, marginal),
-        )
+        features = _standard(history.features, self.centre, self.scale)
+        targets = targets_of(readings, history, marginal)
         with _THREADS.limit(limits=1):
-            learnt = [chance_and_slope(network(features).astype(float), targets)[0] for network in self.networks]
+            learnt = [chance_and_slope(forward(net, features)[-1].astype(float), targets)[0] for net in self.networks]
         return (1 - _HEDGE) * np.mean(learnt, axis=0) + _HEDGE * marginal.chance(readings)
 
 
@@ -44,10 +43,12 @@ def fit_predictor(public: Public, readings: np.ndarray, period: int, steps: int,
     centre, spread = history.features.mean(axis=0), history.features.std(axis=0)
     scale = np.where(np.ptp(history.features, axis=0) > 0, spread, np.inf)
     features, targets = _standard(history.features, centre, scale), targets_of(readings, history, counts.marginal)
-    networks = [Network(features.shape[1], first_outputs(targets), np.random.default_rng(seed)) for seed in range(fits)]
+
+    def gradient(outputs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return chance_and_slope(outputs, targets.at(rows))[1]
+
     with _THREADS.limit(limits=1):
-        for network in networks:
-            network.train(features, lambda outputs, rows: chance_and_slope(outputs, targets.at(rows))[1], steps)
+        networks = [train_network(features, first_outputs(targets), gradient, steps, seed) for seed in range(fits)]
     return Predictor(counts, centre, scale, networks)
 
 

@@ -48,18 +48,18 @@ class History(NamedTuple):
         return History(*(column[rows] for column in self))
 
 
-def public_side(trace: Trace) -> Public:
+def public_side(public: Trace) -> Public:
     """Solar and prices are public for the whole trace, so their features may look ahead."""
-    slots = np.arange(len(trace.time))
-    solar = np.nan_to_num(watt_hours(trace.public_solar_kwh))
-    angles = np.outer(2 * np.pi * trace.time_of_day / trace.period, np.arange(1, _HARMONICS + 1))
-    signals = [np.sin(angles), np.cos(angles), trace.time.day_of_week >= 5]
+    slots = np.arange(len(public.time))
+    solar = np.nan_to_num(watt_hours(public.solar_kwh))
+    angles = np.outer(2 * np.pi * public.time_of_day / public.period, np.arange(1, _HARMONICS + 1))
+    signals = [np.sin(angles), np.cos(angles), public.time.day_of_week >= 5]
     signals += [solar, np.sqrt(solar), _earlier(solar), _earlier(solar[::-1])[::-1]]
-    for price in (trace.price, trace.export_price):
+    for price in (public.price, public.export_price):
         if np.ptp(price):
-            ahead = _fading(price[::-1] - price[-1], max(trace.period / 4, 1))[::-1] + price[-1]
+            ahead = _fading(price[::-1] - price[-1], max(public.period / 4, 1))[::-1] + price[-1]
             signals += [price, price - ahead, np.diff(price, prepend=price[0]), np.diff(price, append=price[-1])]
-    return Public(slots, trace.time_of_day, solar, np.column_stack(signals))
+    return Public(slots, public.time_of_day, solar, np.column_stack(signals))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Means over held-out slots, with errors that allow for neighbouring slots being alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,17 @@ class Estimate(NamedTuple):
 
     value: float
     error: float | None
+
+
+Columns = dict[str, float | None]
+
+
+def as_columns(estimates: Mapping[str, Estimate | None]) -> Columns:
+    """Spell each estimate as the columns `NAME` and `NAME_error`."""
+    columns: Columns = {}
+    for name, estimate in estimates.items():
+        columns[name], columns[f"{name}_error"] = estimate or (None, None)
+    return columns
 
 
 def jackknife(per_slot: np.ndarray, blocks: np.ndarray, statistic: Callable[[np.ndarray], float] = float) -> Estimate:

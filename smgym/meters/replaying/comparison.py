@@ -1,15 +1,20 @@
 """Controllers on the real trace: what they cost and what they hide, on days that none of them was made from."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-import joblib
-
 from smgym.evaluation.adapters import AgentLike
+from smgym.jobs.runner import Runner
+from smgym.jobs.store import JobStore
+from smgym.jobs.versions import installed_versions
 from smgym.meters.fitting.household import Household
-from smgym.meters.home.playing import Factory
+from smgym.meters.home.step import Factory
+from smgym.meters.privacy.secrets import read_secrets
 from smgym.meters.replaying.outcome import Replay
 from smgym.support import checks
+from smgym.support.files import PathLike
 
 DEFAULT_WEIGHTS = (0.05, 0.3, 0.6, 0.9)
 DEFAULT_EFFORT = 0.6
@@ -30,6 +35,9 @@ def replay(
     seed: int = 0,
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    store: PathLike | None = None,
+    fresh: bool = False,
+    scheduler: str | None = None,
 ) -> Replay:
     """Run controllers over the household's trace, bound and attack what each reveals, and score the held-out days.
 
@@ -48,13 +56,17 @@ def replay(
         effort: The solver's and each learner's budget for a weight; 1 is about a minute of one core.
         seed: One seed gives one result, however many `jobs` there are.
         jobs: Processes; by default one per core.
-        progress: Called with the numbers of finished and of all tasks.
+        progress: Called with the numbers of finished and of all jobs.
+        store: A folder that keeps each finished job, so that a replay that was stopped goes on where it was. It holds
+            the true demand, so only its owner can read it. `fresh` clears it first.
+        scheduler: The address of a Dask cluster to run on, whose workers are then sent the true demand.
     """
     # Late, so that reading a meter file loads neither scikit-learn nor the solver.
+    from smgym.agents.loading import load_policy
+    from smgym.meters.learners import load_controller
     from smgym.meters.privacy.attacks import Attacker
-    from smgym.meters.privacy.secrets import read_secrets
-    from smgym.meters.replaying import summary
-    from smgym.meters.replaying.lineup import Lineup
+    from smgym.meters.replaying import lineup, summary
+    from smgym.meters.replaying.jobs import ReplayJobs, load_trained
     from smgym.meters.replaying.scoring import masked_slots, score_runs
 
     if not isinstance(household, Household):
@@ -63,50 +75,46 @@ def replay(
         raise ValueError(f"there are {len(weights):,} weights, and the limit is {MAX_WEIGHTS}")
     weights = sorted({round(checks.number("a privacy weight", weight, 0, 1), 9) for weight in weights})
     effort, seed = checks.positive("effort", effort), checks.seed(seed)
-    jobs = joblib.cpu_count() if jobs is None else checks.integer("jobs", jobs, 1, 1024)
     labels, notes = read_secrets(household.meter, household.trace, secrets)
     attacker = Attacker(household.trace, labels, estimator)
     rival_weights = weights or DEFAULT_WEIGHTS
-    lineup = Lineup(household, seed)
-    lineup.add_rules(heuristics, rival_weights)
-    lineup.add_optimisers(learners, weights, effort)
-    lineup.add_users(policies or {}, controllers or {})
+    entries = [
+        *lineup.rule_entries(household, heuristics, rival_weights, seed),
+        *lineup.optimiser_entries(household, learners, weights, effort, seed),
+        *lineup.user_entries(household, policies or {}, controllers or {}, seed),
+    ]
+    name, uses = Counter(name for entry in entries for name in entry.names).most_common(1)[0]
+    if uses > 1:
+        raise ValueError(f"the name {name!r} is that of another controller")
 
-    *groups, blind = _in_parallel([*lineup.tasks(attacker), joblib.delayed(attacker.losses)(None)], jobs, progress)
-    runs = lineup.in_order(run for group in groups for run in group)
-    rows = score_runs(household, attacker, runs, blind)
-    middle_weight = rival_weights[(len(rival_weights) - 1) // 2]
+    job_store = None if store is None else JobStore(Path(store), installed_versions(), private=True)
+    with Runner(job_store, processes=jobs, scheduler=scheduler) as runner:
+        if checks.flag("fresh", fresh) and job_store:
+            job_store.prune()
+        work = ReplayJobs(household, runner, jobs == 1, progress)
+        played = work.play(
+            entries, {"seed": seed, "effort": effort, "unit": household.has_model and household.unit_kwh}
+        )
+        runs, no_meter = work.assess(played, attacker)
+    if job_store:
+        job_store.prune(keep=work.jobs)
+
+    def trained(kind: str, load: Callable[[Path], Any]) -> dict[str, Any]:
+        return {
+            one["row"]["controller"]: load_trained(one["file"], load) for one in played if one["row"]["kind"] == kind
+        }
+
+    rows, middle_weight = score_runs(household, attacker, runs, no_meter), rival_weights[(len(rival_weights) - 1) // 2]
     shortlist = summary.shortlist(runs, middle_weight)
     return Replay(
         household,
         rows,
         masked_slots(household.trace, runs),
-        {run.entry.name: run.entry.saved for run in runs if run.entry.kind == "dp"},
-        float(blind.eighth.mean()),
-        {run.entry.name: run.entry.saved for run in runs if run.entry.kind == "learner"},
-        attacker.references(blind, runs[0].losses),
-        [run.entry.name for run in shortlist],
+        trained("dp", load_policy),
+        float(no_meter["gain"].mean()),
+        trained("learner", load_controller),
+        attacker.references(no_meter, runs[0].assessment.losses),
+        [run.row["controller"] for run in shortlist],
         summary.conclusion(shortlist, rows, middle_weight),
         [*notes, *summary.caveats(household.trace, rows)],
     )
-
-
-def _in_parallel(tasks: Sequence[Any], jobs: int, progress: Callable[[int, int], None] | None) -> Iterable[Any]:
-    """The results of joblib's delayed `tasks`, in their order. Progress counts them as they finish."""
-    numbered = [joblib.delayed(_numbered)(index, *task) for index, task in enumerate(tasks)]
-    results: dict[int, Any] = {}
-    if progress:
-        progress(0, len(tasks))
-    for index, result in joblib.Parallel(min(jobs, len(tasks)), return_as="generator_unordered", max_nbytes=None)(
-        numbered
-    ):
-        results[index] = result
-        if progress:
-            progress(len(results), len(tasks))
-    return [results[index] for index in range(len(tasks))]
-
-
-def _numbered(
-    index: int, function: Callable[..., Any], args: Sequence[Any], keywords: dict[str, Any]
-) -> tuple[int, Any]:
-    return index, function(*args, **keywords)

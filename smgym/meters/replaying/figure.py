@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import SymmetricalLogLocator
 
-from smgym.meters.replaying.contenders import REFERENCE
+from smgym.meters.replaying.contenders import BARE_METER
 
 _DAYS_SHOWN = 3
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072B2", "#E69F00", "#009E73", "#555555"
@@ -33,7 +33,7 @@ def draw_replay(rows: list[dict[str, Any]], masked: pd.DataFrame, shortlist: lis
 
 
 def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minutes: int) -> None:
-    before, after = (masked[masked["controller"] == shown] for shown in (REFERENCE, name))
+    before, after = (masked[masked["controller"] == shown] for shown in (BARE_METER, name))
     dates = before["time"].dt.normalize()
     held_out_days = dates[before["held_out"]].unique()
     # From the middle of the trace, whatever happened there; consecutive days if there are any.

@@ -1,56 +1,65 @@
-"""One controller's run over the whole trace, with its bound and the attacks on it."""
+"""This module plays any contender over the whole trace, and holds the outcome once it has been assessed."""
 
-import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from smgym.meters.controllers.tuning import TrainingScore, training_score
+from smgym.meters.controllers.agent_rule import AgentRule
+from smgym.meters.controllers.tuning import TrainingScore
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import Played
-from smgym.meters.privacy.attacks import Attacker, Losses
-from smgym.meters.privacy.bound import LeakageBound, leakage_bound
+from smgym.meters.home.playing import Played, play
+from smgym.meters.home.trace import Trace
+from smgym.meters.learners.learned import LearnedController
+from smgym.meters.privacy.assessment import Assessment, Readings
+from smgym.meters.privacy.own_predictor import tested_chances
+from smgym.meters.privacy.posteriors import posteriors
+from smgym.meters.replaying.contenders import Contender
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Entry:
-    """A controller that has been played.
+class Run(NamedTuple):
+    """A run is a contender that was played and assessed. Whatever is picked among runs is picked by `training`.
 
     Attributes:
-        kind: `heuristic`, `tuned`, `bound`, `dp`, `learner`, `policy` or `controller`.
-        family: The name without a weight or `-units`.
-        details: The columns that only some kinds have.
-        chances: What predictors of its own gave to the shown readings, each `[slot]`.
-        features: What an attacker who knows its policy can work out, `[slot, feature]`.
-        saved: What is written beside the results, by its `save`.
+        row: Its `controller`, `kind` and `family`, and the columns that only some kinds have.
     """
 
-    name: str
-    kind: str
-    family: str
+    row: dict[str, Any]
     played: Played
-    details: dict[str, Any] = dataclasses.field(default_factory=dict)
-    chances: Sequence[np.ndarray] = ()
-    features: np.ndarray | None = None
-    saved: Any = None
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Run:
-    """Whatever is picked among runs is picked by `training`."""
-
-    entry: Entry
-    bound: LeakageBound
-    losses: Losses
+    assessment: Assessment
     training: TrainingScore
 
 
-def judge(home: Home, attacker: Attacker, entries: Sequence[Entry]) -> list[Run]:
-    """Entries that share one `Played` are judged once."""
-    judged: dict[Played, tuple[LeakageBound, Losses, TrainingScore]] = {}
-    for entry in entries:
-        if (played := entry.played) not in judged:
-            bound = leakage_bound(home.trace, played.reading_kwh, np.log2(played.probability), entry.chances)
-            judged[played] = bound, attacker.losses(played.reading_kwh, entry.features), training_score(home, played)
-    return [Run(dataclasses.replace(entry, chances=(), features=None), *judged[entry.played]) for entry in entries]
+def play_contender(home: Home, contender: Contender, seed: int) -> tuple[dict[str, Any], Played, Readings]:
+    """Return a contender's row so far, its record, and its readings as `assess` takes them."""
+    trace, factory = home.trace, contender.factory
+    row = {"controller": contender.name, "kind": contender.kind, "family": contender.family} | contender.details
+    try:
+        rule = factory(home)
+        if not (callable(rule) or isinstance(rule, Played)):
+            raise ValueError(f"its factory must return a function of a slot, not {type(rule).__name__}")
+        played = rule if isinstance(rule, Played) else play(home, rule, seed=seed)
+        readings = Readings(played.reading_kwh, played.probability)
+        if hasattr(factory, "reading_chances"):
+            chances = tested_chances(factory.reading_chances, trace, readings.kwh)
+            with np.errstate(divide="ignore"):
+                own_bound = float(np.log2(played.probability / chances)[trace.held_out].mean())
+            row["own_bound"] = own_bound if np.isfinite(own_bound) else None
+            readings = readings._replace(own_chances=chances)
+    except ValueError as error:
+        raise ValueError(f"cannot replay {contender.name}: {error}") from error
+
+    if isinstance(factory, LearnedController):
+        row |= {"privacy_weight": factory.privacy_weight, "model_saw": factory.saw(trace)}
+    if isinstance(rule, AgentRule):
+        rule.finish_slot(played.draw_kwh[trace.present][-1])
+        row |= {f"{event}_slots": count for event, count in (rule.counts | _clock_events(trace)).items()}
+        if rule.draws:
+            observed = (np.array(column) for column in (rule.contexts, rule.kernels, rule.draws))
+            features, chances = posteriors(rule.model, trace, rule.unit_kwh, readings.kwh, *observed)
+            readings = readings._replace(own_chances=chances, posteriors=features)
+    return row, played, readings
+
+
+def _clock_events(trace: Trace) -> dict[str, int]:
+    jumps = np.count_nonzero((np.diff(trace.time_of_day) - 1) % trace.period)
+    return {"missing": int(np.count_nonzero(~trace.present)), "clock_jump": int(jumps)}

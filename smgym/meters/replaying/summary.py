@@ -4,23 +4,24 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from smgym.meters.home.trace import Trace
-from smgym.meters.replaying.contenders import FORESIGHT, REFERENCE, SELF_CONSUMPTION
+from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, SELF_CONSUMPTION
 from smgym.meters.replaying.runs import Run
+
+_RULES = ("heuristic", "tuned")
 
 
 def shortlist(runs: Sequence[Run], weight: float) -> list[Run]:
     """Self-consumption, the best at `weight` of each other family of rules, and all that is no rule."""
-    rules = [run for run in runs if run.entry.kind in ("heuristic", "tuned")]
     families: dict[str, list[Run]] = {}
-    for run in rules:
-        if run.entry.details.get("privacy_weight", weight) == weight:
-            families.setdefault(run.entry.family, []).append(run)
-    best = [min(family, key=lambda run: _rank(run, weight)) for family in families.values()]
-    return [run for run in runs if run in best or run not in rules]
+    for run in runs:
+        if run.row["kind"] in _RULES and run.row.get("privacy_weight", weight) == weight:
+            families.setdefault(run.row["family"], []).append(run)
+    best = [min(family, key=lambda run: _rank(run, weight)).row for family in families.values()]
+    return [run for run in runs if run.row in best or run.row["kind"] not in _RULES]
 
 
 def _rank(run: Run, weight: float) -> tuple[bool, float]:
-    return run.entry.name != SELF_CONSUMPTION, run.training.objective(weight)
+    return run.row["controller"] != SELF_CONSUMPTION, run.training.objective(weight)
 
 
 def conclusion(runs: Sequence[Run], rows: Sequence[dict[str, Any]], weight: float) -> str:
@@ -29,12 +30,12 @@ def conclusion(runs: Sequence[Run], rows: Sequence[dict[str, Any]], weight: floa
     hiding = [
         run
         for run in runs
-        if run.entry.name not in (REFERENCE, SELF_CONSUMPTION, FORESIGHT)
-        and run.entry.details.get("model_saw") in (None, "training days", "other days")
+        if run.row["controller"] not in (BARE_METER, SELF_CONSUMPTION, FORESIGHT)
+        and run.row.get("model_saw") in (None, "training days", "other days")
     ]
     if not hiding:
         return "No controller here is known to hide anything on unseen days, so this replay puts no price on privacy."
-    row = by_name[min(hiding, key=lambda run: run.training.objective(weight)).entry.name]
+    row = by_name[min(hiding, key=lambda run: run.training.objective(weight)).row["controller"]]
     usual = f", against {_about(by_name[SELF_CONSUMPTION], 'bits_a_day')}" if SELF_CONSUMPTION in by_name else ""
     side = "less" if row["extra_cost_a_year"] < 0 else "more"
     return (

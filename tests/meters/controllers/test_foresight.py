@@ -83,7 +83,7 @@ def test_with_one_price_it_is_no_dearer_than_greedy_on_the_held_out_days():
     home = fit(random_home(9), battery_kwh=1, model=False)
     least, usual = foresight(home), play(home, greedy)
     assert least.cost.sum() == pytest.approx(usual.cost.sum())
-    assert least.net_cost[home.trace.held_out].sum() <= usual.net_cost[home.trace.held_out].sum() + 1e-9
+    assert least.net_cost(home)[home.trace.held_out].sum() <= usual.net_cost(home)[home.trace.held_out].sum() + 1e-9
 
 
 @needs_real_files

@@ -10,7 +10,7 @@ from smgym.baselines.greedy import Greedy
 from smgym.baselines.pass_through import PassThrough
 from smgym.meters import Controller, fit
 from smgym.meters.controllers.agent_rule import AgentRule
-from smgym.meters.fitting.quantiser import quantise
+from smgym.meters.controllers.quantiser import quantise
 from smgym.meters.home.battery import make_battery
 from smgym.meters.home.playing import play
 from smgym.model import belief
@@ -98,9 +98,9 @@ def test_the_belief_follows_the_readings_that_were_shown():
     assert rule.counts["impossible"] == 0
 
     beliefs, context = model.start_belief[None], np.zeros(1, int)
-    for (seen, *_), observed, reading in zip(agent.calls, rule.observed, readings, strict=False):
+    for (seen, *_), kernel, reading in zip(agent.calls, rule.kernels, readings, strict=False):
         assert seen.beliefs == pytest.approx(beliefs, abs=1e-4)
-        action = action_from_moves(model, observed.kernel)[None]
+        action = action_from_moves(model, kernel)[None]
         beliefs = belief.update(model, beliefs, context, action, np.array([min(int(reading), 2)]), context)
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from smgym import Scenario
 from smgym.meters import fit, read_meter, write_sample
-from smgym.meters.fitting.quantiser import quantise
+from smgym.meters.controllers.quantiser import quantise
 from smgym.model.scenario import model_of
 from tests.meters.homes import meter_of, random_home
 

@@ -16,14 +16,13 @@ def test_losses_limits_and_the_bill_follow_a_worked_example():
     assert played.curtailed_kwh[:4] == pytest.approx([0, 2, 2.25, 0])
     assert played.loss_kwh[:4] == pytest.approx([0.4, 0.4, 0.35, 0.25])
     assert played.cost[:4] == pytest.approx([2.96, -0.5, -0.5, -0.4])
-    assert played.net_cost[0] == pytest.approx(2.96 + 2 * 0.8 * 2)
+    assert played.net_cost(home)[0] == pytest.approx(2.96 + 2 * 0.8 * 2)
     assert played.moved.all()
 
 
-def test_demand_past_the_grids_limit_is_met_and_counted():
+def test_demand_past_the_grids_limit_is_met():
     played = play(home_of([4, 4, 1], capacity=2, grid_kw=2.5), lambda slot: 9.0)
     assert played.draw_kwh[:3].tolist() == [2.5, 3.5, 2.5]
-    assert played.over_limit.nonzero()[0].tolist() == [1]
 
 
 def test_the_battery_rests_in_a_gap_and_the_rule_is_not_called():

@@ -2,7 +2,6 @@ import datetime
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +12,8 @@ from smgym.meters.learners import load_controller
 from smgym.meters.learners.learned import FORMAT
 from smgym.support.archive import reading_archive, write_archive
 from tests.meters.homes import assert_physical, random_home
-from tests.meters.learned import rough_home
+from tests.meters.learned import STORED, rough_home
 
-# As the first version of the format wrote them, for `rough_home()`. They must open for ever, so never make them again.
-STORED = Path(__file__).parents[2] / "stored" / "controller-1"
 KINDS = ["neural-dp", "ppo"]
 
 

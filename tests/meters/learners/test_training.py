@@ -20,7 +20,7 @@ def test_neural_dp_hides_most_of_a_coin_flip_and_no_more_than_is_possible():
 def test_at_a_weight_of_0_neural_dp_buys_when_it_is_cheap():
     home = fit(meter_of(np.full(90, 1.0), minutes=240), battery_kwh=4, price=[1, 3], model=False)
     _, played = bits_and_play(home, learn(home, privacy_weight=0, effort=0.02))
-    assert played.net_cost[home.trace.held_out].mean() < 1.1  # 1 at best, and 2 with no battery
+    assert played.net_cost(home)[home.trace.held_out].mean() < 1.1  # 1 at best, and 2 with no battery
 
 
 @pytest.mark.parametrize("learner", ["neural-dp", "ppo"])

@@ -12,7 +12,7 @@ from sklearn.tree import ExtraTreeClassifier
 
 from smgym.meters import read_meter
 from smgym.meters.home.trace import make_trace
-from smgym.meters.privacy.attacks import Attacker, attack_columns
+from smgym.meters.privacy.attacks import Attacker
 from smgym.meters.privacy.secrets import parse_secret, read_secrets
 from smgym.meters.privacy.uncertainty import jackknife, jackknife_slots
 from tests.meters.homes import meter_of
@@ -38,7 +38,7 @@ def test_with_no_meter_all_is_unknown_and_with_a_bare_one_nothing(references):
 
 
 def test_the_shares_of_a_binary_symmetric_channel(references):
-    row = attack_columns(ATTACKER, ATTACKER.losses(NOISY), *references)
+    row = ATTACKER.columns(ATTACKER.losses(NOISY), *references)
     explained = (1 - 2 * 0.11) ** 2
     expected = {"attacker_gain": 0.5, "gain_share": 0.5, "hour_share": explained, "secret_auc:on": 0.89}
     assert {key: row[key] for key in expected} == pytest.approx(expected, abs=0.06)
@@ -46,18 +46,18 @@ def test_the_shares_of_a_binary_symmetric_channel(references):
 
 
 def test_a_delay_hides_nothing(references):
-    row = attack_columns(ATTACKER, ATTACKER.losses(np.roll(BITS, 2)), *references)
+    row = ATTACKER.columns(ATTACKER.losses(np.roll(BITS, 2)), *references)
     assert min(row[key] for key in ("gain_share", "hour_share", "day_share", "secret:on")) > 0.98
 
 
 def test_posteriors_help_every_attack_but_the_plain_one(references):
-    row = attack_columns(ATTACKER, ATTACKER.losses(0 * BITS, BITS[:, None]), *references)
+    row = ATTACKER.columns(ATTACKER.losses(0 * BITS, BITS[:, None]), *references)
     assert abs(row["gain_share"]) < 0.02
     assert min(row[key] for key in ("informed_share", "hour_share", "day_share", "secret:on")) > 0.98
 
 
 def test_the_attacker_learns_nothing_from_the_held_out_truth(references):
-    row = attack_columns(ATTACKER, ATTACKER.losses(np.where(TRACE.held_out, BITS, 0)), *references)
+    row = ATTACKER.columns(ATTACKER.losses(np.where(TRACE.held_out, BITS, 0)), *references)
     assert max(row["gain_share"], row["hour_share"], row["secret:on"] - 0.55) < 0.05
 
 
@@ -66,15 +66,15 @@ def test_an_hour_is_added_up_from_shorter_slots_and_a_net_load_hides_the_solar()
     trace = make_trace(meter_of(BITS, solar, minutes=15), 15, net_load=True)
     attacker = Attacker(trace, estimator=DummyClassifier())
     blind, bare = attacker.losses(None), attacker.losses(BITS - solar)
-    assert blind.hour.mean() == pytest.approx(4 * 0.5, rel=0.15)
-    assert bare.hour.mean() < 1e-3
+    assert blind["hour"].mean() == pytest.approx(4 * 0.5, rel=0.15)
+    assert bare["hour"].mean() < 1e-3
 
 
 def test_constant_demand_leaves_nothing_to_guess_and_no_share():
     attacker = Attacker(make_trace(meter_of(np.ones(72))))
     blind = attacker.losses(None)
-    assert blind.eighth.max() < 0.01
-    assert attack_columns(attacker, blind, blind, blind)["day_share"] is None
+    assert blind["gain"].max() < 0.01
+    assert attacker.columns(blind, blind, blind)["day_share"] is None
 
 
 def test_a_users_estimator_takes_the_targets_of_its_kind():
@@ -83,11 +83,11 @@ def test_a_users_estimator_takes_the_targets_of_its_kind():
         Attacker(trace, {"on": BITS[:480]}, estimator).losses(BITS[:480])
         for estimator in (DummyClassifier(), DummyRegressor())
     )
-    assert by_classifier.eighth.mean() > 0.95 > 0.2 > by_regressor.eighth.mean()
-    assert by_regressor.hour.mean() > 0.2 > 0.01 > by_classifier.hour.mean()
-    assert np.ptp(by_classifier.secrets["on"]) == 0
+    assert by_classifier["gain"].mean() > 0.95 > 0.2 > by_regressor["gain"].mean()
+    assert by_regressor["hour"].mean() > 0.2 > 0.01 > by_classifier["hour"].mean()
+    assert np.ptp(by_classifier["secret:on"]) == 0
     unseeded = Attacker(trace, estimator=ExtraTreeClassifier())
-    assert np.array_equal(unseeded.losses(None).eighth, unseeded.losses(None).eighth)
+    assert np.array_equal(unseeded.losses(None)["gain"], unseeded.losses(None)["gain"])
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 
 from smgym.meters import fit
 from smgym.meters.home.home import Home
-from smgym.meters.replaying.contenders import play_controller
+from smgym.meters.replaying.contenders import Contender
+from smgym.meters.replaying.runs import play_contender
 from tests.meters.homes import random_home
 
 HOME = fit(random_home(9, minutes=120), battery_kwh=1000, initial_kwh=500, model=False)
@@ -16,11 +17,11 @@ def with_predictor(predict, home=HOME):
         return lambda slot: {0: 0.5, 2: 0.5}
 
     coin.reading_chances = predict
-    return play_controller(home, coin, "mine", 0)
+    return play_contender(home, Contender("mine", "controller", "mine", coin, {}), 0)[0]
 
 
 def test_the_true_distribution_passes_and_leaves_no_bound():
-    assert with_predictor(lambda trace, readings: 0.5 * np.isin(readings, (0, 2))).details["own_bound"] == 0
+    assert with_predictor(lambda trace, readings: 0.5 * np.isin(readings, (0, 2)))["own_bound"] == 0
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +8,8 @@ from smgym.agents import load_policy
 from smgym.baselines import make_baseline
 from smgym.meters import fit, replay
 from smgym.meters.controllers import tuning
-from smgym.meters.controllers.heuristics import greedy
+from smgym.meters.controllers.heuristics import Stepping, greedy
 from smgym.meters.home.playing import play
-from smgym.meters.replaying import contenders
 from tests.meters.homes import assert_physical, random_home
 
 ODD_NAME = "=$\\oops{$"
@@ -92,23 +89,6 @@ def test_a_seed_gives_one_result(outcome):
     assert again.table.loc["dp-0.9", figures].tolist() == outcome.table.loc["dp-0.9", figures].tolist()
 
 
-class Learned:
-    """Buys 0 or 2 kWh by a coin, and has a predictor that knows it."""
-
-    def __init__(self, home, privacy_weight, seed, effort):
-        self.weight = privacy_weight
-
-    def __call__(self, home):
-        return lambda slot: {0: 0.5, 2: 0.5}
-
-    def reading_chances(self, trace, readings):
-        self.was_asked = True
-        return 0.5 * np.isin(readings, (0, 2))
-
-    def save(self, path):
-        Path(path).write_text(str(self.weight))
-
-
 @pytest.fixture(scope="module")
 def real():
     """Losses, export and no model. The rival is tuned on its grid alone."""
@@ -116,23 +96,29 @@ def real():
     household = fit(random_home(12, minutes=240), battery_kwh=3, model=False, **options)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tuning, "_REFINEMENTS", ())
-        patch.setattr(tuning, "_grid", lambda home, family: {"step_kwh": [0.01, 2.0]})
-        patch.setitem(contenders.LEARNERS, "coin", Learned)
+        patch.setattr(Stepping, "grid", lambda home: {"step_kwh": [0.01, 2.0]})
         rules, controllers = ["stepping", "foresight"], {"mine": lambda home: lambda slot: 0}
-        return replay(household, weights=[0.9], heuristics=rules, controllers=controllers, learners=["coin"], **QUICKLY)
+        return replay(
+            household, weights=[0.9], heuristics=rules, controllers=controllers, learners=["neural-dp"], **QUICKLY
+        )
 
 
 def test_rivals_learners_and_own_controllers_need_no_model(real, tmp_path):
     table = real.table
-    assert table.index.tolist() == ["pass-through", "stepping", "stepping-0.9", "foresight", "coin-0.9", "mine"]
+    assert table.index.tolist() == ["pass-through", "stepping", "stepping-0.9", "foresight", "neural-dp-0.9", "mine"]
     assert table["kind"].tolist() == ["heuristic", "heuristic", "tuned", "bound", "learner", "controller"]
     assert table.loc["stepping-0.9", "setting"] == "step_kwh=2.0"
     assert table["bits_a_day"].to_numpy() == pytest.approx(6 * table["leakage_bound"])
     assert (table["leakage_bound_error"] > 0).all()
     assert table["trace_cost"].idxmin() == "foresight"
     assert len({"stepping", "stepping-0.9"} & set(real.shortlist)) == 1
-    assert real.learned["coin-0.9"].was_asked
-    assert {path.name for path in real.save(tmp_path)} == {"results.csv", "masked.csv", "replay.png", "coin-0.9.npz"}
+    assert real.learned["neural-dp-0.9"].details == {"learner": "neural-dp", "seed": 0, "updates": 60}
+    assert {path.name for path in real.save(tmp_path)} == {
+        "results.csv",
+        "masked.csv",
+        "replay.png",
+        "neural-dp-0.9.npz",
+    }
 
 
 def test_moved_draws_and_the_grids_limit_are_counted_and_noted(real):
@@ -144,7 +130,7 @@ def test_moved_draws_and_the_grids_limit_are_counted_and_noted(real):
 
 def test_the_conclusion_prices_a_year_against_self_consumption(real):
     home = real.household
-    usual = play(home, greedy).net_cost[home.trace.held_out].sum()
+    usual = play(home, greedy).net_cost(home)[home.trace.held_out].sum()
     extra = (real.table["net_cost"] - usual) / 4 * 365
     assert real.table["extra_cost_a_year"].to_numpy() == pytest.approx(extra)
     (named,) = [name for name in extra.index if f"under {name}," in real.conclusion]

@@ -1,0 +1,48 @@
+"""This module assesses a meter's readings: it bounds what they leak, and attacks them. All results come from here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smgym.meters.home.trace import Trace
+from smgym.meters.privacy.attacks import Attacker, Losses
+from smgym.meters.privacy.bound import LeakageBound, leakage_bound
+from smgym.meters.privacy.uncertainty import Columns, as_columns, jackknife
+
+
+class Readings(NamedTuple):
+    """Readings are what a meter showed, and what else is known of the controller behind it. Arrays are `[slot, ...]`.
+
+    Attributes:
+        probability: What the controller gave to each reading; by default it is taken as deterministic.
+        own_chances: What the controller's own predictor gave to each, which tightens the bound.
+        posteriors: What an attacker who knows the controller's model can work out, which sharpens the attacks.
+    """
+
+    kwh: np.ndarray
+    probability: np.ndarray | None = None
+    own_chances: np.ndarray | None = None
+    posteriors: np.ndarray | None = None
+
+
+class Assessment(NamedTuple):
+    """An assessment holds the leakage bound and the attacker's losses, for each held-out slot."""
+
+    bound: LeakageBound
+    losses: Losses
+
+
+def assess(trace: Trace, readings: Readings, attacker: Attacker | None = None) -> Assessment:
+    """Bound and attack the readings on the trace's held-out days. With no attacker there are no losses."""
+    log2_chance = None if readings.probability is None else np.log2(readings.probability)
+    candidates = [] if readings.own_chances is None else [readings.own_chances]
+    losses = {} if attacker is None else attacker.losses(readings.kwh, readings.posteriors)
+    return Assessment(leakage_bound(trace, readings.kwh, log2_chance, candidates), losses)
+
+
+def assessment_columns(attacker: Attacker, own: Assessment, no_meter: Losses, bare_meter: Assessment) -> Columns:
+    """Return an assessment as a row's figures, each with its `_error`. Attacks are measured against the other two."""
+    trace = attacker.trace
+    bound = {"leakage_bound": own.bound.bits, "bits_a_day": own.bound.bits * trace.period}
+    estimates = {column: jackknife(bits, trace.block[trace.held_out]) for column, bits in bound.items()}
+    return as_columns(estimates) | attacker.columns(own.losses, no_meter, bare_meter.losses)

@@ -1,0 +1,102 @@
+"""This module does a replay's work as resumable jobs: first it plays every entry, and then it assesses the readings."""
+
+import dataclasses
+import functools
+import itertools
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from smgym.jobs.job import Job, Result
+from smgym.jobs.runner import Runner
+from smgym.meters.controllers.tuning import TrainingScore, training_score
+from smgym.meters.fitting.household import Household
+from smgym.meters.home.home import Home
+from smgym.meters.home.playing import Played
+from smgym.meters.privacy.assessment import Assessment, Readings, assess
+from smgym.meters.privacy.attacks import Attacker, Losses
+from smgym.meters.privacy.bound import LeakageBound
+from smgym.meters.replaying.lineup import Entry
+from smgym.meters.replaying.runs import Run, play_contender
+
+
+class ReplayJobs:
+    """This runs one home's jobs, and lists them in `jobs`. With `in_process` it uses no worker."""
+
+    def __init__(
+        self, household: Household, runner: Runner, in_process: bool, progress: Callable[[int, int], None] | None
+    ) -> None:
+        self._household, self._runner, self._in_process = household, runner, in_process
+        self._home, self._progress = Home(household.trace, household.battery), progress or (lambda done, total: None)
+        self._digest = joblib.hash((dataclasses.astuple(household.trace), household.battery))
+        self.jobs: list[Job] = []
+
+    def play(self, entries: Sequence[Entry], settings: dict[str, Any]) -> list[Result]:
+        """Return each contender's `row`, `played` and `readings`, and the `file` of one that was trained."""
+        jobs = []
+        for entry in entries:
+            # A user's code need not be picklable, and nothing tells when it has changed.
+            work = functools.partial(_play, self._household if entry.is_users else self._home, entry, settings["seed"])
+            key = None if entry.is_users else settings | {"names": entry.names}
+            jobs.append(self._job(entry.names[0], work, key, entry.rough_seconds, entry.is_users))
+        to_assess = sum(len(entry.names) for entry in entries) + 1
+        return [contender for result in self._run(jobs, to_assess) for contender in result["contenders"]]
+
+    def assess(self, contenders: Sequence[Result], attacker: Attacker) -> tuple[list[Run], Losses]:
+        """Return the contenders' runs, and the attacker's losses with no meter. Equal readings are assessed once."""
+
+        def job(name: str, work: Callable[[], Result], digest: str | None) -> Job:
+            key = {"readings": digest, "secrets": joblib.hash(attacker.secrets)}
+            return self._job(name, work, key if attacker.estimator is None else None)
+
+        digests = [joblib.hash([*one["played"], *one["readings"]]) for one in contenders]
+        distinct = dict(zip(digests, contenders, strict=True))
+        jobs = [job("assess", functools.partial(_assess, self._home, attacker, distinct[key]), key) for key in distinct]
+        *results, no_meter = self._run([*jobs, job("no-meter", functools.partial(attacker.losses, None), None)], 0)
+        by_digest, runs = dict(zip(distinct, results, strict=True)), []
+        for one, result in zip(contenders, map(by_digest.__getitem__, digests), strict=True):
+            assessment = Assessment(LeakageBound(*result["bound"]), result["losses"])
+            runs.append(Run(one["row"], Played(*one["played"]), assessment, TrainingScore(*result["training"])))
+        return runs, no_meter
+
+    def _job(
+        self, name: str, work: Callable[[], Result], key: dict[str, Any] | None, seconds: float = 1, here: bool = False
+    ) -> Job:
+        process = "caller" if here or self._in_process else "shared"
+        return Job(name, work, key and key | {"home": self._digest}, seconds, process)  # type: ignore[arg-type]
+
+    def _run(self, jobs: list[Job], still_to_come: int) -> list[Result]:
+        done, total = itertools.count(len(self.jobs)), len(self.jobs) + len(jobs) + still_to_come
+        self.jobs += jobs
+        self._progress(next(done), total)
+        return self._runner.results(jobs, lambda job: self._progress(next(done), total))
+
+
+def load_trained(file: bytes, load: Callable[[Path], Any]) -> Any:
+    """Read back the controller that a job trained."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "trained.npz").write_bytes(file)
+        return load(Path(folder, "trained.npz"))
+
+
+def _file_of(trained: Any) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        trained.save(Path(folder, "trained.npz"))
+        return Path(folder, "trained.npz").read_bytes()
+
+
+def _play(home: Home, entry: Entry, seed: int) -> Result:
+    contenders = []
+    for contender in entry.make():
+        row, played, readings = play_contender(home, contender, seed)
+        file = contender.trained and _file_of(contender.trained)
+        contenders.append({"row": row, "played": played, "readings": readings, "file": file})
+    return {"contenders": contenders}
+
+
+def _assess(home: Home, attacker: Attacker, contender: Result) -> Result:
+    bound, losses = assess(home.trace, Readings(*contender["readings"]), attacker)
+    return {"bound": bound, "losses": losses, "training": training_score(home, Played(*contender["played"]))}
