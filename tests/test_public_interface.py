@@ -13,7 +13,7 @@ from smgym.cli.program import build_parser
 from smgym.envs import LADDER
 
 PACKAGES = ["smgym", "smgym.agents", "smgym.baselines", "smgym.envs", "smgym.experiments", "smgym.meters"]
-PACKAGES += ["smgym.meters.env", "smgym.meters.learners"]
+PACKAGES += ["smgym.functional", "smgym.meters.env", "smgym.meters.learners"]
 # Users get these from smgym and do not construct them.
 ONLY_RETURNED = {
     "Agent",
@@ -24,10 +24,12 @@ ONLY_RETURNED = {
     "LearnedController",
     "MeterData",
     "PPOAgent",
+    "Parameters",
     "Replay",
     "Score",
     "Slot",
     "Solution",
+    "Step",
     "Suite",
 }
 LISTED = set(Path(__file__).with_name("public_interface.txt").read_text(encoding="utf-8").splitlines())
