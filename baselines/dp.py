@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from smgym.baselines.node_policy import NodePolicy
+from smgym.baselines.shared_graphs import SharedGraphs
 from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.cost_limit import CostLimitSearch
 from smgym.baselines.solver.cost_only import privacy_is_negligible
 from smgym.baselines.solver.problem import MAX_BYTES, Problem, problem_of
 from smgym.baselines.solver.search import close_gap
@@ -27,12 +29,21 @@ from smgym.support.files import PathLike
 class DPAgent(BeliefAgent):
     """The solver's policy. Its long-run objective is at most the solution's `upper`."""
 
-    def __init__(self, scenario: Scenario, policy: NodePolicy) -> None:
+    def __init__(self, scenario: Scenario, policy: NodePolicy | SharedGraphs) -> None:
         super().__init__(scenario)
-        self._policy = policy
+        self._policy, self._episodes = policy, 0
+        self.observe_last_draw = isinstance(policy, SharedGraphs)
 
     def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
-        return self._policy.act(seen.beliefs, seen.contexts), None
+        policy, model = self._policy, self._model
+        if isinstance(policy, NodePolicy):
+            return policy.act(seen.beliefs, seen.contexts), None
+        starts = episode_starts | (state is None)
+        draws = np.asarray(seen.last_draws) - model.draws[0]
+        nodes = policy.next_node[0 if state is None else state[0], draws, seen.contexts % model.n_levels]
+        nodes[starts] = policy.start(self._episodes + np.arange(starts.sum()), seen.contexts[starts])
+        self._episodes += int(starts.sum())
+        return policy.actions[nodes], (nodes,)
 
     def save(self, path: PathLike) -> None:
         """Write a policy file, which `smgym.agents.load_policy` and `smgym evaluate` read."""
@@ -41,6 +52,8 @@ class DPAgent(BeliefAgent):
 
 def stored_dp_agent(stored: StoredPolicy) -> DPAgent:
     """The agent in a policy file of the kind `dp`."""
+    if "next_node" in stored.arrays:
+        return DPAgent(stored.scenario, SharedGraphs.from_file(stored))
     model = model_of(stored.scenario)
     context = stored.array("context", None)
     if not np.array_equal(np.unique(context), np.arange(model.n_contexts)) or (context[1:] < context[:-1]).any():
@@ -63,6 +76,8 @@ class Solution:
         stopped_by: `"tolerance"`, `"time limit"`, `"effort"` or `"interrupt"`.
         seconds: The time taken, without compilation.
         nodes: The size of the policy.
+        cost_limit: If there is one, the bounds are on the leakage among the policies that meet it, and `leakage` and
+            `cost` are certified upper bounds for `agent`. `upper` is infinite until some policy is known to meet it.
     """
 
     lower: float
@@ -74,6 +89,7 @@ class Solution:
     seconds: float
     nodes: int
     agent: DPAgent = dataclasses.field(repr=False, compare=False)
+    cost_limit: float | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -103,6 +119,7 @@ def solve(
     effort: float | None = None,
     progress: Callable[[float, float], None] | None = None,
     threads: int | None = None,
+    cost_limit: float | None = None,
 ) -> Solution:
     """Bound the optimum from both sides, and find a policy that meets the upper bound.
 
@@ -117,6 +134,11 @@ def solve(
         progress: Called with `lower` and `upper` whenever one of them improves.
         threads: How many cores to use. By default all, or as many as `OMP_NUM_THREADS` or `NUMBA_NUM_THREADS` allow.
             The result for an `effort` does not depend on it.
+        cost_limit: Bound the least leakage, in bits, among the policies whose mean cost per slot is at most this.
+            The scenario's `privacy_weight` then plays no part.
+
+    Raises:
+        ValueError: For bad input, and with the least cost if no policy meets `cost_limit`.
     """
     scenario = as_scenario(scenario)
     tolerance = checks.number("tolerance", tolerance, 1e-10, 1e9)
@@ -124,15 +146,33 @@ def solve(
         time_limit = checks.positive("time_limit", time_limit)
     if effort is not None or time_limit is None:
         effort = checks.positive("effort", 1 if effort is None else effort)
+    if cost_limit is not None:
+        cost_limit = checks.number("cost_limit", cost_limit, -1e100, 1e100)
     threads, model = thread_count(threads), model_of(scenario)
     problem = problem_of(model)
     if reason := _why_too_large(problem):
         raise ValueError(f"the scenario is too large to solve: {reason}")
     _compile(problem.lanes)
 
-    started = time.perf_counter()
+    started, budget = time.perf_counter(), Budget(problem, effort, time_limit, threads)
+    if cost_limit is not None:
+        search = CostLimitSearch(problem, cost_limit, progress)
+        stopped_by = budget.run(lambda: search.run(tolerance, budget))
+        converged, mixture, graphs = search.gap <= tolerance, search.mixture, SharedGraphs.of(model, search.mixture)
+        return Solution(
+            search.lower,
+            search.upper,
+            mixture.leakage,
+            search.cost,
+            converged,
+            "tolerance" if converged and stopped_by != "interrupt" else stopped_by,
+            time.perf_counter() - started,
+            len(graphs.actions),
+            DPAgent(scenario, graphs),
+            cost_limit,
+        )
     on_change = None if progress is None else lambda best: progress(best.lower, best.upper)
-    best, stopped_by = close_gap(problem, tolerance, Budget(problem, effort, time_limit, threads), on_change)
+    best, stopped_by = close_gap(problem, tolerance, budget, on_change)
     policy = best.policy
     agent = DPAgent(scenario, NodePolicy.of(model, policy))
     leakage = max(policy.leakage, 0.0)

@@ -4,8 +4,8 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.team import Team, thread_count
@@ -31,7 +31,7 @@ class Budget:
         self._work_per_node = _WORK_PER_NODE + problem.n_moves + problem.n_cells * problem.n_levels / 4
         self._work = math.inf if effort is None else effort * _WORK_PER_EFFORT
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
-        self._interrupted = False
+        self._least_work, self._interrupted = 0.0, False
 
     def work(self, nodes: int, passes: float) -> float:
         """That of `passes` over `nodes`, each as costly as a sweep."""
@@ -45,13 +45,34 @@ class Budget:
         self._work -= work + calls * _WORK_PER_CALL
         if self._interrupted:
             raise Exhausted("interrupt")
-        if self._work < 0:
+        if self._work < self._least_work:
             raise Exhausted("effort")
         if time.monotonic() > self._deadline:
             raise Exhausted("time limit")
 
+    def run(self, search: Callable[[], None]) -> str:
+        """Call `search` with the threads at hand, and return what stopped it."""
+        try:
+            with self.team, self._stopping_on_interrupt():
+                search()
+        except Exhausted as stop:
+            return str(stop)
+        except KeyboardInterrupt:
+            return "interrupt"
+        return "tolerance"
+
     @contextmanager
-    def stopping_on_interrupt(self) -> Iterator[None]:
+    def portion(self, share: float) -> Iterator[None]:
+        """End the block quietly once it has spent this share of what is left."""
+        kept_work, deadline, now = (1 - share) * self._work, self._deadline, time.monotonic()
+        self._least_work, self._deadline = kept_work, now + share * (deadline - now)
+        with suppress(Exhausted):
+            yield
+        self._least_work, self._deadline = 0.0, deadline
+        self.spend(0)
+
+    @contextmanager
+    def _stopping_on_interrupt(self) -> Iterator[None]:
         """Let Ctrl-C end the budget. A second one interrupts as usual, and a user's own handler is left alone."""
         in_main_thread = threading.current_thread() is threading.main_thread()
         if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:

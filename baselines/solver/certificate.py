@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smgym.baselines.solver.graph import edges_of_contexts
 from smgym.baselines.solver.problem import Problem
 
 
@@ -19,6 +20,7 @@ class CertifiedPolicy(NamedTuple):
     context: np.ndarray  # [node], in order
     kernel: np.ndarray  # [node, move], over the feasible moves of its level
     values: np.ndarray  # [node, state]
+    next_node: np.ndarray  # [node, draw, next level]
 
 
 class Certificate:
@@ -30,9 +32,10 @@ class Certificate:
         by_time = problem.move_cost.reshape(period, -1)
         leakage, cost = float(np.log2(problem.n_draws)), float(by_time.max(axis=1).mean())
         kernel, values = problem.uniform_kernel(), np.zeros((contexts, problem.start.shape[1]))
+        edges = edges_of_contexts(problem)
         upper = weight * leakage + (1 - weight) * cost
         self.lower = (1 - weight) * float(by_time.min(axis=1).mean())
-        self.policy = CertifiedPolicy(upper, leakage, cost, np.arange(contexts), kernel, values)
+        self.policy = CertifiedPolicy(upper, leakage, cost, np.arange(contexts), kernel, values, edges)
         self._on_change = on_change or (lambda _: None)
 
     @property

@@ -57,5 +57,6 @@ def measure(policy: GraphPolicy, sweeps: int) -> tuple[float, float]:
 
 def certified(policy: GraphPolicy, upper: float, leakage: float, cost: float) -> CertifiedPolicy:
     real, arrays = policy.graph.real, policy.arrays
-    context = policy.graph.context[real]
-    return CertifiedPolicy(upper, leakage, cost, context, in_rows(arrays.kernel, real), in_rows(arrays.values, real))
+    kernel, values = in_rows(arrays.kernel, real), in_rows(arrays.values, real)
+    next_node = (real.cumsum(dtype=np.int32) - 1)[policy.graph.next_node[real]]
+    return CertifiedPolicy(upper, leakage, cost, policy.graph.context[real], kernel, values, next_node)

@@ -54,11 +54,14 @@ def wired(problem: Problem, block_context: np.ndarray, first: np.ndarray, real: 
 
 def smallest_graph(problem: Problem) -> Graph:
     """One node for each context."""
-    levels, context = problem.n_levels, np.arange(problem.period * problem.n_levels)
-    following = (context // levels + 1) % problem.period * levels
-    return graph_of(
-        problem, context, following[:, None, None] + np.tile(np.arange(levels), (problem.n_draws, 1)), context
-    )[0]
+    context = np.arange(problem.period * problem.n_levels)
+    return graph_of(problem, context, edges_of_contexts(problem), context)[0]
+
+
+def edges_of_contexts(problem: Problem) -> np.ndarray:
+    """Return the context that follows each, `[context, draw, next level]`."""
+    following = (np.arange(problem.period) + 1).repeat(problem.n_levels) % problem.period * problem.n_levels
+    return following[:, None, None] + np.tile(np.arange(problem.n_levels), (problem.n_draws, 1))
 
 
 def in_blocks(problem: Problem, rows: np.ndarray) -> np.ndarray:

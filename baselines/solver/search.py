@@ -4,6 +4,8 @@ The gap has two parts. *Slack*, between the relaxation's value and its certifica
 *Merging*, between that value and the upper bound, falls with more nodes. The search works on the larger.
 
 The numbers below were tuned on nine scenarios, for the least gap after equal work. They affect only the speed.
+Two things do not help: rewiring the lower bound's edges to the nearest belief makes that bound worse, and starting a
+larger graph from a smaller one's converged kernels saves no steps.
 """
 
 import math
@@ -11,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smgym.baselines.solver.budget import Budget, Exhausted
+from smgym.baselines.solver.budget import Budget
 from smgym.baselines.solver.certificate import Certificate
 from smgym.baselines.solver.controller import Controller
 from smgym.baselines.solver.cost_only import minimise_cost, privacy_is_negligible
@@ -62,19 +64,18 @@ def close_gap(
 ) -> tuple[Certificate, str]:
     """The best certificate found, and what stopped the search."""
     certificate = Certificate(problem, on_change)
+    stopped_by = budget.run(lambda: tighten(certificate, problem, tolerance, budget))
+    return certificate, stopped_by if certificate.gap > tolerance or stopped_by == "interrupt" else "tolerance"
+
+
+def tighten(certificate: Certificate, problem: Problem, tolerance: float, budget: Budget) -> None:
+    """Offer ever better bounds to the certificate, until its gap is within `tolerance` or the budget raises."""
     graph, planner = smallest_graph(problem), Planner(problem, budget)
     reachable = find_support(problem, graph)[graph.real]
-    try:
-        with budget.team, budget.stopping_on_interrupt():
-            if privacy_is_negligible(problem, tolerance):
-                minimise_cost(planner, reachable, certificate, tolerance)
-            else:
-                Search(planner, reachable, certificate, tolerance).run()
-    except Exhausted as stop:
-        return certificate, str(stop) if certificate.gap > tolerance or str(stop) == "interrupt" else "tolerance"
-    except KeyboardInterrupt:
-        return certificate, "interrupt"
-    return certificate, "tolerance"
+    if privacy_is_negligible(problem, tolerance):
+        minimise_cost(planner, reachable, certificate, tolerance)
+    else:
+        Search(planner, reachable, certificate, tolerance).run()
 
 
 class Search:

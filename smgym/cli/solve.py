@@ -26,6 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="E",
         help="stop after a repeatable amount of work; 1 is about 30 s of one core (default 1, none with --time-limit)",
     )
+    parser.add_argument(
+        "--cost-limit",
+        type=float,
+        metavar="C",
+        help="bound the least leakage among policies whose mean cost per slot is at most C, in place of the objective",
+    )
     parser.add_argument("--threads", type=int, metavar="N", help="cores to use (default: all); the result is the same")
     parser.add_argument("--out", metavar="FILE", help="save the policy, for smgym evaluate")
     add_scenario_arguments(parser)
@@ -41,13 +47,18 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         task = bars.add_task("compiling the solver", total=None)
 
         def show(lower: float, upper: float) -> None:
+            if math.isinf(upper):
+                return
             digits, wanted = (math.log(max(upper, 1) / max(gap, 1e-16)) for gap in (upper - lower, args.tolerance))
             text = f"optimum in [{lower:.7f}, {upper:.7f}], gap {upper - lower:.1e}"
             bars.update(task, description=text, completed=digits, total=max(wanted, digits))
 
         limits = {"tolerance": args.tolerance, "time_limit": args.time_limit, "effort": args.effort}
-        solution = solve(scenario, **limits, progress=show, threads=args.threads)
-    if args.out is not None:
+        solution = solve(scenario, **limits, progress=show, threads=args.threads, cost_limit=args.cost_limit)
+    is_met = math.isfinite(solution.upper)
+    if not is_met:
+        warnings.warn("no policy is yet known to meet the cost limit, so there is no upper bound", stacklevel=1)
+    elif args.out is not None:
         solution.agent.save(args.out)
     if not solution.converged:
         warnings.warn(
@@ -58,15 +69,16 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     if not args.json:
         rows = [
             ("lower bound", f"{math.floor(solution.lower * 1e8) / 1e8:.8f}"),
-            ("upper bound", f"{math.ceil(solution.upper * 1e8) / 1e8:.8f}"),
+            ("upper bound", f"{math.ceil(solution.upper * 1e8) / 1e8:.8f}" if is_met else "none"),
             ("gap", f"{solution.gap:.1e}"),
             ("leakage, bits", f"{solution.leakage:.5f}"),
             ("cost", f"{solution.cost:.5f}"),
             ("nodes", f"{solution.nodes:,}"),
             ("seconds", f"{solution.seconds:.2f}"),
         ]
-        print_table("The optimum, per slot", ["", "converged" if solution.converged else "not converged"], rows)
-        if args.out is not None:
+        title = "The optimum" if args.cost_limit is None else f"The least leakage at a cost up to {args.cost_limit:g}"
+        print_table(f"{title}, per slot", ["", "converged" if solution.converged else "not converged"], rows)
+        if args.out is not None and is_met:
             console().print(f"Saved the policy to {args.out}")
-    keys = "lower", "upper", "gap", "leakage", "cost", "converged", "stopped_by", "seconds", "nodes"
-    return {key: getattr(solution, key) for key in keys}
+    keys = "lower", "upper", "gap", "leakage", "cost", "converged", "stopped_by", "seconds", "nodes", "cost_limit"
+    return {key: getattr(solution, key) for key in keys} | ({} if is_met else {"upper": None, "gap": None})

@@ -39,6 +39,8 @@ def scenario_of_solution(lower: Any) -> Scenario | None:
 
 
 def bound_value(lower: Any) -> float:
+    if getattr(lower, "cost_limit", None) is not None:
+        raise ValueError("lower was solved with a cost_limit, so it bounds the leakage and not the objective")
     value = lower if scenario_of_solution(lower) is None else lower.lower
     return checks.number("lower", value, -sys.float_info.max, sys.float_info.max)
 
