@@ -27,7 +27,7 @@ def check_same_versions(ours: dict[str, str], theirs: dict[str, str]) -> None:
 
 def _source_digest() -> str:
     """Return a digest of all code and data but the command line's, which is the same in a checkout and installed."""
-    files = {}
+    files: dict[tuple[str, ...], Path] = {}
     for package in ("smgym", "smgym.agents", "smgym.baselines"):
         spec = importlib.util.find_spec(package)
         assert spec is not None
