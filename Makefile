@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: benchmark test pytest lint types test-lowest
+.PHONY: benchmark test pytest test-properties lint types test-lowest
 
 # All of the command's default agents but ppo-stock, which would add two minutes.
 AGENTS := dp,ppo,ppo-tuned,quantized-dp,tp,tp-best,bcp,pass-through,greedy,best-effort,stepping,bound-paper,bound-foresight
@@ -18,6 +18,10 @@ test: lint
 pytest: $(INSTALLED)
 	$(BIN)/python -m compileall -q smgym agents baselines
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
+
+# The property tests on new examples, and on more of them. A failure prints its example.
+test-properties: $(INSTALLED)
+	$(BIN)/pytest -q -n 2 --dist worksteal -m hypothesis --hypothesis-profile unseeded $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

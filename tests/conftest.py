@@ -16,4 +16,5 @@ settings.register_profile(
     max_examples=30,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("unseeded", settings.get_profile("seeded"), derandomize=False, max_examples=100)
 settings.load_profile("seeded")

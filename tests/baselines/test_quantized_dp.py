@@ -2,14 +2,14 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from smgym import Scenario, evaluate
 from smgym.baselines.belief_grid import BeliefGrid
 from smgym.baselines.quantized_dp import QuantizedDP, why_not
 from smgym.model import belief
 from smgym.model.scenario import model_of
-from tests.scenarios import HOUSEHOLD, PAPER_OPTIMUM, REFERENCE, small_scenarios
+from tests.scenarios import HOUSEHOLD, PAPER_OPTIMUM, REFERENCE, random_scenario, small_scenarios
 
 
 def test_it_claims_less_than_the_optimum_and_achieves_a_little_more():
@@ -64,12 +64,13 @@ def test_it_is_near_the_optimum_beyond_the_papers_example(name):
 
 
 @settings(max_examples=4)
+@example(random_scenario(1036))  # its objective is the best that can be, but for rounding
 @given(small_scenarios())
 def test_it_plays_on_random_scenarios(scenario):
     agent, model = QuantizedDP(scenario, resolution=2), model_of(scenario)
     best, worst = model.objective(np.array([0, np.log2(model.n_draws)]), np.array(model.cost_range))
-    assert best - 1e-6 <= agent.estimate <= worst
-    assert best <= evaluate(agent, effort=0.01).objective <= worst
+    assert best - 1e-6 <= agent.estimate <= worst + 1e-6
+    assert best - 1e-9 <= evaluate(agent, effort=0.01).objective <= worst + 1e-9
 
 
 def test_it_warns_at_the_cap():

@@ -2,13 +2,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from hypothesis import given
+from hypothesis import example, given
 
 import smgym
 from smgym.envs import LADDER, DiscreteKernels, SmartMeterEnv
 from smgym.model import belief
 from smgym.model.scenario import model_of
-from tests.scenarios import PAPER_OPTIMUM, small_scenarios
+from tests.scenarios import PAPER_OPTIMUM, random_scenario, small_scenarios
 
 PAPER = "SmartMeterPrivacy-v0"
 
@@ -46,13 +46,18 @@ def test_the_menu_holds_a_policy_near_the_optimum(recharge_prob):
     assert 1 <= (result.objective + result.error) / PAPER_OPTIMUM[recharge_prob] <= 1.015
 
 
+@example(random_scenario(476))  # some of its kernels differ at only one renewable level
 @given(small_scenarios())
 def test_any_scenario_gets_a_menu_of_distinct_kernels_with_the_simple_ones(scenario):
     env, model = DiscreteKernels(SmartMeterEnv(scenario)), model_of(scenario)
     lowest, movable = model.lowest_draw.min(axis=0), np.diff(model.first_move) > 0
     kernels = env.kernels.reshape(env.action_space.n, model.n_states, model.n_draws)[:, movable]
     np.testing.assert_allclose(kernels.sum(axis=-1), 1)
-    assert 2 <= len(np.unique(kernels, axis=0)) == len(kernels) <= 27
+    by_level = [
+        [env.unwrapped.kernel_from_action(action, level) for level in range(model.n_levels)]
+        for action in env.action(np.arange(len(kernels)))
+    ]
+    assert 2 <= len(np.unique(by_level, axis=0)) == len(kernels) <= 27
     means = (kernels @ model.draws).tolist()
     assert lowest[movable].tolist() in means
     assert means[0] == model.state_needs.clip(*model.draws[[0, -1]])[movable].tolist()
