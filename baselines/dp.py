@@ -24,6 +24,7 @@ from smgym.model.observations import Seen
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
 from smgym.support.files import PathLike
+from smgym.support.jit import check_compiles
 
 
 class DPAgent(BeliefAgent):
@@ -197,6 +198,7 @@ def solve_or_interrupt(scenario: ScenarioLike, **limits: Any) -> Solution:
 @functools.cache
 def _compile(lanes: int) -> None:
     """Run every compiled loop once, so that a time limit is not spent on compiling them."""
+    check_compiles("the solver")
     problem = problem_of(model_of(Scenario()), (lanes,))
     if close_gap(problem, 1e-3, Budget(problem))[1] == "interrupt":
         raise KeyboardInterrupt

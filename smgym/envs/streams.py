@@ -25,7 +25,7 @@ def fill_uniform(streams: np.ndarray, uniform: np.ndarray) -> None:
     for count in range(len(uniform)):
         for lane in range(uniform.shape[1]):
             word = np.uint64(streams[lane]) + _INCREMENT
-            streams[lane] = word
+            streams[lane] = np.int64(word)
             uniform[count, lane] = np.int64(_compiled_scramble(word) >> np.uint64(11)) * 2.0**-53
 
 

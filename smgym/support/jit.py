@@ -4,16 +4,25 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.options import DefaultOptions
 
 from smgym.support.jit_cache import DiskCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+COMPILES = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
 # Sums may be reordered and fused so that loops vectorise. NaN and infinity keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 # The option is not public in Numba, so do without it if it goes.
 _NO_COUNTS = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
+
+
+def check_compiles(what: str) -> None:
+    """Refuse to run code that exists only as machine instructions, if Numba has been switched off."""
+    if not COMPILES:
+        raise ValueError(f"{what} runs only as compiled code: unset NUMBA_DISABLE_JIT")
 
 
 def compiled(function: _Function) -> _Function:
@@ -40,6 +49,8 @@ def compiled_inline(function: _Function) -> _Function:
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
+    if not COMPILES:  # compiled code wraps integers around and divides by zero without a word
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = DiskCache(function)  # Numba has no public way to choose a cache
     return dispatcher

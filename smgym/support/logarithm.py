@@ -8,9 +8,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from smgym.support.jit import compiled_in_place
+from smgym.support.jit import COMPILES, compiled_in_place
 
 _MANTISSA_BITS = 52
+_SMALLEST = 2.0**-1023
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 # log2(m) = (2 / ln 2) * (z + z^3/3 + z^5/5 + ...) for z = (m - 1) / (m + 1).
 # Here |z| < 0.172, so the terms that are left out come to under 1e-15.
@@ -40,6 +41,8 @@ def _take_apart(_: Any, value: Any) -> Any:
 @compiled_in_place
 def log2(value: float) -> float:
     """The base-2 logarithm of a positive normal number. At 0 it is finite, so that `0 * log2(0)` is 0."""
+    if not COMPILES:
+        return np.log2(max(value, _SMALLEST))
     exponent, mantissa = _take_apart(value)
     z = (mantissa - 1) / (mantissa + 1)
     z2 = z * z

@@ -61,6 +61,25 @@ def test_it_works_where_no_cache_can_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nb?"))
 
 
+WITHOUT_COMPILING = f"""
+import gymnasium as gym, smgym.baselines
+for options in {{}}, {{"action_form": "logits", "observe": "readings", "vary": {{"price": (1, 2)}}}}:
+    envs = gym.make_vec({ID!r}, 2, max_episode_steps=4, **options)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    print(round(sum(envs.step(envs.action_space.sample())[1].sum() for _ in range(9)), 9))
+print(round(smgym.evaluate(lambda least_draw: least_draw, {ID!r}).objective, 9))
+"""
+
+
+def test_without_compilation_the_envs_and_the_evaluator_give_the_same_and_the_solver_says_why_not(capsys):
+    exec(WITHOUT_COMPILING, {})
+    command = [sys.executable, "-W", "error", "-c", WITHOUT_COMPILING + "smgym.baselines.solve()"]
+    done = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert done.stdout == capsys.readouterr().out
+    assert done.stderr.endswith("ValueError: the solver runs only as compiled code: unset NUMBA_DISABLE_JIT\n")
+
+
 def test_async_vector_env_under_spawn():
     envs = gym.make_vec(ID, 1, "async", vector_kwargs={"context": "spawn"})
     try:
