@@ -25,6 +25,8 @@ class SharedVecEnv(VecEnv):
     def reset(self) -> np.ndarray:
         if any(options != self._options[0] for options in self._options):
             raise ValueError("the envs share their settings, so set_options cannot give them different options")
+        if "reset_mask" in self._options[0]:
+            raise ValueError("a VecEnv resets all of its envs, so set_options takes no reset_mask")
         observations, _ = self.native.reset(seed=self._seeds, options=self._options[0])
         self._reset_seeds()
         self._reset_options()

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
@@ -20,6 +21,7 @@ from smgym.model import actions
 from smgym.model.options import EnvOptions
 from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
+from smgym.support.warn import warn
 
 EPISODE_STEPS = 200
 RENDER_FPS = 8
@@ -100,12 +102,17 @@ class SmartMeterBase:
             spec.kwargs = _plain(spec.kwargs)
         self._spec = spec
 
-    def _before_episode(self, options: Mapping[str, Any] | None = None, other_options: tuple[str, ...] = ()) -> None:
+    def _before_episode(
+        self, options: Mapping[str, Any] | None = None, other_options: tuple[str, ...] = (), in_all_envs: bool = True
+    ) -> None:
         """Take up any scenario that has been asked for, and note the wrappers."""
         self._env_options.check_not_varied(options or ())
         callers = callers_of(self)
         requested = self._wrapper_attributes.requested([self, *callers], self._scenario)
-        if (scenario := from_options(options, requested, other_options)) is not self._scenario:
+        scenario = from_options(options, requested, other_options)
+        if not in_all_envs and scenario != self._scenario:
+            warn("the envs share one scenario, so the new one also restarts the households of those in mid-episode")
+        if scenario is not self._scenario:
             self.scenario = scenario
         self._note(callers)
 
@@ -120,6 +127,8 @@ class SmartMeterBase:
             theirs = "action_space" in kept and label_on(kept.get("observation_space"), kept["action_space"])
             if theirs and not same_problem(theirs, self._label):
                 theirs["several_scenarios"] = True
+            if theirs and not isinstance(caller, gym.Env):
+                theirs["covers_batch"] = True
 
     def _new_label(self) -> Label:
         weight = self._scenario.privacy_weight if self._has_one_reward else None

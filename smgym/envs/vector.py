@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from smgym.envs.autoreset import checked_limit, checked_mask, checked_mode, final_keys
 from smgym.envs.base import EPISODE_STEPS, RENDER_FPS, SmartMeterBase
+from smgym.envs.requests import from_options
 from smgym.envs.simulator import RECORD_KEYS, read_record
 from smgym.model.options import EnvOptions, Ranges
 from smgym.model.scenario import ScenarioLike
@@ -63,6 +64,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         self.single_action_space = self._simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._label["covers_batch"] = True  # the whole batch has one scenario, so even a copy tells of every env
         self._ended = np.zeros(self.num_envs, bool)
         self._seeded_by: np.random.Generator | None = None
 
@@ -71,11 +73,16 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Reset all envs, or those of `options["reset_mask"]`. Env `i` gets `seed + i`, or `seed[i]`.
 
-        `options` may also change the `scenario` of all envs, or any of its fields, from now on.
+        `options` may also change the `scenario` of all envs, or any of its fields, from now on. That resets them all.
         """
         mask = checked_mask(options, self.num_envs, self._simulator.started)
         seeds = self._checked_seeds(seed)
-        self._before_episode(options, ("reset_mask",))
+        if not mask.all() and from_options(options, self._scenario, ("reset_mask",)) != self._scenario:
+            raise ValueError(
+                "the envs share one scenario, so it cannot change while reset_mask leaves some of them running. Reset "
+                'them all, or give each its own values with vary= or with vectorization_mode="sync"'
+            )
+        self._before_episode(options, ("reset_mask",), mask.all())
         households, every_row = self._simulator, np.arange(self.num_envs)
         if seeds and seeds[0] is not None:
             super().reset(seed=seeds[0])
@@ -98,7 +105,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         elif mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
         else:
-            self._before_episode()
+            self._before_episode(in_all_envs=ended == self.num_envs)
             households = self._simulator
             observations = households.step_or_restart(actions, record, np.flatnonzero(self._ended))
         terminated = np.zeros(self.num_envs, bool)
@@ -128,7 +135,10 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
     def _restart_at_once(self, observations: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         """Restart the envs that ended, and move their last observation and info under Gymnasium's `final_` keys."""
         rows, final = np.flatnonzero(ended), final_keys(observations, ended, info)
-        self._before_episode()
+        before = self._simulator
+        self._before_episode(in_all_envs=ended.all())
+        if self._simulator is not before:
+            observations[:] = self._simulator.observations(np.arange(self.num_envs))
         observations[rows] = self._simulator.restart(rows)
         return final if ended.all() else final | {key: value * ~ended for key, value in info.items()}
 

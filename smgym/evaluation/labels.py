@@ -23,6 +23,7 @@ class Label(TypedDict):
     options: NotRequired[str]  # `EnvOptions.keywords` in JSON; earlier releases wrote none
     wrappers: dict[str, str]  # by name, what each one may change: see `wrappers.py`
     several_scenarios: bool  # whether the learner has also met another scenario
+    covers_batch: NotRequired[bool]  # whether all envs of the batch report to it, as those in other processes cannot
 
 
 def new_label(scenario: Scenario, privacy_weight: float | None, options: EnvOptions) -> Label:
@@ -34,6 +35,7 @@ def new_label(scenario: Scenario, privacy_weight: float | None, options: EnvOpti
         options=json.dumps(options.keywords()),
         wrappers={},
         several_scenarios=False,
+        covers_batch=False,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.evaluation.lower_bounds import Certified, bound_value, check_bound, scenario_of_solution
+from smgym.evaluation.recurrence import warning_of_dropped_memory
 from smgym.evaluation.renewal import estimate_by_renewal, renewal_applies
 from smgym.evaluation.rollouts import estimate_by_rollouts
 from smgym.model.options import Ranges
@@ -75,8 +76,9 @@ def evaluate(
     agent, scenario = plain_agent(agent, scenario, solved=scenario_of_solution(lower), window=window, **options)
     check_bound(lower, scenario)
     model, rng = model_of(scenario), np.random.default_rng(checks.seed(seed))
-    by_renewal = renewal_applies(agent, model, rng)
-    replicates, allowance = (estimate_by_renewal if by_renewal else estimate_by_rollouts)(agent, model, rng, effort)
+    with warning_of_dropped_memory():
+        by_renewal = renewal_applies(agent, model, rng)
+        replicates, allowance = (estimate_by_renewal if by_renewal else estimate_by_rollouts)(agent, model, rng, effort)
 
     count = len(replicates)
     spread = stdtrit(count - 1, 0.975) * replicates.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else 0

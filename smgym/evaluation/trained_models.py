@@ -11,6 +11,7 @@ from smgym.evaluation.agent import Agent, check_shape
 from smgym.evaluation.env_options import check_agreement
 from smgym.evaluation.labels import options_of, scenario_of
 from smgym.evaluation.normalization import read_statistics
+from smgym.evaluation.recurrence import KEEP_MEMORY, is_recurrent
 from smgym.evaluation.training import Training, is_algorithm, is_trained_model
 from smgym.evaluation.windows import WindowAgent, checked_window
 from smgym.evaluation.wrappers import ACTIONS, WINDOW_OF_COPIES, WINDOW_OF_ZEROS, WINDOWS
@@ -21,7 +22,6 @@ from smgym.support import checks
 from smgym.support.warn import warn
 
 _GIVE_STATISTICS = 'smgym.as_agent(model, vec_normalize="vecnormalize.pkl"), with the file from VecNormalize.save'
-_GIVE_FUNCTION = "pass a function from the plain env's observations to its actions, which does what the wrapper did"
 _BELIEF_ROUNDING = 1e-3
 
 
@@ -56,11 +56,12 @@ class Unwrapped:
         self.forgets_at_recharge = getattr(model, "forgets_at_recharge", False) and window == 1
         shapes = [(window * size,), (window, size)] if padding else [(size,)]
         shape = model.observation_space.shape if model.observation_space.shape in shapes else shapes[0]
-        _check_space("observation", model.observation_space, spaces.Box(0, 1, shape))
+        advice = _advice(model, options)
+        _check_space("observation", model.observation_space, spaces.Box(0, 1, shape), advice)
 
         menu = None
         if not isinstance(model.action_space, spaces.Discrete):
-            _check_space("action", model.action_space, options.action_space(tables))
+            _check_space("action", model.action_space, options.action_space(tables), advice)
         else:
             menu = None if keep_choices else _menu_of(model, training)
             if len(menus := [name for name in changes if changes[name] == ACTIONS]) == 1:
@@ -78,7 +79,7 @@ class Unwrapped:
         if changes:
             listed = "; ".join(f"{name} may change the {change}" for name, change in changes.items())
             warn(
-                f"in training, {listed}. The score assumes that nothing is changed. If something is, {_GIVE_FUNCTION}; "
+                f"in training, {listed}. The score assumes that nothing is changed. If something is, {advice}; "
                 "if not, set smgym_neutral = True in the wrapper's class before training"
             )
 
@@ -150,12 +151,26 @@ def _statistics_shape(normalizer: Any) -> tuple[int, ...]:
     return getattr(normalizer, "obs_rms", normalizer).mean.shape
 
 
-def _check_space(name: str, space: Any, plain: spaces.Box) -> None:
+def _advice(model: Any, options: EnvOptions) -> str:
+    """Return how to score this model under a wrapper that is not known."""
+    if is_recurrent(model):
+        advice = f"do what the wrapper did in {KEEP_MEMORY}, and pass that. A function would drop the model's memory"
+    else:
+        advice = (
+            "pass a function from the unwrapped env's observations to its actions, which does what the wrapper did. "
+            "For a frame stack give window=, and for another wrapper with memory an object that keeps it in its state"
+        )
+    used = options.keywords() | ({"observe_last_draw": True} if options.observe_last_draw else {})
+    attributes = ", ".join(f"{name} = {value!r}" for name, value in used.items())
+    return f"{advice}. Give it the attributes {attributes}" if used else advice
+
+
+def _check_space(name: str, space: Any, plain: spaces.Box, advice: str) -> None:
     is_box = isinstance(space, spaces.Box)
     if not (is_box and np.array_equal(space.low, plain.low) and np.array_equal(space.high, plain.high)):
         raise ValueError(
             f"cannot evaluate this policy: its {name} space is {space}, and the scenario's is {plain}. "
-            f"If the scenario has another shape, give the right one. If a wrapper changes the {name}s, {_GIVE_FUNCTION}"
+            f"If the scenario has another shape, give the right one. If a wrapper changes the {name}s, {advice}"
         )
 
 

@@ -29,6 +29,7 @@ class Training:
         self._vector_wrappers = list(_layers_of(env))
         self._live: list[Label] = self._ask(LABEL)
         self._kept = label_on(model.observation_space, model.action_space)
+        self._has_played_a_batch = getattr(model, "n_envs", None) not in (None, 1) and model.num_timesteps > 0
         self.labels = [*self._live, *filter(None, [self._kept])]
 
     def changes(self) -> dict[str, str]:
@@ -65,6 +66,11 @@ class Training:
             doubt = f"the model was trained with vary, so {values}"
         elif not self._live and label["several_scenarios"]:
             doubt = f"the model was trained on several scenarios, so {_named(scenario)}"
+        elif not self._live and self._has_played_a_batch and not label.get("covers_batch", True):
+            doubt = (
+                "the model was trained on envs in other processes, whose scenarios may differ. It keeps only "
+                f"the first one's, so {_named(scenario)}"
+            )
         else:
             return scenario
         warn(f"{doubt} is assumed. Pass scenario= to say which is meant")

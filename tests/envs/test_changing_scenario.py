@@ -100,6 +100,40 @@ def test_a_scenario_set_on_a_vector_wrapper_starts_with_the_next_episode():
     assert [envs.step(np.zeros((2, 4)))[-1].get("price", [0])[0] for _ in range(4)] == [1, 1, 0, 3]
 
 
+@pytest.mark.parametrize("change", [{"recharge_prob": 0.9}, {"scenario": DEARER}])
+def test_a_reset_of_some_envs_cannot_change_the_scenario_of_all(change):
+    envs, untouched, mask = make(3), make(3), np.array([True, False, False])
+    assert trajectory(envs) == trajectory(untouched)
+    with pytest.raises(ValueError, match="cannot change while reset_mask leaves some of them running"):
+        envs.reset(options={"reset_mask": mask, **change})
+    same = envs.reset(options={"reset_mask": mask, "recharge_prob": 0.2})[0]
+    assert same.tolist() == untouched.reset(options={"reset_mask": mask})[0].tolist()
+    everyone = {"reset_mask": np.ones(3, bool)}
+    assert trajectory(envs, everyone | change) == trajectory(make(3, **change))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_request_that_cuts_into_other_envs_episodes_says_so(mode):
+    envs = gym.vector.VectorWrapper(make(2, max_episode_steps=4, autoreset_mode=mode, recharge_prob=0))
+    envs.reset(seed=0)
+    envs.step(np.zeros((2, 4)))
+    first = envs.reset(options={"reset_mask": np.array([True, False])})[0][0]
+    for _ in range(3 if mode == "NextStep" else 2):
+        envs.step(np.zeros((2, 4)))
+    envs.scenario = Scenario(recharge_prob=0, price=3)
+    with pytest.warns(RuntimeWarning, match="also restarts the households of those in mid-episode"):
+        observations = envs.step(np.zeros((2, 4)))[0]
+    assert mode == "NextStep" or observations.tolist() == [first.tolist()] * 2
+
+
+def test_a_batch_for_stable_baselines_takes_no_mask():
+    envs = SmartMeterVecEnv(2)
+    envs.reset()
+    envs.set_options({"reset_mask": [True, False]})
+    with pytest.raises(ValueError, match="takes no reset_mask"):
+        envs.reset()
+
+
 def test_the_reward_space_follows_the_prices():
     env = gym.make("SmartMeterPrivacyMultiObjective-v0").unwrapped
     env.scenario = DEARER

@@ -68,6 +68,7 @@ def without_labels(model):
     "env",
     [
         make,
+        lambda: DummyVecEnv([make, make]),
         lambda: VecMonitor(SmartMeterVecEnv(2, OFTEN)),
         lambda: wrappers.FlattenObservation(wrappers.RecordEpisodeStatistics(make(disable_env_checker=False))),
         lambda: wrappers.ClipReward(wrappers.NormalizeReward(Counted(make())), -1, 1),
@@ -107,6 +108,22 @@ def test_envs_in_other_processes_tell_their_scenario_and_wrappers_even_when_clos
     assert live == score(plain) == score(reloaded(plain)) == by_hand(plain)
     with pytest.warns(RuntimeWarning, match="Flipped may change the actions"):
         score(reloaded(wrapped))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_model_saved_from_several_processes_knows_only_the_first_scenario_and_says_so():
+    def used(**fields):
+        env = make(**fields)
+        env.reset(seed=0)
+        env.step(np.zeros(4))
+        return env
+
+    model = trained(SubprocVecEnv([used, lambda: used(price=2)], "fork"))
+    model.env.close()
+    for each in model, reloaded(model):
+        with pytest.warns(RuntimeWarning, match=r"other processes, whose scenarios may differ.*Pass scenario="):
+            score(each)
+        assert score(each, OFTEN) == by_hand(model)
 
 
 @pytest.mark.parametrize(
