@@ -11,8 +11,7 @@ from smgym.cli.replay_output import print_replay
 from smgym.support import checks
 
 if TYPE_CHECKING:
-    from smgym.meters import Household, Slot
-    from smgym.meters.home.step import Factory
+    from smgym.meters import Household
 
 HELP = "run controllers on a meter file; bound and attack what the meter shows"
 _STORE = "replay-jobs"
@@ -56,13 +55,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
+    from smgym.cli.controller_spec import controller_from
     from smgym.experiments.specs import resolve_agent
     from smgym.meters import replay
 
     given = {"weights": _weights(args.weights), "heuristics": _listed(args.heuristics), "effort": args.effort}
     given["learners"] = _listed(args.learners)
     options = (_QUICK if args.quick else {}) | {name: value for name, value in given.items() if value is not None}
-    controllers, estimator = {spec: _controller(spec, args.seed) for spec in args.controller}, estimator_from(args)
+    controllers, estimator = {spec: controller_from(spec, args.seed) for spec in args.controller}, estimator_from(args)
     household, notes = _household(args, solves=options.get("weights") != [])
     policies = {spec: resolve_agent(spec, household.training_scenario, seed=args.seed) for spec in args.policy}
     with progress_bars() as bars:
@@ -85,6 +85,10 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     result["notes"] = [*notes, *result["notes"], *outcome.notes]
     result |= {"attacks": outcome.attacks, "shortlist": outcome.shortlist, "conclusion": outcome.conclusion}
     result["files"] = [str(path) for path in outcome.save(args.out)]
+    result["notes"].append(
+        f"masked.csv, replay.png and {_STORE}/ show the home's true demand, and are no more readable than the meter's "
+        "file; share results.csv in their place"
+    )
     if not args.json:
         named = {*outcome.shortlist, *(_listed(args.heuristics) or ())}
         print_replay(result, [row for row in outcome.rows if args.all_rows or row["controller"] in named])
@@ -104,31 +108,6 @@ def _household(args: argparse.Namespace, solves: bool) -> tuple["Household", lis
         if solves:
             raise
     return fit(meter, model=False, **options), [*meter.notes, "no model was fitted, because it would be too large"]
-
-
-def _controller(spec: str, seed: int) -> "Factory":
-    """A saved learner; or the user's factory, whose errors then say where they arose."""
-    from smgym.experiments.factories import blaming, call_factory, import_factory, is_factory
-    from smgym.meters.learners import load_controller
-
-    if spec.endswith(".npz") or (Path(spec).is_file() and not spec.endswith(".py")):
-        return load_controller(spec)
-    if not is_factory(spec):
-        raise ValueError(
-            f"--controller takes a saved learner, or module:factory with no folder and no .py, not {checks.shown(spec)}"
-        )
-    import_factory(spec)
-
-    def factory(household: Any) -> Any:
-        rule = call_factory(spec, household, seed)
-
-        def guarded(slot: "Slot") -> Any:
-            with blaming(f"it failed at {slot.time}"):
-                return rule(slot)
-
-        return guarded if callable(rule) else rule
-
-    return factory
 
 
 def _listed(text: str | None) -> list[str] | None:

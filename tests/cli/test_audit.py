@@ -94,3 +94,18 @@ def test_bad_input_is_named(options, message):
 def test_a_bad_attacker_is_named(tmp_path, capsys, attacker, message):
     assert run(tmp_path, SHORT, "--meter-column", "masked", "--attacker", attacker) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_meter_whose_two_registers_give_the_load_away_is_not_taken_for_their_difference():
+    load = FRAME["demand (kWh)"].to_numpy()
+    outcome = audit(meter_of(FRAME), load + 0.4, export_column=load)
+    assert 47 < outcome.rows[1]["bits_a_day"] < 53  # a fair coin in each of 48 slots
+    assert outcome.rows[1]["gain_share"] > 0.95
+    assert any("both import and export" in note for note in outcome.notes)
+
+
+def test_the_attacker_gains_nothing_from_digits_that_no_meter_shows():
+    demand = np.random.default_rng(0).gamma(2, 0.3, len(SHORT)).round(3)
+    meter, noisy = meter_of(SHORT.assign(**{"demand (kWh)": demand})), (demand + 0.4) - demand
+    assert np.ptp(noisy) > 0
+    assert audit(meter, noisy).rows == audit(meter, np.full(len(demand), 0.4)).rows

@@ -1,7 +1,12 @@
 import json
+import os
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 from smgym.cli import main
@@ -90,3 +95,40 @@ def test_bad_input_names_its_cause_and_writes_nothing(capsys, flags, cause):
     assert main([*REPLAY, *flags]) == 2
     assert cause in capsys.readouterr().err
     assert not Path("replay").exists()
+
+
+def test_a_factorys_own_predictor_counts_as_it_does_in_python(capsys):
+    Path("predicted.py").write_text(
+        "def flat(home):\n    return lambda slot: 2.0\n"
+        "flat.reading_chances = lambda trace, readings: 0.25 + 0 * trace.price\n"
+    )
+    assert (
+        main([*REPLAY, *QUICK_ATTACKER, "--no-model", "--weights", "none", "--controller", "predicted:flat", "--json"])
+        == 0
+    )
+    assert json.loads(capsys.readouterr().out)["results"][-1]["own_bound"] == 2
+
+
+def test_what_shows_true_demand_is_as_private_as_the_meters_file_and_is_named(capsys):
+    Path("home.csv").chmod(0o600)
+    assert main([*REPLAY, *QUICK_ATTACKER, "--no-model", "--weights", "none"]) == 0
+    assert [Path("replay", name).stat().st_mode & 0o077 for name in ("masked.csv", "replay.png", "replay-jobs")] == [
+        0
+    ] * 3
+    assert "masked.csv, replay.png and replay-jobs/ show the home's true demand" in capsys.readouterr().out
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs signals")
+def test_sigterm_leaves_no_worker_running():
+    command = [sys.executable, "-m", "smgym", *REPLAY, "--no-model", "--effort", "99", "--jobs", "2"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while (
+            len(workers := [one for one in psutil.Process(process.pid).children() if "Loky" in str(one.cmdline())]) < 2
+        ):
+            assert process.poll() is None
+            time.sleep(0.1)
+        process.terminate()
+    _, alive = psutil.wait_procs(workers, 10)
+    for worker in alive:
+        worker.kill()
+    assert not alive

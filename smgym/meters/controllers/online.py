@@ -69,7 +69,7 @@ class OnlineController:
         demand, solar = measured("demand_kwh", demand_kwh, math.nan), measured("solar_kwh", solar_kwh, 0.0)
         price = measured("price", price, self._prices[time_of_day, 0], -MAX_PRICE, MAX_PRICE)
         export_price = measured("export_price", export_price, self._prices[time_of_day, 1], -MAX_PRICE, MAX_PRICE)
-        stored = min(measured("battery_kwh", battery_kwh, self._last.battery_kwh), self._battery.capacity_kwh)
+        stored = measured_charge(self._battery, battery_kwh, self._last.battery_kwh)
         self._last = self._last._replace(battery_kwh=stored)
         self.counts["clock_jump"] += self._next_time not in (None, time_of_day)
         self._next_time = (time_of_day + 1) % period
@@ -136,6 +136,11 @@ class Controller(OnlineController):
         )  # fmt: skip
         rule = AgentRule(agent, scenario, unit_kwh, battery, None if seed is None else checks.seed(seed))
         super().__init__(rule, battery, np.zeros((period, 2)), seed)
+
+
+def measured_charge(battery: Battery, kwh: float | None, default: float) -> float:
+    """Return a measured charge, which may pass the capacity only by the rounding of single precision."""
+    return min(measured("battery_kwh", kwh, default, 0, battery.capacity_kwh * (1 + 1e-6)), battery.capacity_kwh)
 
 
 def measured(name: str, value: float | None, default: float, low: float = 0, high: float = MAX_KWH) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from smgym.meters.home.home import Home
 from smgym.meters.home.trace import Trace
 
 _FEWEST_UNITS_A_DAY = 2
@@ -12,6 +13,19 @@ _MOST_SLOTS_A_UNIT = 5  # of mean demand
 _MOST_ERROR_UNITS = 1.5  # rounding alone gives about 0.4
 _MOST_ENERGY_LOST = 0.05
 _MOST_BITS_LOST = 0.1  # a slot; a chain that has nothing to find loses a little to the i.i.d. model
+_MOST_DAYS_HELD, _MOST_SHARE_HELD = 2, 0.1  # of the demand, by a battery
+
+
+def battery_warnings(home: Home) -> Iterator[str]:
+    """Say if the battery is so large that controllers can live off its first charge, or fill it for ever."""
+    trace, held = home.trace, home.battery.capacity_kwh * home.battery.one_way
+    demand = trace.demand_kwh[trace.present]
+    if (days := held / (demand.mean() * trace.period)) > _MOST_DAYS_HELD and held > _MOST_SHARE_HELD * demand.sum():
+        yield (
+            f"the battery holds {days:,.0f} days of this home's demand, and the readings cover "
+            f"{trace.count_days(trace.present):,}, so its first charge feeds the trace (or its room takes up any draw) "
+            "and the bounds and bills are too good to last; check --battery-kwh and the readings' unit, or add days"
+        )
 
 
 def fit_warnings(trace: Trace, unit_kwh: float, quality: dict[str, dict[str, Any]]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """From a household's readings to a home with a battery and a tariff, and its scenario."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from smgym.evaluation.adapters import AgentLike
 from smgym.meters.controllers.online import Controller
+from smgym.meters.fitting.fit_warnings import battery_warnings
 from smgym.meters.fitting.model_fit import ModelFit, fit_model, price_scale
 from smgym.meters.fitting.sizing import Size, choose_size
 from smgym.meters.home.battery import MAX_KWH, make_battery
@@ -102,7 +104,7 @@ class Household(Home):
         """The battery, the tariff, the split and the quality of the fit, as plain values."""
         trace, present = self.trace, self.trace.present
         exports = self.battery.export_limit_kwh > 0
-        fit_warnings = self._fit.fit_warnings if self.has_model else []
+        fit_warnings = [*battery_warnings(self), *(self._fit.fit_warnings if self.has_model else ())]
         return {
             "unit_kwh": self.unit_kwh if self.has_model else None,
             "slot_minutes": self.slot_minutes,
@@ -208,7 +210,15 @@ def fit(
     )
     options = {name: None if value in (None, np.inf) else float(value) for name, value in options.items()}
     size = choose_size(Home(trace, battery), unit_kwh) if checks.flag("model", model) else None
+    for message in battery_warnings(Home(trace, battery)):
+        warn(message)
     return Household(trace, battery, meter, options, size, privacy_weight)
+
+
+def isolated(household: Household) -> Household:
+    """Return a copy that shares nothing writable, apart from the source's further columns, which are only read."""
+    meter = dataclasses.replace(household.meter, frame=household.meter.frame.copy())
+    return copy.deepcopy(household, {id(household.meter): meter})
 
 
 def _range(values: np.ndarray) -> list[float]:

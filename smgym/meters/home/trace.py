@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 MAX_SLOTS = 1_000_000
 MIN_DAYS = 3
+_FEWEST_SLOTS = 4
 SPLITS = ("interleaved", "last")
 _DEFAULT_SLOT_MINUTES = 60
 _DAYS_FOR_WEEKLY_BLOCKS = 168
@@ -189,6 +190,12 @@ def make_trace(
     )  # fmt: skip
     if (days := trace.count_days(present)) < MIN_DAYS:
         raise ValueError(f"a fit needs readings of demand on at least {MIN_DAYS} days, and there are {days}")
+    for part, slots, least_days in (("training", trace.training, 1.5), ("held-out", trace.held_out, 0.5)):
+        if (count := np.count_nonzero(slots)) < (least := max(least_days * trace.period, _FEWEST_SLOTS)):
+            raise ValueError(
+                f"there are too few readings: the {part} days have {count} slots of {slot_minutes} minutes, and need "
+                f"{least:.0f}; give at least {MIN_DAYS} whole days, and more if the slots are long"
+            )
     if not trace.demand_kwh[trace.training].any():
         raise ValueError("demand is 0 on all the training days, so there is nothing to hide")
     trace = _priced(trace, "price", price)

@@ -17,12 +17,14 @@ class Readings(NamedTuple):
         probability: What the controller gave to each reading; by default it is taken as deterministic.
         own_chances: What the controller's own predictor gave to each, which tightens the bound.
         posteriors: What an attacker who knows the controller's model can work out, which sharpens the attacks.
+        netted_kwh: Where a meter shows import and export apart, the smaller of the two; `kwh` is their difference.
     """
 
     kwh: np.ndarray
     probability: np.ndarray | None = None
     own_chances: np.ndarray | None = None
     posteriors: np.ndarray | None = None
+    netted_kwh: np.ndarray | None = None
 
 
 class Assessment(NamedTuple):
@@ -36,8 +38,14 @@ def assess(trace: Trace, readings: Readings, attacker: Attacker | None = None) -
     """Bound and attack the readings on the trace's held-out days. With no attacker there are no losses."""
     log2_chance = None if readings.probability is None else np.log2(readings.probability)
     candidates = [] if readings.own_chances is None else [readings.own_chances]
-    losses = {} if attacker is None else attacker.losses(readings.kwh, readings.posteriors)
-    return Assessment(leakage_bound(trace, readings.kwh, log2_chance, candidates), losses)
+    bound = leakage_bound(trace, readings.kwh, log2_chance, candidates)
+    if readings.netted_kwh is not None:
+        # The product of a predictor for each part is a predictor of the pair.
+        more = leakage_bound(trace, readings.netted_kwh).bits
+        bits = bound.bits + more
+        bound = LeakageBound(*jackknife(bits, trace.block[trace.held_out]), bits, bound.common_bits + more)
+    losses = {} if attacker is None else attacker.losses(readings.kwh, readings.posteriors, readings.netted_kwh)
+    return Assessment(bound, losses)
 
 
 def assessment_columns(attacker: Attacker, own: Assessment, no_meter: Losses, bare_meter: Assessment) -> Columns:

@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.metrics import average_precision_score, roc_auc_score
 from threadpoolctl import threadpool_limits
 
-from smgym.meters.home.trace import Trace
+from smgym.meters.home.trace import Trace, watt_hours
 from smgym.meters.privacy.attack_features import basic_features, pattern_features
 from smgym.meters.privacy.attack_models import TrainingSet, check_estimator, guess_class
 from smgym.meters.privacy.uncertainty import Columns, Estimate, as_columns, jackknife, jackknife_slots
@@ -59,10 +59,20 @@ class Attacker:
         if self.estimator is not None:
             check_estimator(self.estimator)
 
-    def losses(self, readings_kwh: np.ndarray | None, posteriors: np.ndarray | None = None) -> Losses:
-        """Attack `readings_kwh[slot]`, or no meter. `posteriors[slot, ...]` are more features, from the policy."""
+    def losses(
+        self,
+        readings_kwh: np.ndarray | None,
+        posteriors: np.ndarray | None = None,
+        netted_kwh: np.ndarray | None = None,
+    ) -> Losses:
+        """Attack `readings_kwh[slot]` in whole watt-hours, or no meter. The other arrays are as in `Readings`."""
         trace, has_posteriors = self.trace, posteriors is not None
+        readings_kwh, netted_kwh = (
+            None if kwh is None else watt_hours(kwh) / 1000 for kwh in (readings_kwh, netted_kwh)
+        )
         plain = basic_features(trace.public, readings_kwh)
+        if netted_kwh is not None:
+            plain = np.column_stack([plain, basic_features(trace.public, netted_kwh)])
         informed = plain if posteriors is None else np.column_stack([plain, np.nan_to_num(posteriors)])
         detailed = np.column_stack([informed, pattern_features(trace.public, readings_kwh)])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smgym.meters.home.tariff import MINUTES_PER_DAY, Tariff
-from smgym.meters.home.trace import Trace, make_trace
+from smgym.meters.home.trace import Trace, make_trace, watt_hours
 from smgym.meters.privacy.secrets import read_secrets
 from smgym.model.chains import MAX_PERIOD
 from smgym.reader import Further, MeterData, energy_of, level_of
@@ -63,7 +63,7 @@ def audit(
     Args:
         meter: From `read_meter`, with the true demand and solar.
         meter_column: What the meter showed; an array is in kWh. Export is below 0.
-        export_column: Export, if the meter keeps it apart; it is taken off `meter_column`.
+        export_column: Export, if the meter keeps it apart; both registers are then audited.
         probability_column: What a random controller gave to each reading. Without it the bound holds, but is loose.
         price_column: The prices that the controller followed, which the observer is then told.
         secrets: Columns to detect, such as `"Occupied"` or `"Kettle:100"`.
@@ -76,8 +76,10 @@ def audit(
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")
     notes: list[str] = []
     shown = _column(meter, "meter_column", meter_column, notes, energy_of)
+    exported = np.zeros(len(shown))
     if export_column is not None:
-        shown = shown - abs(_column(meter, "export_column", export_column, notes, energy_of))
+        exported = abs(_column(meter, "export_column", export_column, notes, energy_of))
+    shown = shown - exported
     price: Tariff = 1.0
     if price_column is not None:
         price = pd.Series(_column(meter, "price_column", price_column, notes, level_of), meter.frame["time"])
@@ -104,8 +106,17 @@ def audit(
         chance = _column(meter, "probability_column", probability_column, notes, level_of)
     labels, meanings = read_secrets(meter, trace, secrets)
     notes += [*trace.notes, *meanings]
-    readings = trace.gather(np.where(demand.isna(), np.nan, shown))
-    rows, attacks = _assessed(trace, readings, _slot_chances(trace, chance), labels, estimator, notes)
+    readings, exports = (
+        trace.gather(np.where(np.isnan(shown) | demand.isna(), np.nan, kwh)) for kwh in (shown, exported)
+    )
+    netted = np.minimum(readings + exports, exports).clip(0)
+    if both := np.count_nonzero(watt_hours(netted) > 0):
+        notes.append(
+            f"in {both:,} slots the meter shows both import and export, so the bound and the attacks are for the two "
+            "registers; their difference alone, as one column, may reveal less"
+        )
+    chances = _slot_chances(trace, chance)
+    rows, attacks = _assessed(trace, readings, chances, netted if both else None, labels, estimator, notes)
     return Audit(rows, attacks, trace.slot_minutes, trace.describe_split(), tuple(dict.fromkeys(notes)))
 
 
@@ -143,6 +154,7 @@ def _assessed(
     trace: Trace,
     readings: np.ndarray,
     chances: np.ndarray,
+    netted: np.ndarray | None,
     secrets: dict[str, np.ndarray],
     estimator: Any,
     notes: list[str],
@@ -154,8 +166,8 @@ def _assessed(
     attacker, present = Attacker(trace, secrets, estimator), trace.present
     # The bare meter exports if the audited one does.
     bare = np.maximum(trace.demand_kwh - trace.solar_kwh, -np.inf if (readings < 0).any() else 0)
-    meters = {"pass-through": Readings(bare), "audited": Readings(readings, chances)}
-    if any((abs(readings - plain)[present] < _SAME_KWH).all() for plain in (bare, trace.demand_kwh)):
+    meters = {"pass-through": Readings(bare), "audited": Readings(readings, chances, netted_kwh=netted)}
+    if netted is None and any((abs(readings - plain)[present] < _SAME_KWH).all() for plain in (bare, trace.demand_kwh)):
         del meters["pass-through"]
         notes.append("the readings are the demand itself, or that less the solar, so they are their own bare meter")
     shown, used = abs(readings[present]).sum(), abs(bare[present]).sum()

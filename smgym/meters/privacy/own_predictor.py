@@ -1,5 +1,6 @@
 """A predictor that a user's controller brings. A wrong one would break the bound, so it is tested before it counts."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,7 @@ _ROUNDING = 1e-5  # single precision must pass
 
 
 def checked_chances(trace: Trace, candidate: np.ndarray) -> np.ndarray:
-    chance = np.asarray(candidate, float)
+    chance = np.array(candidate, float)
     if chance.shape != trace.present.shape or not (abs(chance[trace.present] - 0.5) <= 0.5 + _ROUNDING).all():
         raise ValueError(f"a predictor must give a probability for each of the trace's {len(trace.time):,} slots")
     return np.maximum(chance, 0)
@@ -24,7 +25,7 @@ def tested_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarr
 
     In a few held-out slots it is also shown other readings. That catches slips, and proves nothing.
     """
-    chance = checked_chances(trace, predict(trace.public, readings_kwh.copy()))
+    chance = checked_chances(trace, predict(copy.deepcopy(trace.public), readings_kwh.copy()))
     values, counts = np.unique(readings_kwh[trace.present], return_counts=True)
     frequent, held_out = values[np.argsort(-counts, kind="stable")[:_READINGS_TRIED]], np.flatnonzero(trace.held_out)
     for slot in held_out[np.linspace(0, len(held_out) - 1, _SLOTS_TRIED).astype(int)]:
@@ -32,7 +33,7 @@ def tested_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarr
         for other in np.setdiff1d(frequent, readings_kwh[slot]):
             changed = readings_kwh.copy()
             changed[slot] = other
-            then = checked_chances(trace, predict(trace.public, changed))
+            then = checked_chances(trace, predict(copy.deepcopy(trace.public), changed))
             if (abs(then - chance)[:slot][trace.held_out[:slot]] > _ROUNDING).any():
                 raise ValueError(f"its reading_chances before {trace.time[slot]} depend on the reading at that time")
             total += then[slot]

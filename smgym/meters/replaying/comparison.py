@@ -9,7 +9,7 @@ from smgym.evaluation.adapters import AgentLike
 from smgym.jobs.runner import Runner
 from smgym.jobs.store import JobStore
 from smgym.jobs.versions import installed_versions
-from smgym.meters.fitting.household import Household
+from smgym.meters.fitting.household import Household, isolated
 from smgym.meters.home.step import Factory
 from smgym.meters.privacy.secrets import read_secrets
 from smgym.meters.replaying.outcome import Replay
@@ -71,6 +71,9 @@ def replay(
 
     if not isinstance(household, Household):
         raise ValueError(f"household must be what fit returns, not {type(household).__name__}")
+    # A factory may reach the caller's household without being handed it.
+    given, household, weights = household, isolated(household), checks.listed("weights", weights)
+    heuristics = None if heuristics is None else _names("heuristics", heuristics)
     if len(weights) > MAX_WEIGHTS:
         raise ValueError(f"there are {len(weights):,} weights, and the limit is {MAX_WEIGHTS}")
     weights = sorted({round(checks.number("a privacy weight", weight, 0, 1), 9) for weight in weights})
@@ -80,7 +83,7 @@ def replay(
     rival_weights = weights or DEFAULT_WEIGHTS
     entries = [
         *lineup.rule_entries(household, heuristics, rival_weights, seed),
-        *lineup.optimiser_entries(household, learners, weights, effort, seed),
+        *lineup.optimiser_entries(household, _names("learners", learners), weights, effort, seed),
         *lineup.user_entries(household, policies or {}, controllers or {}, seed),
     ]
     name, uses = Counter(name for entry in entries for name in entry.names).most_common(1)[0]
@@ -107,7 +110,7 @@ def replay(
     rows, middle_weight = score_runs(household, attacker, runs, no_meter), rival_weights[(len(rival_weights) - 1) // 2]
     shortlist = summary.shortlist(runs, middle_weight)
     return Replay(
-        household,
+        given,
         rows,
         masked_slots(household.trace, runs),
         trained("dp", load_policy),
@@ -118,3 +121,7 @@ def replay(
         summary.conclusion(shortlist, rows, middle_weight),
         [*notes, *summary.caveats(household.trace, rows)],
     )
+
+
+def _names(option: str, names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else checks.listed(option, names)

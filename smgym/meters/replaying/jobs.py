@@ -13,7 +13,7 @@ import joblib
 from smgym.jobs.job import Job, Result
 from smgym.jobs.runner import Runner
 from smgym.meters.controllers.tuning import TrainingScore, training_score
-from smgym.meters.fitting.household import Household
+from smgym.meters.fitting.household import Household, isolated
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played
 from smgym.meters.privacy.assessment import Assessment, Readings, assess
@@ -39,7 +39,9 @@ class ReplayJobs:
         jobs = []
         for entry in entries:
             # A user's code need not be picklable, and nothing tells when it has changed.
-            work = functools.partial(_play, self._household if entry.is_users else self._home, entry, settings["seed"])
+            work = functools.partial(
+                _play, self._home, entry, settings["seed"], self._household if entry.is_users else None
+            )
             key = None if entry.is_users else settings | {"names": entry.names}
             jobs.append(self._job(entry.names[0], work, key, entry.rough_seconds, entry.is_users))
         to_assess = sum(len(entry.names) for entry in entries) + 1
@@ -88,10 +90,10 @@ def _file_of(trained: Any) -> bytes:
         return Path(folder, "trained.npz").read_bytes()
 
 
-def _play(home: Home, entry: Entry, seed: int) -> Result:
+def _play(home: Home, entry: Entry, seed: int, users_household: Household | None) -> Result:
     contenders = []
     for contender in entry.make():
-        row, played, readings = play_contender(home, contender, seed)
+        row, played, readings = play_contender(home, contender, seed, users_household and isolated(users_household))
         file = contender.trained and _file_of(contender.trained)
         contenders.append({"row": row, "played": played, "readings": readings, "file": file})
     return {"contenders": contenders}

@@ -1,18 +1,22 @@
 """What a replay returns, and the files that it writes."""
 
 import dataclasses
+import glob
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from smgym.meters.fitting.household import Household
-from smgym.support.files import PathLike, as_csv_text, atomic_path, check_writable
+from smgym.reader import source_files
+from smgym.support.files import PathLike, as_csv_text, check_writable, replacing_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FILES = ("results.csv", "masked.csv", "replay.png", "scenario.toml")
+PRIVATE_FILES = ("masked.csv", "replay.png")  # they show the true demand
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,22 +58,38 @@ class Replay:
         return draw_replay(self.rows, self.masked, self.shortlist, self.household.slot_minutes)
 
     def save(self, folder: PathLike) -> list[Path]:
-        """Write the table, the masked trace, the figure, the training days' scenario and the controllers."""
-        results, masked, figure, scenario = paths = output_paths(folder)
-        for path, frame in ((results, pd.DataFrame(self.rows, dtype=object)), (masked, self.masked)):
-            with atomic_path(path) as scratch:
-                names = {key: frame[key].map(as_csv_text) for key in ("controller", "family") if key in frame}
-                frame.assign(**names).to_csv(scratch, index=False)
-        if self.household.has_model:
-            self.household.save(scenario, training_only=True)
-        else:
-            paths.remove(scenario)
-        for name, agent in (self.policies | self.learned).items():
-            paths.append(Path(folder) / f"{name}.npz")
-            agent.save(paths[-1])
-        with atomic_path(figure) as scratch:
-            self.figure().savefig(scratch, dpi=130)
-        return paths
+        """Write the table, the masked trace, the figure, the training days' scenario and the controllers.
+
+        They replace an earlier replay's files as a set. `masked.csv` and `replay.png` show the true demand, and are
+        no more readable than the meter's file.
+        """
+        sources = source_files(self.household.meter)
+        with replacing_files(folder) as files:
+
+            def path(name: str) -> Path:
+                return files.add(name, as_private_as=sources if name in PRIVATE_FILES else ())
+
+            # A controller that was replayed from its file is named by that file.
+            files.discard(*_earlier_files(files.folder), spare=filter(os.path.isfile, self.table.index))
+            for name, frame in (("results.csv", pd.DataFrame(self.rows, dtype=object)), ("masked.csv", self.masked)):
+                texts = {key: frame[key].map(as_csv_text) for key in ("controller", "family") if key in frame}
+                frame.assign(**texts).to_csv(path(name), index=False)
+            self.figure().savefig(path("replay.png"), dpi=130)
+            if self.household.has_model:
+                self.household.save(path("scenario.toml"), training_only=True)
+            for name, controller in (self.policies | self.learned).items():
+                controller.save(path(f"{name}.npz"))
+        return list(files.paths.values())
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """Name the files that only some replays write, going by the table that the last one left in the folder."""
+    try:
+        table = pd.read_csv(folder / "results.csv", usecols=["controller", "kind", "leakage"], dtype=str)
+    except (OSError, ValueError):
+        return []
+    trained = table["controller"][table["kind"].isin(["dp", "learner"])]
+    return [*(glob.escape(f"{name}.npz") for name in trained), *["scenario.toml"] * int(table["leakage"].notna().any())]
 
 
 def output_paths(folder: PathLike) -> list[Path]:

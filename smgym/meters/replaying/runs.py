@@ -29,12 +29,17 @@ class Run(NamedTuple):
     training: TrainingScore
 
 
-def play_contender(home: Home, contender: Contender, seed: int) -> tuple[dict[str, Any], Played, Readings]:
-    """Return a contender's row so far, its record, and its readings as `assess` takes them."""
+def play_contender(
+    home: Home, contender: Contender, seed: int, shown: Home | None = None
+) -> tuple[dict[str, Any], Played, Readings]:
+    """Return a contender's row so far, its record, and its readings as `assess` takes them.
+
+    Its factory is given `shown` in place of the home: a copy, if that is a user's code and might change it.
+    """
     trace, factory = home.trace, contender.factory
     row = {"controller": contender.name, "kind": contender.kind, "family": contender.family} | contender.details
     try:
-        rule = factory(home)
+        rule = factory(shown or home)
         if not (callable(rule) or isinstance(rule, Played)):
             raise ValueError(f"its factory must return a function of a slot, not {type(rule).__name__}")
         played = rule if isinstance(rule, Played) else play(home, rule, seed=seed)

@@ -57,6 +57,8 @@ def caveats(trace: Trace, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
             yield f"{row['moved_slots']:,} draws of {name} were not feasible, and were moved to the nearest that was"
         if name == FORESIGHT and ((trace.export_price > trace.price) | (trace.export_price < 0))[trace.present].any():
             yield "with negative prices or export dearer than import, foresight's bill may be below any battery's reach"
+    if rows[0]["bits_a_day_error"] is None:
+        yield "one day is held out, which is too few for an error; take the figures as rough, or give more days"
     if most := max(row["over_limit_slots"] for row in rows):
         yield f"in up to {most:,} slots, demand could be met only by drawing past the grid's limit (over_limit_slots)"
 

@@ -195,3 +195,24 @@ def test_the_sample_is_labelled_and_becomes_an_env(tmp_path):
 def test_bad_sizes_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         fit(random_home(6), **options)
+
+
+@pytest.mark.parametrize("initial_kwh", [None, 0])
+def test_a_battery_that_would_feed_the_whole_trace_gets_a_warning(initial_kwh):
+    with pytest.warns(RuntimeWarning, match="first charge feeds the trace"):
+        household = fit(random_home(30), battery_kwh=5000, initial_kwh=initial_kwh, model=False)
+    assert "first charge" in household.to_dict()["warnings"][0]
+    assert not fit(random_home(30), battery_kwh=15, model=False).to_dict()["warnings"]
+
+
+@pytest.mark.parametrize(
+    "meter",
+    [
+        meter_of(np.ones(26), start="2024-03-04 23:00"),
+        meter_of(np.where(np.arange(720) % 24, np.nan, 1)),
+        meter_of(np.ones(3), minutes=1440),
+    ],
+)
+def test_too_few_readings_are_refused_on_however_many_dates(meter):
+    with pytest.raises(ValueError, match="too few readings"):
+        fit(meter, battery_kwh=1, model=False)

@@ -50,7 +50,12 @@ def test_online_it_draws_what_a_replay_does_through_a_gap_and_a_new_peak(kind):
 def test_online_it_survives_any_clock_and_any_measurement(kind):
     online, rng, stored = load_controller(STORED / f"{kind}.npz").online(), np.random.default_rng(0), 3.0
     battery = rough_home().battery
-    for bad, cause in (({"price": "dear"}, "price"), ({"battery_kwh": -1}, "battery_kwh"), ({"time": 3}, "time")):
+    for bad, cause in (
+        ({"price": "dear"}, "price"),
+        ({"battery_kwh": -1}, "battery_kwh"),
+        ({"battery_kwh": 20}, "0 to 3"),
+        ({"time": 3}, "time"),
+    ):
         with pytest.raises(ValueError, match=cause):
             online.step(**{"time": datetime.time(1), "demand_kwh": 1} | bad)
     for demand, solar, price in 10 ** rng.uniform(-6, 5, (200, 3)):

@@ -3,13 +3,14 @@ import dataclasses
 import numpy as np
 import pytest
 
-from smgym.meters import fit
+from smgym.meters.home.battery import make_battery
 from smgym.meters.home.home import Home
+from smgym.meters.home.trace import make_trace
 from smgym.meters.replaying.contenders import Contender
 from smgym.meters.replaying.runs import play_contender
 from tests.meters.homes import random_home
 
-HOME = fit(random_home(9, minutes=120), battery_kwh=1000, initial_kwh=500, model=False)
+HOME = Home(make_trace(random_home(9, minutes=120)), make_battery(1000, 2, initial_kwh=500))
 
 
 def with_predictor(predict, home=HOME):

@@ -1,6 +1,10 @@
+import errno
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from sklearn.tree import DecisionTreeClassifier
 
 from smgym import Scenario
@@ -145,7 +149,8 @@ def test_the_conclusion_prices_a_year_against_self_consumption(real):
         ({"effort": 0}, "effort"),
         ({"jobs": 0}, "jobs"),
         ({"heuristics": ["steping"]}, "did you mean 'stepping'"),
-        ({"learners": ["none such"]}, "unknown learner"),
+        ({"learners": "none such"}, "unknown learner 'none such'"),
+        ({"weights": "0.3"}, "must be a list"),
         ({"controllers": {"nill-0.3": print}}, "another controller"),
         ({"controllers": {"mine": 1}}, "function of the household"),
         ({"controllers": {"mine": lambda home: 1}}, "mine: its factory must return a function"),
@@ -157,3 +162,40 @@ def test_the_conclusion_prices_a_year_against_self_consumption(real):
 def test_bad_options_are_refused(outcome, options, cause):
     with pytest.raises(ValueError, match=cause):
         replay(outcome.household, **options)
+
+
+def test_no_users_code_changes_another_row_or_the_held_out_days():
+    household = fit(random_home(6, minutes=240), battery_kwh=3, price=[1, 2], model=False)
+
+    def vandal(home):
+        for trace in (home.trace, household.trace):
+            net = trace.demand_kwh
+            net -= trace.solar_kwh
+            trace.price[:] *= 3
+            trace.held_out[:] = trace.present
+        return lambda slot: 0.0
+
+    def overwrite(trace, readings):
+        trace.solar_kwh[:] = trace.price[:] = 9
+        return 0 * readings
+
+    vandal.reading_chances = overwrite
+    options = {"weights": [], "heuristics": "greedy", **QUICKLY}
+    after = {"mean": lambda home: lambda slot: home.trace.demand_kwh.mean()}
+    alone = replay(household, controllers=after, **options).table
+    assert alone.index.tolist() == ["pass-through", "greedy", "mean"]
+    beside = replay(household, controllers={"vandal": vandal} | after, **options).table
+    pd.testing.assert_frame_equal(beside.drop("vandal"), alone)
+
+
+def test_a_replay_replaces_an_earlier_ones_files_as_a_set(outcome, real, tmp_path, monkeypatch):
+    (tmp_path / "mine.npz").write_text("a user's")
+    outcome.save(tmp_path)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    with monkeypatch.context() as patch:
+        patch.setattr(Figure, "savefig", Mock(side_effect=OSError(errno.ENOSPC, "No space left on device")))
+        with pytest.raises(OSError, match=r"replay\.png"):
+            real.save(tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+    written = real.save(tmp_path)
+    assert set(tmp_path.iterdir()) == {*written, tmp_path / "mine.npz"}
