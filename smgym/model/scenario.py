@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from smgym.model import chains
+from smgym.model.fields import ScenarioFields
 from smgym.model.ids import fields_of_id, is_env_id
 from smgym.model.tables import Model
 from smgym.support import checks
@@ -29,13 +30,8 @@ class UnknownFieldError(ValueError, TypeError):
     """Python's own error for an unknown keyword is a `TypeError`, and libraries that probe an env rely on that."""
 
 
-def _field(kind: str, summary: str, **options: Any) -> Any:
-    """The commands make a flag of each field, from its `kind` of value and its `summary`."""
-    return dataclasses.field(metadata={"kind": kind, "summary": summary}, **options)
-
-
 @dataclasses.dataclass(frozen=True, init=False)
-class Scenario:
+class Scenario(ScenarioFields):
     """One smart-meter privacy problem, immutable and validated. The defaults are the paper's example.
 
     Args:
@@ -60,34 +56,6 @@ class Scenario:
         ValueError: For a bad or unknown field, a size past the limits, demand that cannot always be met, or
             chains whose long-run behaviour depends on where they start.
     """
-
-    battery_capacity: int = _field("N", "units of energy (default 2)")
-    demand: tuple[Any, ...] = _field(
-        "LIST", "probabilities of 0, 1, ... units as 0.5,0.5 (the default), or matrices in JSON"
-    )
-    recharge_prob: float | None = _field("P", "chance of a full recharge in a slot (default 0.2)")
-    renewable: tuple[Any, ...] | None = _field(
-        "LIST", "arrivals of 0, 1, ... units, written like --demand; replaces --recharge-prob"
-    )
-    price: float | tuple[float, ...] = _field("LIST", "price of a unit (default 1), or one per time of day as 1,1,3,3")
-    grid_max: int = _field("N", "largest draw (default: the highest demand)")
-    charge_limit: int | None = _field("N", "the most that the battery takes in a slot (default: no limit)")
-    discharge_limit: int | None = _field("N", "the most that the battery gives in a slot (default: no limit)")
-    privacy_weight: float = _field("W", "weight of leakage against cost, from 0 to 1 (default 0.5)")
-    # Defaults here too: a scenario that was pickled in the first format has none of its own.
-    renewable_to: str = _field(
-        "WORD",
-        "battery (the default): arrivals go in before the slot; house: they meet demand first",
-        default="battery",
-    )
-    export_max: int = _field("N", "the most that can be exported in a slot (default 0)", default=0)
-    export_price: float | tuple[float, ...] = _field(
-        "LIST", "earned for an exported unit (default 0), written like --price", default=0.0
-    )
-    wear_cost: float = _field("COST", "paid for each unit that the battery gives (default 0)", default=0.0)
-    demand_min: int = _field(
-        "N", "the units of demand's first level (default 0); below 0, demand is a net load", default=0
-    )
 
     def __init__(
         self,

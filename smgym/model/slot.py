@@ -12,31 +12,28 @@ A draw is feasible if the battery can give what is missing, and only the home's 
 curtailed. All arguments are arrays of units, which broadcast.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-if TYPE_CHECKING:
-    from smgym.model.scenario import Scenario
+from smgym.model.fields import ScenarioFields
 
 
-def charged(scenario: "Scenario", left: np.ndarray, arrival: np.ndarray) -> np.ndarray:
+def charged(scenario: ScenarioFields, left: np.ndarray, arrival: np.ndarray) -> np.ndarray:
     """The battery as a slot finds it, after the last slot left `left`. What does not fit is lost."""
     return np.minimum(left + arrival - _to_house(scenario, arrival), scenario.battery_capacity)
 
 
-def net_demand(scenario: "Scenario", demand: np.ndarray, arrival: np.ndarray) -> np.ndarray:
+def net_demand(scenario: ScenarioFields, demand: np.ndarray, arrival: np.ndarray) -> np.ndarray:
     """The draw that would leave the battery alone."""
     return demand - _to_house(scenario, arrival)
 
 
-def filling_draw(scenario: "Scenario", battery: np.ndarray, demand: np.ndarray, arrival: np.ndarray) -> np.ndarray:
+def filling_draw(scenario: ScenarioFields, battery: np.ndarray, demand: np.ndarray, arrival: np.ndarray) -> np.ndarray:
     """The draw at which the battery takes all that it can. Above it, surplus is curtailed."""
     return net_demand(scenario, demand, arrival) + _room(scenario, battery)
 
 
 def draw_range(
-    scenario: "Scenario", battery: np.ndarray, demand: np.ndarray, arrival: np.ndarray
+    scenario: ScenarioFields, battery: np.ndarray, demand: np.ndarray, arrival: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lowest and the highest feasible draw. All between are feasible; where they cross, none is."""
     lowest = net_demand(scenario, demand, arrival) - _limited(battery, scenario.discharge_limit)
@@ -45,7 +42,7 @@ def draw_range(
 
 
 def play(
-    scenario: "Scenario",
+    scenario: ScenarioFields,
     time: np.ndarray,
     battery: np.ndarray,
     demand: np.ndarray,
@@ -59,11 +56,11 @@ def play(
     return battery + stored, cost
 
 
-def _to_house(scenario: "Scenario", arrival: np.ndarray) -> np.ndarray:
+def _to_house(scenario: ScenarioFields, arrival: np.ndarray) -> np.ndarray:
     return arrival * (scenario.renewable_to == "house")
 
 
-def _room(scenario: "Scenario", battery: np.ndarray) -> np.ndarray:
+def _room(scenario: ScenarioFields, battery: np.ndarray) -> np.ndarray:
     return _limited(scenario.battery_capacity - battery, scenario.charge_limit)
 
 

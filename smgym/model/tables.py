@@ -5,14 +5,12 @@ draw that is feasible at some renewable level; moves are listed state by state, 
 `time * n_levels + level`: the time of day and the renewable level that just arrived.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from smgym.model import chains, slot
-
-if TYPE_CHECKING:
-    from smgym.model.scenario import Scenario
+from smgym.model.fields import ScenarioFields
 
 MAX_STATES = 4096
 MAX_MOVES_BY_CONTEXTS = 4_000_000
@@ -42,7 +40,7 @@ class Model:
         reachable: What some policy can reach from the start, `[context, state]`.
     """
 
-    def __init__(self, scenario: "Scenario") -> None:
+    def __init__(self, scenario: ScenarioFields) -> None:
         self.capacity, self.privacy_weight = scenario.battery_capacity, scenario.privacy_weight
         self.period = _common_period(scenario)
         if scenario.recharge_prob is None:
@@ -126,7 +124,7 @@ class Model:
             return "its feasible draws differ, as with another charge_limit or discharge_limit, or renewable_to"
         return None
 
-    def _list_moves(self, scenario: "Scenario") -> None:
+    def _list_moves(self, scenario: ScenarioFields) -> None:
         self.state_battery, self.state_demand = np.divmod(np.arange(self.n_states), self.n_demands)
         self.net_demand = slot.net_demand(scenario, self.state_needs, self.arrivals[:, None])
         self.filling_draw = slot.filling_draw(scenario, self.state_battery, self.state_needs, self.arrivals[:, None])
@@ -145,7 +143,7 @@ class Model:
         self.move_state = np.repeat(np.arange(self.n_states), counts)
         self.move_draw = np.arange(self.n_moves) + (lowest - self.draws[0] - self.first_move[:-1])[self.move_state]
 
-    def _tabulate_moves(self, scenario: "Scenario") -> None:
+    def _tabulate_moves(self, scenario: ScenarioFields) -> None:
         states, draws, arrivals = self.move_state, self.draws[self.move_draw], self.arrivals[:, None]
         self.feasible = (self.lowest_draw[:, states] <= draws) & (draws <= self.highest_draw[:, states])
         times = np.arange(self.period)[:, None, None]
@@ -191,7 +189,7 @@ class Model:
             )
 
 
-def _common_period(scenario: "Scenario") -> int:
+def _common_period(scenario: ScenarioFields) -> int:
     axes_with_time = {"demand": 3, "renewable": 3, "price": 1, "export_price": 1}
     by_time = {name: getattr(scenario, name) for name in axes_with_time}
     lengths = {name: len(value) for name, value in by_time.items() if np.ndim(value) == axes_with_time[name]}
