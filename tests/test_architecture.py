@@ -28,12 +28,7 @@ LAYERS = [
 ]
 BEING_REMOVED = {
     ("smgym.experiments.suite.certify", "smgym.__init__"),
-    ("smgym.envs.registration", "smgym.envs.__init__"),
-    ("smgym.envs.registration", "smgym.experiments.pareto"),
-    ("smgym.envs.registration", "smgym.meters.env.__init__"),
     ("smgym.meters.fitting.household", "smgym.meters.controllers.online"),
-    ("smgym.model.slot", "smgym.model.scenario"),
-    ("smgym.model.tables", "smgym.model.scenario"),
     ("smgym.reader.energy.grid", "smgym.reader.guess.stamps"),
     ("smgym.reader.energy.grid", "smgym.reader.guess.units"),
 }

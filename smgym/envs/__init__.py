@@ -1,11 +1,8 @@
-"""The Gymnasium environments. Importing this registers their ids."""
+"""This package holds the Gymnasium environments of the model."""
 
 from smgym.envs.discrete import DiscreteKernels
 from smgym.envs.ladder import LADDER
-from smgym.envs.registration import register_ids
 from smgym.envs.single import SmartMeterEnv
 from smgym.envs.vector import SmartMeterVectorEnv
 
 __all__ = ["LADDER", "DiscreteKernels", "SmartMeterEnv", "SmartMeterVectorEnv"]
-
-register_ids()
