@@ -1,4 +1,4 @@
-"""The certified optimum, the paper's policies and bounds, and the heuristics that practitioners use."""
+"""This package has the certified optimum, the paper's policies and bounds, and the heuristics of practice."""
 
 from smgym.baselines.dp import Solution, solve
 from smgym.baselines.finite_horizon import Bound, solve_finite_horizon

@@ -1,4 +1,4 @@
-"""The paper's battery-conditioned policy: one chance to charge and one to discharge at each battery level.
+"""This module is the paper's battery-conditioned policy: a chance to charge and one to discharge at each level.
 
 The search has two stages. Rollouts rank a grid of chances that all levels share. From the best, L-BFGS then
 moves every level's chances jointly, on the smooth objective of `HistoryChain`.
@@ -42,7 +42,7 @@ def why_not(scenario: Scenario) -> str | None:
 
 
 class BatteryConditioned(BeliefAgent):
-    """Plays one fixed kernel, whatever the belief and the time of day.
+    """This agent plays one fixed kernel, whatever the belief and the time of day.
 
     With no demand, it charges one unit with chance `charge_prob[battery]`. With demand, it covers as much as the
     battery can with chance `discharge_prob[battery]`. With a net demand below 0, it stores all that it can with chance
@@ -69,7 +69,7 @@ class BatteryConditioned(BeliefAgent):
 
 
 class _FixedRows:
-    """An agent that always gives each row of its batch the same action."""
+    """This agent always gives each row of its batch the same action."""
 
     def __init__(self, actions: np.ndarray) -> None:
         self.actions = actions
@@ -81,7 +81,7 @@ class _FixedRows:
 
 
 class _Family:
-    """All battery-conditioned policies. One is a flat array of chances, `[battery, no demand | demand | surplus]`."""
+    """This family has each policy as a flat array of chances, `[battery, no demand | demand | surplus]`."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.rng = model, np.random.default_rng(0)
@@ -112,14 +112,14 @@ class _Family:
         return chances.round(6) * self.free
 
     def _rollouts(self, chances: np.ndarray, chains: int) -> Rollouts:
-        """A group of chains for each policy, past their start."""
+        """Return a group of chains for each policy, past their start."""
         agent = _FixedRows(self.actions(chances).repeat(chains, axis=0))
         rollouts = Rollouts(agent, self.model, self.rng, len(chances), chains)
         rollouts.mean_over(self.slots // 2)
         return rollouts
 
     def _refine(self, chances: np.ndarray) -> tuple[float, np.ndarray]:
-        """A local minimum and its objective. Each round fits the chain to the policy that it starts from."""
+        """Return a local minimum's objective and chances. Each round fits the chain to its first policy."""
         for _ in range(_MAX_ROUNDS):
             # No draw may die out, or the chain could not tell what bringing it back would gain.
             start = chances.clip(_MARGIN, 1 - _MARGIN)
@@ -133,7 +133,7 @@ class _Family:
         return after, plain if self._objective(chain, plain)[0] <= after + _SETTLED * abs(after) else chances
 
     def _objective(self, chain: HistoryChain, chances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The objective, its gradient, and how often each chance is used."""
+        """Return the objective, its gradient, and how often each chance is used."""
         value, slopes, occupancy = chain.objective(chances.clip(_EDGE, 1 - _EDGE)[self.state_chance])
         gradient, use = (np.bincount(self.state_chance, weights, self.size) for weights in (slopes, occupancy))
         return value, gradient, use

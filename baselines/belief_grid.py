@@ -1,4 +1,4 @@
-"""Beliefs whose probabilities are multiples of `1 / resolution`, and rounding to the nearest of them."""
+"""This module rounds beliefs to a grid, whose probabilities are multiples of `1 / resolution`."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ from smgym.support.jit import compiled
 
 
 class BeliefGrid:
-    """The grid points of every context, numbered in one sequence.
+    """A BeliefGrid numbers the grid points of every context in one sequence.
 
     A point shares `resolution` counts among the *cells* that can occur in its context. Where demand has no memory
     the cells are the battery levels, because the rest of the belief is known; otherwise they are the states.
@@ -28,7 +28,7 @@ class BeliefGrid:
         self.size = sum(self._sizes)
 
     def points(self, blur: float) -> tuple[np.ndarray, np.ndarray]:
-        """Beliefs `[point, state]` and contexts `[point]`, with a share `blur` spread evenly over the cells."""
+        """Return beliefs `[point, state]` and their contexts, with a share `blur` spread evenly over the cells."""
         model, contexts = self._model, np.repeat(np.arange(len(self._sizes)), self._sizes)
         shares = np.zeros((self.size, self._possible.shape[1]))
         for context, possible in enumerate(self._possible):
@@ -43,7 +43,7 @@ class BeliefGrid:
         return shares.reshape(self.size, model.n_states), contexts
 
     def nearest(self, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndarray:
-        """The number of the nearest point, `[row]`."""
+        """Return the number of the nearest point, `[row]`."""
         firsts = np.cumsum([0, *self._sizes])
         return firsts[contexts] + _nearest(self._cells(beliefs), contexts, self._possible, self._resolution)
 

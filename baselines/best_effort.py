@@ -1,4 +1,4 @@
-"""Best effort: keep the meter reading as flat as the battery allows."""
+"""This module is the best-effort rule, which keeps the meter reading as flat as the battery allows."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from smgym.model.observations import Seen
 
 
 class BestEffort(BeliefAgent):
-    """Holds the last draw while that is feasible, and otherwise takes the nearest feasible draw."""
+    """This agent holds the last draw while that is feasible, and otherwise takes the nearest feasible draw."""
 
     observe_last_draw = True
 

@@ -1,4 +1,4 @@
-"""Lower bounds that let the controller know when each recharge will come (Erdemir et al., Section 4)."""
+"""This module has lower bounds for a controller that foresees each recharge (Erdemir et al., Section 4)."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ _EPSILON = 1e-5
 
 
 def paper_bound(scenario: Scenario) -> Bound:
-    """`sum over T >= 1 of p (1 - p)^T U(T)`, as printed. It is loose: it ignores that a long gap holds more slots."""
+    """Return `sum over T >= 1 of p (1 - p)^T U(T)`, as printed. It ignores that a long gap holds more slots."""
     return _sum(scenario, *_paper_terms(scenario))
 
 
 def foresight_bound(scenario: Scenario) -> Bound:
-    """`sum over T >= 1 of p^2 (1 - p)^(T - 1) T U(T)`: the optimum when all arrivals are known in advance."""
+    """Return `sum over T >= 1 of p^2 (1 - p)^(T - 1) T U(T)`, the optimum when all arrivals are foreseen."""
     return _sum(scenario, *_foresight_terms(scenario))
 
 
@@ -45,7 +45,7 @@ def _foresight_terms(scenario: Scenario) -> tuple[np.ndarray, float]:
 
 
 def _truncated(scenario: Scenario, weights: np.ndarray, later_weight: np.ndarray) -> tuple[np.ndarray, float]:
-    """The paper's rule: stop once the rest is known within epsilon. Returns the weights, and that of the rest."""
+    """Return the weights until the rest is known within epsilon, as in the paper, and the weight of that rest."""
     last = min(int((later_weight * _span(scenario) >= _EPSILON).sum()), MAX_HORIZON)
     return weights[: last + 1], float(later_weight[last])
 
@@ -56,5 +56,5 @@ def _sum(scenario: Scenario, weights: np.ndarray, rest: float) -> Bound:
 
 
 def _span(scenario: Scenario) -> float:
-    """How far apart two horizons' values can be: none is worse than letting the grid meet all the demand."""
+    """Return how far apart two horizons' values can be. None is worse than letting the grid meet all demand."""
     return finite_horizon.pass_through_objective(scenario) - finite_horizon.least_objective(scenario)

@@ -1,4 +1,4 @@
-"""`dp`: the optimal policy, with certified bounds on the optimum."""
+"""This module finds the optimal policy, `dp`, with certified bounds on the optimum."""
 
 import dataclasses
 import functools
@@ -10,12 +10,12 @@ import numpy as np
 
 from smgym.baselines.node_policy import NodePolicy
 from smgym.baselines.shared_graphs import SharedGraphs
-from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.budget import SolverBudget
 from smgym.baselines.solver.cost_limit import CostLimitSearch
 from smgym.baselines.solver.cost_only import privacy_is_negligible
 from smgym.baselines.solver.problem import MAX_BYTES, Problem, problem_of
 from smgym.baselines.solver.search import close_gap
-from smgym.baselines.solver.team import thread_count
+from smgym.baselines.solver.threads import thread_count
 from smgym.evaluation.agent import BeliefAgent, Memory
 from smgym.evaluation.long_run import evaluate
 from smgym.evaluation.lower_bounds import LowerBound
@@ -28,7 +28,7 @@ from smgym.support.jit import check_compiles
 
 
 class DPAgent(BeliefAgent):
-    """The solver's policy. Its long-run objective is at most the solution's `upper`."""
+    """This agent plays the solver's policy, which meets the solution's `upper` in the long run."""
 
     def __init__(self, scenario: Scenario, policy: NodePolicy | SharedGraphs) -> None:
         super().__init__(scenario)
@@ -52,7 +52,7 @@ class DPAgent(BeliefAgent):
 
 
 def stored_dp_agent(stored: StoredPolicy) -> DPAgent:
-    """The agent in a policy file of the kind `dp`."""
+    """Return the agent in a policy file of the kind `dp`."""
     if "next_node" in stored.arrays:
         return DPAgent(stored.scenario, SharedGraphs.from_file(stored))
     model = model_of(stored.scenario)
@@ -66,7 +66,7 @@ def stored_dp_agent(stored: StoredPolicy) -> DPAgent:
 
 @dataclasses.dataclass(frozen=True)
 class Solution:
-    """Bounds on the best long-run objective that any policy can reach. They hold wherever the solver stopped.
+    """A Solution bounds the best long-run objective of any policy. The bounds hold wherever the solver stopped.
 
     Attributes:
         lower: No policy does better.
@@ -94,7 +94,7 @@ class Solution:
 
     @property
     def scenario(self) -> Scenario:
-        """What was solved."""
+        """This is the scenario that was solved."""
         return self.agent.scenario
 
     @property
@@ -122,7 +122,7 @@ def solve(
     threads: int | None = None,
     cost_limit: float | None = None,
 ) -> Solution:
-    """Bound the optimum from both sides, and find a policy that meets the upper bound.
+    """Return a `Solution`: bounds on the optimum from both sides, and a policy that meets the upper one.
 
     Ctrl-C returns the best solution so far. Check `converged` to see whether the tolerance was reached.
 
@@ -153,9 +153,9 @@ def solve(
     problem = problem_of(model)
     if reason := _why_too_large(problem):
         raise ValueError(f"the scenario is too large to solve: {reason}")
-    _compile(problem.lanes)
+    _compile(problem.simd_width)
 
-    started, budget = time.perf_counter(), Budget(problem, effort, time_limit, threads)
+    started, budget = time.perf_counter(), SolverBudget(problem, effort, time_limit, threads)
     if cost_limit is not None:
         search = CostLimitSearch(problem, cost_limit, progress)
         stopped_by = budget.run(lambda: search.run(tolerance, budget))
@@ -188,7 +188,7 @@ def solve(
 
 
 def solve_or_interrupt(scenario: ScenarioLike, **limits: Any) -> Solution:
-    """`solve`, for callers that have more to do afterwards and so must stop at Ctrl-C."""
+    """Call `solve`, but raise at Ctrl-C, for callers that have more to do afterwards."""
     solution = solve(scenario, **limits)
     if solution.stopped_by == "interrupt":
         raise KeyboardInterrupt
@@ -196,9 +196,9 @@ def solve_or_interrupt(scenario: ScenarioLike, **limits: Any) -> Solution:
 
 
 @functools.cache
-def _compile(lanes: int) -> None:
+def _compile(simd_width: int) -> None:
     """Run every compiled loop once, so that a time limit is not spent on compiling them."""
     check_compiles("the solver")
-    problem = problem_of(model_of(Scenario()), (lanes,))
-    if close_gap(problem, 1e-3, Budget(problem))[1] == "interrupt":
+    problem = problem_of(model_of(Scenario()), (simd_width,))
+    if close_gap(problem, 1e-3, SolverBudget(problem))[1] == "interrupt":
         raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""Finite-horizon DP: `U(T)`, the best mean objective over `T` slots from a full battery with no recharge.
+"""This module finds `U(T)`, the best mean objective over `T` slots from a full battery with no recharge.
 
 One run of the certified solver covers any weighted sum of horizons. It is given a cycle of `K` slots that idles,
 with a recharge in every slot, until `T` slots are left, and then has no recharge until it ends. `T` is random and
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.baselines.node_policy import NodePolicy
-from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.budget import SolverBudget
 from smgym.baselines.solver.certificate import Certificate
 from smgym.baselines.solver.problem import Problem, problem_of, problem_with
 from smgym.baselines.solver.search import close_gap
@@ -27,14 +27,14 @@ _RUNNING, _STARTING, _IDLE = _PHASES = range(3)
 
 
 class Bound(NamedTuple):
-    """The exact figure lies between `value` and `value + error`."""
+    """A Bound says that an exact figure lies between `value` and `value + error`."""
 
     value: float
     error: float
 
 
 class HorizonPolicy(NamedTuple):
-    """The optimal policy for `horizon` slots."""
+    """A HorizonPolicy is the optimal policy for `horizon` slots."""
 
     horizon: int
     nodes: NodePolicy
@@ -59,7 +59,7 @@ def why_not(scenario: Scenario, horizon: int = 1) -> str | None:
 
 
 def why_not_between_recharges(scenario: Scenario) -> str | None:
-    """Why the scenario is not a string of finite horizons, each begun by a recharge, if it is not."""
+    """Return why the scenario is not a string of finite horizons, each begun by a recharge, if it is not."""
     reason = why_not(scenario)
     if reason is None and model_of(scenario).recharge is None:
         return "it needs full recharges that come independently, with a recharge_prob above 0"
@@ -69,14 +69,14 @@ def why_not_between_recharges(scenario: Scenario) -> str | None:
 
 
 def recharge_prob(scenario: Scenario) -> float:
-    """That of a scenario which `why_not_between_recharges` accepts, also if it is written with `renewable`."""
+    """Return the chance of a recharge, even if given as `renewable`, where `why_not_between_recharges` allows."""
     recharge = model_of(scenario).recharge
     assert recharge is not None
     return recharge[1]
 
 
 def pass_through_objective(scenario: Scenario) -> float:
-    """That of a slot in which the grid meets all of an i.i.d. demand."""
+    """Return the objective of a slot in which the grid meets all of an i.i.d. demand."""
     model = model_of(scenario)
     full = model.state_battery[model.move_state] == model.capacity
     passing = full & (model.draws[model.move_draw] == model.state_needs[model.move_state])
@@ -85,14 +85,15 @@ def pass_through_objective(scenario: Scenario) -> float:
 
 
 def least_objective(scenario: Scenario) -> float:
-    """No slot does better. It is 0 unless money can be earned."""
+    """Return an objective that no slot can beat. It is 0 unless money can be earned."""
     model = model_of(scenario)
     return float(model.objective(0, model.cost_range[0]))
 
 
 def solve_finite_horizon(horizon: int, scenario: ScenarioLike = None) -> Bound:
-    """The best mean objective over `horizon` slots, from a full battery that the utility knows of and with no
-    renewable energy. The agent `make_baseline("tp", horizon=...)` plays the policy that reaches it.
+    """Return a `Bound` on the best mean objective over `horizon` slots of `scenario`, with no renewable energy.
+
+    The battery starts full, as the utility knows. `make_baseline("tp", horizon=...)` plays the optimal policy.
     """
     scenario, horizon = as_scenario(scenario), checks.integer("horizon", horizon, 1, MAX_HORIZON)
     if reason := why_not(scenario, horizon):
@@ -109,7 +110,7 @@ def horizon_policy(scenario: Scenario, horizon: int) -> HorizonPolicy:
 
 
 def weighted_sum(scenario: Scenario, weights: np.ndarray, tolerance: float) -> Bound:
-    """The sum of `weights[T - 1] * U(T)`."""
+    """Return the sum of `weights[T - 1] * U(T)`."""
     horizons = np.arange(1, len(weights) + 1)
     rates = weights / horizons
     if not rates.any():
@@ -122,7 +123,7 @@ def weighted_sum(scenario: Scenario, weights: np.ndarray, tolerance: float) -> B
 
 
 def _without_renewable(scenario: Scenario, horizon: int) -> Scenario:
-    """One key for all the scenarios that differ only in their arrivals, so that a sweep shares its solutions."""
+    """Return one key for all scenarios that differ only in their arrivals, so that a sweep shares solutions."""
     return scenario.replace(recharge_prob=1 if horizon == 1 else 0)
 
 
@@ -134,14 +135,14 @@ def _solve_one(scenario: Scenario, horizon: int) -> tuple[Bound, HorizonPolicy]:
 
 
 def _solve(problem: Problem, tolerance: float) -> Certificate:
-    best, stopped_by = close_gap(problem, tolerance, Budget(problem, _EFFORT))
+    best, stopped_by = close_gap(problem, tolerance, SolverBudget(problem, _EFFORT))
     if stopped_by == "interrupt":
         raise KeyboardInterrupt
     return best
 
 
 def _cycle(model: Model, rates: np.ndarray) -> Problem:
-    """The cycle in which horizon `T` is drawn in proportion to `rates[T - 1]`."""
+    """Return the cycle in which horizon `T` is drawn in proportion to `rates[T - 1]`."""
     length, remainders = len(rates), np.arange(model.capacity + 1)
     waiting = np.cumsum(rates)[::-1]
     starts = np.divide(rates[::-1], waiting, out=np.ones(length), where=waiting > 0)

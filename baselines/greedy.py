@@ -1,4 +1,4 @@
-"""Battery first: the least energy from the grid, with no thought for privacy or prices."""
+"""This module is the greedy rule, which takes the least from the grid, with no thought for privacy or prices."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from smgym.model.scenario import Scenario
 
 
 class Greedy(BeliefAgent):
-    """Self-consumption: draws as little as it can, and exports only the surplus that the battery cannot take."""
+    """This agent self-consumes: it draws as little as it can, and exports only what the battery cannot take."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

@@ -1,4 +1,4 @@
-"""A smooth stand-in for the objective of a fixed kernel that picks between two draws in each state.
+"""This module smoothly approximates the objective of a fixed kernel that picks between two draws in each state.
 
 Typical beliefs of one such kernel become nodes, and each update of one is sent to the nearest node. The node `M`
 is then a summary of the public history, and (node, state) is a finite Markov chain under *any* such kernel. Its
@@ -19,12 +19,12 @@ _RESTART = 1e-6  # a daily chance of starting over, which leaves the chain one r
 
 
 def transitions_per_node(model: Model) -> int:
-    """The size of the chain with one node in each context."""
+    """Return the size of the chain with one node in each context."""
     return 2 * model.n_contexts * model.n_states * model.n_levels * model.n_demands
 
 
 class HistoryChain:
-    """The chain on `[time, node, state]`.
+    """A HistoryChain is the Markov chain on `[time, node, state]`.
 
     Args:
         rollouts: Chains that all play one action.
@@ -47,7 +47,7 @@ class HistoryChain:
         self._occupancy, self._values = self._start, np.zeros_like(self._start)
 
     def objective(self, chances: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The objective when each state takes its second option with `chances[state]`, strictly inside (0, 1).
+        """Return the objective when each state takes its second option with `chances[state]`, strictly inside (0, 1).
 
         Also its gradient and the share of slots spent in each state, both `[state]`.
         """
@@ -87,7 +87,7 @@ class HistoryChain:
         return value, slopes * (chances > 0), occupancy.mean(axis=0).sum(axis=0)
 
     def _transitions(self, nodes: np.ndarray, time: int, action: np.ndarray) -> np.ndarray:
-        """The sparse matrix from `[node, state, option]` at `time` to `[node, state]` a slot later."""
+        """Return the sparse matrix from `[node, state, option]` at `time` to `[node, state]` a slot later."""
         from scipy.cluster.vq import vq
         from scipy.sparse import csr_array
 
@@ -116,7 +116,7 @@ class HistoryChain:
 
 
 def _typical_beliefs(rollouts: Rollouts, slots: int, count: int) -> np.ndarray:
-    """`[time, level, node, state]`, spread over what the rollouts meet by k-means++ seeding in Hellinger distance."""
+    """Return beliefs `[time, level, node, state]` from the rollouts, by k-means++ seeding in Hellinger distance."""
     model, beliefs, contexts = rollouts.model, [], []
     for _ in range(slots):
         rollouts.step()

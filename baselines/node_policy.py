@@ -1,4 +1,4 @@
-"""A policy given by a finite set of kernels, each with the relative value of every state under it."""
+"""This module plays a finite set of kernels, each of which has the relative value of every state under it."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class NodePolicy(NamedTuple):
         return cls(policy.context, policy.values, action_from_moves(model, kernel))
 
     def act(self, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndarray:
-        """For each row, the action of the node in its context that has the least expected value."""
+        """Return, for each row, the action of the node in its context that has the least expected value."""
         nodes = np.empty(len(contexts), np.int64)
         for context in np.unique(contexts):
             (rows,) = np.nonzero(contexts == context)
@@ -34,6 +34,6 @@ class NodePolicy(NamedTuple):
 
 
 def _cheapest(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For each row of `weights`, the row of `values` that has the least dot product with it."""
+    """Return, for each row of `weights`, the row of `values` that has the least dot product with it."""
     rows = max(_SCORES_AT_ONCE // len(values), 1)
     return np.concatenate([(weights[i : i + rows] @ values.T).argmin(axis=1) for i in range(0, len(weights), rows)])

@@ -1,4 +1,4 @@
-"""No battery use: the meter shows the demand."""
+"""This module is the rule that leaves the battery alone, so that the meter shows the demand."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from smgym.model.scenario import Scenario
 
 
 class PassThrough(BeliefAgent):
-    """Draws the demand, less any solar that reaches the house. The battery covers only what the grid cannot."""
+    """This agent draws the demand, less solar that reaches the house. The battery covers only what the grid cannot."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

@@ -1,4 +1,4 @@
-"""The paper's own method: relative value iteration on beliefs that are rounded to a grid after every slot.
+"""This module is the paper's own method: relative value iteration on beliefs rounded to a grid in every slot.
 
 Kernels come from a grid too. It has `(kernel_resolution + 1) ** n_actions` members, so the minimum over it is a
 local search: each round sweeps the values, and then every belief tries kernels around its own.
@@ -27,7 +27,7 @@ _BLUR = 1e-7  # breaks ties sensibly in states that a grid point rules out but a
 
 
 def why_not(scenario: Scenario, *, resolution: int = 20) -> str | None:
-    """Why the grid is too large, if it is."""
+    """Return why the grid is too large, if it is."""
     model = model_of(scenario)
     points, most = BeliefGrid(model, resolution).size, MAX_SIZE // _size_of_point(model)
     if points <= most:
@@ -37,7 +37,7 @@ def why_not(scenario: Scenario, *, resolution: int = 20) -> str | None:
 
 
 class QuantizedDP(BeliefAgent):
-    """Rounds the belief and plays the kernel that is best for that grid point in the rounded problem.
+    """This agent rounds the belief, and plays the kernel that is best for that grid point in the rounded problem.
 
     Args:
         scenario: The problem.
@@ -85,12 +85,12 @@ class QuantizedDP(BeliefAgent):
 
 
 def _size_of_point(model: Model) -> int:
-    """The work of trying one kernel at one grid point."""
+    """Return the work of trying one kernel at one grid point."""
     return max(model.n_moves, model.n_states) * model.n_draws * model.n_levels
 
 
 class _RoundedProblem:
-    """The finite MDP on grid points, with the best kernel found so far for each and its relative values."""
+    """This is the finite MDP on grid points, with each one's best kernel so far and its relative value."""
 
     def __init__(self, model: Model, grid: BeliefGrid, steps: int) -> None:
         self.model, self.grid, self.steps, self.rng = model, grid, steps, np.random.default_rng(0)
@@ -120,7 +120,7 @@ class _RoundedProblem:
                 own[better] = found[best[better]]
 
     def sweep(self, max_iterations: int) -> tuple[np.ndarray, float]:
-        """Iterate the values until the gains settle. Returns the gains `[point]` and their last relative change."""
+        """Iterate the values until the gains settle, and return the gains `[point]` and their last relative change."""
         gains = np.full(self.grid.size, np.inf)
         for _ in range(max_iterations):
             earlier, gains = gains, self._backup(self.costs, self.chances, self.successors) - self.values
@@ -134,7 +134,7 @@ class _RoundedProblem:
         return costs + np.einsum("ij,ij->i", chances, self.values[successors])
 
     def _neighbours(self, points: np.ndarray) -> np.ndarray:
-        """Each point's kernel, or that of a point nearby, with some of its numbers moved by near or far steps."""
+        """Return each point's kernel, or a nearby point's, with some of its numbers moved by near or far steps."""
         rng, shape = self.rng, (len(points), self.model.n_actions)
         source = points + rng.integers(-2, 3, len(points)) * (rng.random(len(points)) < 0.25)
         reach = (self.steps + 1) ** rng.random((len(points), 1))
@@ -143,7 +143,7 @@ class _RoundedProblem:
         return (self.policy[source.clip(0, self.grid.size - 1)] + shift).clip(0, self.steps)
 
     def _outcomes(self, points: np.ndarray, policy: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The slot's objective `[row]`, and the chances and numbers of the next points, `[row, outcome]`."""
+        """Return the slot's objective `[row]`, and the chances and numbers of the next points, `[row, outcome]`."""
         model, beliefs, actions = self.model, self.beliefs[points], self.actions(policy)
         time, level = np.divmod(self.contexts[points], model.n_levels)
         leakage, cost, draw_probabilities = belief.score(model, beliefs, self.contexts[points], actions)

@@ -1,4 +1,4 @@
-"""Baselines and bounds by name."""
+"""This module finds baselines and bounds by name."""
 
 import inspect
 import warnings
@@ -58,7 +58,7 @@ BOUNDS = tuple(_BOUNDS)
 
 
 def make_baseline(name: str, scenario: ScenarioLike = None, **options: Any) -> BeliefAgent:
-    """The agent of one of `BASELINES`, for a `Scenario`, an env id or a TOML path; by default the paper's example.
+    """Return the agent `name` of `BASELINES`, for a `Scenario`, an env id or a TOML path; by default the paper's.
 
     Raises:
         ValueError: For an unknown name or option, or with the reason that the baseline does not apply.
@@ -67,12 +67,12 @@ def make_baseline(name: str, scenario: ScenarioLike = None, **options: Any) -> B
 
 
 def bound(name: str, scenario: ScenarioLike = None) -> Bound:
-    """One of `BOUNDS`. Its `value` is certified to be below the exact figure, by at most its `error`."""
+    """Return the `Bound` `name` of `BOUNDS` for the scenario. Its `value` is certified to be below the exact figure."""
     return _make(checks.one_of("bound", name, BOUNDS), as_scenario(scenario), {})
 
 
 def why_not(name: str, scenario: ScenarioLike = None) -> str | None:
-    """Why a baseline or bound does not apply to the scenario, or `None` if it does."""
+    """Return why the baseline or bound `name` does not apply to the scenario, or `None` if it does."""
     entries = _BASELINES | _BOUNDS
     return entries[checks.one_of("baseline or bound", name, entries)].why_not(as_scenario(scenario))
 

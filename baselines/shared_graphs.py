@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.baselines.node_policy import NodePolicy
-from smgym.baselines.solver.cost_limit import Mixture
+from smgym.baselines.solver.cost_limit import TimeSharing
 from smgym.evaluation.policy_file import StoredPolicy
 from smgym.model.scenario import model_of
 from smgym.model.tables import Model
@@ -20,7 +20,7 @@ class SharedGraphs(NamedTuple):
     share: np.ndarray  # of the episodes that the dear graph plays
 
     @classmethod
-    def of(cls, model: Model, mixture: Mixture) -> "SharedGraphs":
+    def of(cls, model: Model, mixture: TimeSharing) -> "SharedGraphs":
         cheap, dear, contexts = mixture.cheap.policy, mixture.dear.policy, np.arange(model.n_contexts)
         offset = len(cheap.context)
         return cls(

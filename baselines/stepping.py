@@ -1,4 +1,4 @@
-"""Lazy stepping: show the meter a few coarse levels, and change level only when forced to.
+"""This module is lazy stepping, which shows the meter a few coarse levels and changes level only when forced.
 
 After Yang, Li, Qi, Qardaji, McLaughlin and McDaniel, "Minimizing private data disclosures in the smart grid", 2012.
 """
@@ -13,7 +13,7 @@ from smgym.support import checks
 
 
 class Stepping(BeliefAgent):
-    """Draws one of the *levels*: the multiples of `step`, `grid_max` and `-export_max`.
+    """This agent draws one of the *levels*: the multiples of `step`, `grid_max` and `-export_max`.
 
     It holds the last level while the battery can sustain it. Then it moves to a level beside the net demand:
     the one at or above it if the battery is less than half full, and otherwise the one at or below it. If that level
@@ -58,5 +58,5 @@ class Stepping(BeliefAgent):
         return action_from_draws(model, np.where(holds, last, self._new_level[levels]))[rows], None
 
     def _feasible(self, draws: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """Whether `draws[row, state]` is feasible at the renewable `levels[row]`."""
+        """Return whether `draws[row, state]` is feasible at the renewable `levels[row]`."""
         return (self._model.lowest_draw[levels] <= draws) & (draws <= self._model.highest_draw[levels])

@@ -1,4 +1,4 @@
-"""The threshold policy (TP) of Erdemir, Dragotti and Gündüz, Section 3.1."""
+"""This module is the threshold policy (TP) of Erdemir, Dragotti and Gündüz, Section 3.1."""
 
 import math
 
@@ -16,7 +16,7 @@ _DEFAULT_HORIZONS = range(1, 16)
 
 
 class ThresholdPolicy(BeliefAgent):
-    """After each recharge, plays the optimal policy for `horizon` slots, and then draws the demand.
+    """This agent plays the optimal policy for `horizon` slots after each recharge, and then draws the demand.
 
     The recharge's slot is the first. `state` counts the slots played since.
 
@@ -41,13 +41,13 @@ class ThresholdPolicy(BeliefAgent):
 
 
 def best_threshold_policy(scenario: Scenario, *, horizons: range = _DEFAULT_HORIZONS) -> ThresholdPolicy:
-    """The threshold policy with the lowest objective among `horizons`."""
+    """Return the threshold policy with the lowest objective among `horizons`."""
     candidates = (ThresholdPolicy(scenario, horizon=horizon) for horizon in _horizons(scenario, horizons))
     return min(candidates, key=_objective)
 
 
 def _objective(policy: ThresholdPolicy) -> float:
-    """The slots within the horizon, from the tree of draws, and the later ones in closed form."""
+    """Return the objective: that of the horizon from the tree of draws, and that of later slots in closed form."""
     model = model_of(policy.scenario)
     beliefs = 8192 * min(1, 100 / model.n_moves)
     planned = descend(policy, model, np.random.default_rng(0), beliefs, slots=policy.horizon)[0][0]

@@ -1,4 +1,4 @@
-"""What the solver may use: its threads, and when it must stop, on the clock, on an amount of work or on Ctrl-C."""
+"""This module limits the solver: its threads, and when it must stop, by the clock, by its work or at Ctrl-C."""
 
 import math
 import signal
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from smgym.baselines.solver.problem import Problem
-from smgym.baselines.solver.team import Team, thread_count
+from smgym.baselines.solver.threads import WorkerThreads, thread_count
 
 # Work is counted in steps of the inner loops and not in seconds, so that it is the same on every machine.
 _WORK_PER_EFFORT = 4e10
@@ -17,45 +17,45 @@ _WORK_PER_NODE = 20
 _WORK_BETWEEN_CHECKS = 1e8  # a few hundredths of a second
 
 
-class Exhausted(Exception):
+class BudgetExhausted(Exception):
     """The budget has run out. The argument says which part."""
 
 
-class Budget:
-    """`effort` and `seconds` are unlimited if `None`."""
+class SolverBudget:
+    """A SolverBudget counts work and time. `effort` and `seconds` are unlimited if `None`."""
 
     def __init__(
         self, problem: Problem, effort: float | None = None, seconds: float | None = None, threads: int | None = 1
     ) -> None:
-        self.team = Team(thread_count(threads))
+        self.threads = WorkerThreads(thread_count(threads))
         self._work_per_node = _WORK_PER_NODE + problem.n_moves + problem.n_cells * problem.n_levels / 4
         self._work = math.inf if effort is None else effort * _WORK_PER_EFFORT
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
         self._least_work, self._interrupted = 0.0, False
 
     def work(self, nodes: int, passes: float) -> float:
-        """That of `passes` over `nodes`, each as costly as a sweep."""
+        """Return the work of `passes` over `nodes`, where each pass is as costly as a sweep."""
         return nodes * passes * self._work_per_node
 
     def rounds_at_once(self, work: float) -> int:
-        """How many rounds of `work` may go by before the budget is looked at again."""
+        """Return how many rounds of `work` may go by before the budget is looked at again."""
         return max(int(_WORK_BETWEEN_CHECKS / work), 1)
 
     def spend(self, work: float, calls: int = 1) -> None:
         self._work -= work + calls * _WORK_PER_CALL
         if self._interrupted:
-            raise Exhausted("interrupt")
+            raise BudgetExhausted("interrupt")
         if self._work < self._least_work:
-            raise Exhausted("effort")
+            raise BudgetExhausted("effort")
         if time.monotonic() > self._deadline:
-            raise Exhausted("time limit")
+            raise BudgetExhausted("time limit")
 
     def run(self, search: Callable[[], None]) -> str:
         """Call `search` with the threads at hand, and return what stopped it."""
         try:
-            with self.team, self._stopping_on_interrupt():
+            with self.threads, self._stopping_on_interrupt():
                 search()
-        except Exhausted as stop:
+        except BudgetExhausted as stop:
             return str(stop)
         except KeyboardInterrupt:
             return "interrupt"
@@ -66,7 +66,7 @@ class Budget:
         """End the block quietly once it has spent this share of what is left."""
         kept_work, deadline, now = (1 - share) * self._work, self._deadline, time.monotonic()
         self._least_work, self._deadline = kept_work, now + share * (deadline - now)
-        with suppress(Exhausted):
+        with suppress(BudgetExhausted):
             yield
         self._least_work, self._deadline = 0.0, deadline
         self.spend(0)

@@ -1,4 +1,4 @@
-"""The best bounds so far, and the policy behind the upper one."""
+"""This module keeps the best bounds so far, and the policy behind the upper one."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from smgym.baselines.solver.problem import Problem
 
 
 class CertifiedPolicy(NamedTuple):
-    """Kernels with their relative values, such that this rule has a long-run objective of at most `upper`:
+    """A CertifiedPolicy has kernels and their relative values, for which this rule's objective is at most `upper`:
     given a belief, play the kernel of the node in the current context with the least `belief @ values[node]`.
     """
 
@@ -24,7 +24,7 @@ class CertifiedPolicy(NamedTuple):
 
 
 class Certificate:
-    """Valid from the moment it is made: it starts from the best and the worst that a slot can do."""
+    """A Certificate is valid from the start, when it holds the best and the worst that a slot can do."""
 
     def __init__(self, problem: Problem, on_change: Callable[["Certificate"], None] | None = None) -> None:
         period, levels, _ = problem.renewable.shape

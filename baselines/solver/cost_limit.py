@@ -16,15 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.budget import SolverBudget
 from smgym.baselines.solver.certificate import Certificate, CertifiedPolicy
-from smgym.baselines.solver.controller import measure
 from smgym.baselines.solver.graph import find_support, graph_of, in_blocks
 from smgym.baselines.solver.graph_policy import GraphPolicy
-from smgym.baselines.solver.passes import CONTROLLER_COSTS, KEEP_COSTS
+from smgym.baselines.solver.passes import KEEP_COSTS, UPPER_COSTS
 from smgym.baselines.solver.phases import Planner
 from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.search import tighten
+from smgym.baselines.solver.upper_bound import measure
 
 _ROUNDING = 1e-9  # of the largest cost: a limit so little below a policy's cost counts as met
 _SHARE_OF_GAP, _SHARE_OF_TOLERANCE = 1 / 10, 1 / 3  # that one weight's gap may add to the gap in leakage
@@ -34,19 +34,19 @@ _LEAST_TOLERANCE, _LEAST_WEIGHT = 1e-10, 1e-4
 _PATIENCE = 400
 
 
-class Point(NamedTuple):
-    """A Point is a policy that follows its edges, with upper bounds on its long-run leakage and cost."""
+class CertifiedPoint(NamedTuple):
+    """A CertifiedPoint is a policy that follows its edges, with upper bounds on its long-run leakage and cost."""
 
     leakage: float
     cost: float
     policy: CertifiedPolicy
 
 
-class Mixture(NamedTuple):
-    """A Mixture plays `dear` for a `share` of the time, and `cheap` for the rest."""
+class TimeSharing(NamedTuple):
+    """A TimeSharing plays `dear` for a `share` of the time, and `cheap` for the rest."""
 
-    cheap: Point
-    dear: Point
+    cheap: CertifiedPoint
+    dear: CertifiedPoint
     share: float = 0.0
 
     @property
@@ -59,7 +59,7 @@ class Mixture(NamedTuple):
 
     @property
     def tying_weight(self) -> float:
-        """The privacy weight at which both policies have one objective, or 1 if there is only one policy."""
+        """This is the privacy weight at which both policies have one objective, or 1 if they are one policy."""
         saved, hidden = self.dear.cost - self.cheap.cost, self.cheap.leakage - self.dear.leakage
         return max(saved / (saved + hidden), _LEAST_WEIGHT) if saved else 1.0
 
@@ -74,7 +74,7 @@ class CostLimitSearch:
         self._limit, self._on_change = limit / self._unit, on_change
         self._lowers = {1.0: 0.0}  # of the objective, by weight
         uniform = Certificate(self._problem).policy
-        self._points = [Point(uniform.leakage, uniform.cost, uniform)]
+        self._points = [CertifiedPoint(uniform.leakage, uniform.cost, uniform)]
         self.mixture = self._best_mixture()
 
     @property
@@ -94,7 +94,7 @@ class CostLimitSearch:
     def gap(self) -> float:
         return self.upper - self.lower
 
-    def run(self, tolerance: float, budget: Budget) -> None:
+    def run(self, tolerance: float, budget: SolverBudget) -> None:
         """Tighten the bounds until their gap is within `tolerance`, or the budget raises."""
         while self.upper == math.inf:
             self._solve(0.0, _ROUNDING / 2, budget)
@@ -105,7 +105,7 @@ class CostLimitSearch:
             if self.gap > 0.99 * gap:  # the same solve again would give the same
                 sharpness /= 2
 
-    def _solve(self, weight: float, tolerance: float, budget: Budget) -> None:
+    def _solve(self, weight: float, tolerance: float, budget: SolverBudget) -> None:
         problem = self._problem._replace(privacy_weight=weight)
         certificate = Certificate(problem)
         try:
@@ -130,22 +130,24 @@ class CostLimitSearch:
         if self._on_change:
             self._on_change(self.lower, self.upper)
 
-    def _best_mixture(self) -> Mixture:
+    def _best_mixture(self) -> TimeSharing:
         """Return the mixture of least leakage within the limit, or else the cheapest policy."""
         limit = self._limit
         within = [point for point in self._points if point.cost <= limit + _ROUNDING]
-        mixtures = [Mixture(point, point) for point in within] + [
-            Mixture(cheap, dear, max(limit - cheap.cost, 0) / (dear.cost - cheap.cost))
+        mixtures = [TimeSharing(point, point) for point in within] + [
+            TimeSharing(cheap, dear, max(limit - cheap.cost, 0) / (dear.cost - cheap.cost))
             for cheap, dear in itertools.product(within, self._points)
             if dear.cost > limit + _ROUNDING and dear.leakage < cheap.leakage
         ]
         cheapest = min(self._points, key=lambda point: point.cost)
-        return min(mixtures, key=lambda each: (each.leakage, each.tying_weight), default=Mixture(cheapest, cheapest))
+        return min(
+            mixtures, key=lambda each: (each.leakage, each.tying_weight), default=TimeSharing(cheapest, cheapest)
+        )
 
 
 def _certify_parts(
-    problem: Problem, policy: CertifiedPolicy, budget: Budget, leakage_precision: float, cost_precision: float
-) -> Point:
+    problem: Problem, policy: CertifiedPolicy, budget: SolverBudget, leakage_precision: float, cost_precision: float
+) -> CertifiedPoint:
     """Bound the leakage and the cost of following the policy's edges, as its objective at the weights 1 and 0."""
     graph, original = graph_of(problem, policy.context, policy.next_node, np.arange(len(policy.context)))
     support = find_support(problem, graph)
@@ -160,9 +162,9 @@ def _certify_parts(
             before, estimate = estimate, measure(follower, follower.sweeps_per_check)[0]
             if abs(estimate - before) <= precision:
                 break
-        follower.sweep(0, 1, first=CONTROLLER_COSTS | KEEP_COSTS)
+        follower.sweep(0, 1, first=UPPER_COSTS | KEEP_COSTS)
         for least, most in itertools.islice(follower.gain_brackets(follower.arrays, follower.mask(support)), _PATIENCE):
             if most - least < precision:
                 break
         bounds.append(most)
-    return Point(min(bounds[0], math.log2(problem.n_draws)), bounds[1], policy)
+    return CertifiedPoint(min(bounds[0], math.log2(problem.n_draws)), bounds[1], policy)

@@ -1,14 +1,14 @@
-"""With no weight on privacy, the problem is an ordinary MDP on (context, battery, demand)."""
+"""This module solves the ordinary MDP on (context, battery, demand) that is left with no weight on privacy."""
 
 import numpy as np
 
 from smgym.baselines.solver.certificate import Certificate
-from smgym.baselines.solver.controller import certified, measure
 from smgym.baselines.solver.graph import in_blocks, smallest_graph
 from smgym.baselines.solver.graph_policy import GraphPolicy
 from smgym.baselines.solver.passes import BEST, CHOOSE
 from smgym.baselines.solver.phases import Planner
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.upper_bound import certified, measure
 
 _SWEEPS_TO_MEASURE = 16
 # Each round costs little, so go well past the tolerance: that settles near-ties between moves.
@@ -20,7 +20,7 @@ def privacy_is_negligible(problem: Problem, tolerance: float) -> bool:
 
 
 def minimise_cost(planner: Planner, reachable: np.ndarray, certificate: Certificate, tolerance: float) -> None:
-    """Relative value iteration. Leakage is taken as 0 in the lower bound and as the most possible in the upper."""
+    """Run relative value iteration, with leakage taken as 0 in the lower bound and as its most in the upper."""
     problem, graph = planner.problem, smallest_graph(planner.problem)
     weight, occupancy = problem.privacy_weight, np.zeros((len(graph.real), problem.n_states))
     occupancy[graph.first_of_context[: problem.n_levels]] = problem.start

@@ -1,7 +1,7 @@
-"""The cost of each move, in units of the objective: one that no policy can beat, and one that a policy can."""
+"""This module gives each move a cost in units of the objective: one for the lower bound, and one for the upper."""
 
-from smgym.baselines.solver.lanes import Lanes, Row, if_above
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.simd import Row, Vector, if_above
 from smgym.baselines.solver.sweeps import mix_lines
 from smgym.support.jit import compiled_inline
 from smgym.support.logarithm import log2
@@ -12,10 +12,10 @@ _LEAST_MARGINAL = 1e-20
 
 @compiled_inline
 def fill_onward(problem: Problem, later: int, flows: Row, onward: Row) -> None:
-    """The cells' flows, with the memory of the next slot in place of this one's. None is 0."""
+    """Write the cells' flows, with the memory of the next slot in place of this one's. No flow is 0."""
     mixing, batteries = problem.next_memory[later], problem.charged.shape[1]
     for draw in range(problem.n_draws):
-        first = draw * problem.vectors * problem.lanes
+        first = draw * problem.vectors * problem.simd_width
         for following in range(len(mixing)):
             mix_lines(mixing[:, following], _TINY, flows + first, batteries, onward + (first + following * batteries))
 
@@ -32,12 +32,12 @@ def fill_relaxed_costs(
     expected: Row,
     costs: Row,
 ) -> None:
-    """Leakage counted as `E log2[p(node, s, y) / p(node, y, s' | next context)]`, where `p = occupancy * kernel`.
+    """Write costs whose leakage is `E log2[p(node, s, y) / p(node, y, s' | next context)]`.
 
-    `flows` must hold the cells' probabilities. It, `onward` and `expected` are overwritten.
+    `p` is `occupancy * kernel`, and `flows` must hold its cells. `flows`, `onward` and `expected` are overwritten.
     """
     (levels, batteries), later = problem.charged.shape, (time + 1) % len(problem.demand)
-    mixing, width, weight = problem.next_memory[later], problem.vectors * problem.lanes, problem.privacy_weight
+    mixing, width, weight = problem.next_memory[later], problem.vectors * problem.simd_width, problem.privacy_weight
     memories, merges = len(mixing), problem.merges
     fill_onward(problem, later, flows, onward)
     surprise, logs = flows, flows + memories * batteries
@@ -67,14 +67,14 @@ def fill_relaxed_costs(
 
 
 @compiled_inline
-def fill_controller_costs(
+def fill_upper_costs(
     problem: Problem, time: int, level: int, kernel: Row, occupancy: Row, flows: Row, surprise: Row, costs: Row
-) -> tuple[Lanes, Lanes]:
-    """Leakage counted as `log2[kernel / p(y | node)]`. Returns the leakage and the cost, weighted by `occupancy`.
+) -> tuple[Vector, Vector]:
+    """Write costs whose leakage is `log2[kernel / p(y | node)]`, and return leakage and cost under `occupancy`.
 
     `flows` must hold the cells' probabilities, and `surprise` is overwritten.
     """
-    width, weight, whole = problem.vectors * problem.lanes, problem.privacy_weight, _TINY
+    width, weight, whole = problem.vectors * problem.simd_width, problem.privacy_weight, _TINY
     for draw in range(problem.n_draws):
         marginal = 0.0
         for cell in range(draw * width, (draw + 1) * width):

@@ -1,10 +1,10 @@
-"""Changes of the kernel: one step of policy mirror descent, or the jump to the best move."""
+"""This module changes the kernel, by one step of policy mirror descent or by a jump to the best move."""
 
 import math
 from typing import NamedTuple
 
-from smgym.baselines.solver.lanes import Lanes, Row, if_above
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.simd import Row, Vector, if_above
 from smgym.support.jit import compiled_inline
 
 _LARGEST_STEP = 3.0
@@ -53,7 +53,7 @@ def descend(
 
 
 @compiled_inline
-def _limited(step: Lanes) -> Lanes:
+def _limited(step: Vector) -> Vector:
     step = if_above(step, _LARGEST_STEP, _LARGEST_STEP, step)
     return if_above(step, -_LARGEST_STEP, step, -_LARGEST_STEP)
 

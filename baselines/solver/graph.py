@@ -1,4 +1,4 @@
-"""The graph of public histories: each node has a context, and an edge for each draw and next renewable level.
+"""This module holds the graph of public histories: a node has a context, and an edge for each draw and next level.
 
 The nodes of a context share their tables, so they are worked on in *blocks*, one in each lane of a vector. A context's
 last block is filled up with *padding*: nodes that no edge leads to, and whose own edges carry nothing.
@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smgym.baselines.solver import lanes
+from smgym.baselines.solver import simd
 from smgym.baselines.solver.problem import Problem
 from smgym.support.jit import compiled, compiled_in_place
 
 
 class Graph(NamedTuple):
-    """Nodes are in order of context. Each context has at least one, and an episode starts at the first."""
+    """A Graph has its nodes in order of context. Each context has at least one, and an episode starts at the first."""
 
     block_context: np.ndarray  # [block]
     first_of_context: np.ndarray  # [context + 1], a node
@@ -26,17 +26,17 @@ class Graph(NamedTuple):
 
     @property
     def context(self) -> np.ndarray:
-        """`[node]`."""
+        """This is the context of each node."""
         return self.block_context.repeat(len(self.real) // len(self.block_context))
 
 
 def graph_of(
     problem: Problem, context: np.ndarray, next_node: np.ndarray, rank: np.ndarray
 ) -> tuple[Graph, np.ndarray]:
-    """Lay out nodes by `rank`, which must rise with the context. Also returns the given node behind each new one."""
+    """Return the nodes laid out by `rank`, which must rise with the context, and the given node behind each."""
     counts = np.bincount(context)
-    blocks = -(-counts // problem.lanes)
-    first = problem.lanes * np.concatenate([[0], blocks.cumsum()])
+    blocks = -(-counts // problem.simd_width)
+    first = problem.simd_width * np.concatenate([[0], blocks.cumsum()])
     order, place = np.argsort(rank, kind="stable"), np.empty(len(context), np.int64)
     place[order] = np.arange(len(context)) + (first[:-1] + counts - counts.cumsum()).repeat(counts)
     original, real = order[counts.cumsum() - counts].repeat(np.diff(first)), np.zeros(first[-1], bool)
@@ -46,14 +46,14 @@ def graph_of(
 
 
 def wired(problem: Problem, block_context: np.ndarray, first: np.ndarray, real: np.ndarray, edges: np.ndarray) -> Graph:
-    """The graph with these edges, which are also listed by their target, so that each node can gather its inflow."""
+    """Return the graph with these edges, also listed by their target so that each node can gather its inflow."""
     inflows = np.zeros(len(real) + 2, np.uint32), np.empty(edges.size, np.uint32), np.empty(edges.size)
     _list_inflows(problem.renewable, block_context, real, edges, *inflows)
     return Graph(block_context, first, real, edges, inflows[0][:-1], *inflows[1:])
 
 
 def smallest_graph(problem: Problem) -> Graph:
-    """One node for each context."""
+    """Return the graph with one node for each context."""
     context = np.arange(problem.period * problem.n_levels)
     return graph_of(problem, context, edges_of_contexts(problem), context)[0]
 
@@ -65,33 +65,35 @@ def edges_of_contexts(problem: Problem) -> np.ndarray:
 
 
 def in_blocks(problem: Problem, rows: np.ndarray) -> np.ndarray:
-    """`rows[node, item]` as vectors, `[block, item]`."""
-    blocks = lanes.zeros((len(rows) // problem.lanes, rows.shape[1]), problem.lanes)
-    lanes.floats(blocks)[...] = rows.reshape(len(blocks), problem.lanes, -1).swapaxes(1, 2)
+    """Return `rows[node, item]` as vectors, `[block, item]`."""
+    blocks = simd.zeros((len(rows) // problem.simd_width, rows.shape[1]), problem.simd_width)
+    simd.floats(blocks)[...] = rows.reshape(len(blocks), problem.simd_width, -1).swapaxes(1, 2)
     return blocks
 
 
 def in_rows(blocks: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """`[node, item]` for the nodes of a mask."""
-    by_lane = lanes.floats(blocks).swapaxes(1, 2)
+    """Return the rows `[node, item]` of the nodes in a mask."""
+    by_lane = simd.floats(blocks).swapaxes(1, 2)
     return by_lane[nodes.reshape(by_lane.shape[:2])]
 
 
 def take_nodes(blocks: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """New blocks whose nodes are copies of `nodes`."""
-    width = lanes.floats(blocks).shape[-1]
-    taken = lanes.zeros((len(nodes) // width, blocks.shape[1]), width)
-    _take(lanes.floats(blocks), nodes, lanes.floats(taken))
+    """Return new blocks whose nodes are copies of `nodes`."""
+    width = simd.floats(blocks).shape[-1]
+    taken = simd.zeros((len(nodes) // width, blocks.shape[1]), width)
+    _take(simd.floats(blocks), nodes, simd.floats(taken))
     return taken
 
 
 def find_support(problem: Problem, graph: Graph) -> np.ndarray:
-    """The mask `[node, state]` of what some policy can reach from the start."""
+    """Return the mask `[node, state]` of what some policy can reach from the start."""
     met = np.zeros((len(graph.real), problem.n_states), bool)
     met[graph.first_of_context[: problem.n_levels]] = problem.start > 0
     stack = np.empty(met.size, np.int64)
     stack[: met.sum()] = np.flatnonzero(met)
-    _search(problem, graph, met, np.zeros((len(met), problem.vectors * problem.lanes), bool), stack, int(met.sum()))
+    _search(
+        problem, graph, met, np.zeros((len(met), problem.vectors * problem.simd_width), bool), stack, int(met.sum())
+    )
     return met
 
 
@@ -105,7 +107,7 @@ def _list_inflows(
     source: np.ndarray,
     chances: np.ndarray,
 ) -> None:
-    """A counting sort. The first pass counts, and the second moves each start one place down as it fills."""
+    """Sort edges by target: the first pass counts them, and the second moves each start down as it fills."""
     (nodes, draws, levels), width = edges.shape, len(real) // len(block_context)
     for filling in range(2):
         for node in range(nodes):
@@ -137,7 +139,7 @@ def _search(
     while height:
         height -= 1
         node, state = divmod(stack[height], states)
-        time, own = divmod(graph.block_context[node // problem.lanes], levels)
+        time, own = divmod(graph.block_context[node // problem.simd_width], levels)
         later = (time + 1) % period
         for move in range(problem.first_move[own, state], problem.first_move[own, state + 1]):
             draw, after = divmod(problem.move_cell[own, move], entered.shape[1])

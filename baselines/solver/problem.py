@@ -1,4 +1,4 @@
-"""What the solver's loops need to know of a scenario.
+"""This module holds what the solver's loops need to know of a scenario.
 
 An *after-state* is what a move leaves behind: the battery's remainder and as much of the demand as the next
 slot depends on, `memory * (capacity + 1) + remainder`. For i.i.d. demand that is nothing, and `memory` is 0.
@@ -21,11 +21,11 @@ _FEWEST_NODES_PER_CONTEXT = 4
 
 
 class Problem(NamedTuple):
-    """The arrays of a `Model`, arranged for the sweeps. Unsigned indices spare them a test for negative ones."""
+    """A Problem has a `Model`'s arrays, arranged for the sweeps. Unsigned indices spare a test for negative ones."""
 
     first_move: np.ndarray  # [level, state + 1]
     move_state: np.ndarray  # [level, move]
-    move_cell: np.ndarray  # [level, move]: `draw * vectors * lanes + after-state`
+    move_cell: np.ndarray  # [level, move]: `draw * vectors * simd_width + after-state`
     move_cost: np.ndarray  # [context, move]
     charged: np.ndarray  # [level, remainder]
     merges: np.ndarray  # [run, 3]: a level, and the start and end of a run of remainders that it makes one
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     renewable: np.ndarray  # [time it leads into, level, level]
     start: np.ndarray  # [level, state], at time 0
     n_draws: int
-    lanes: int  # how many nodes are worked on at once
+    simd_width: int  # how many nodes are worked on at once
     vectors: int  # how many vectors of that width hold all after-states
     privacy_weight: float
 
@@ -53,50 +53,53 @@ class Problem(NamedTuple):
 
     @property
     def n_moves(self) -> int:
-        """Those of the level that has most."""
+        """This is the number of moves at the level that has most."""
         return self.move_cell.shape[1]
 
     @property
     def n_cells(self) -> int:
-        return self.n_draws * self.vectors * self.lanes
+        return self.n_draws * self.vectors * self.simd_width
 
     @property
     def scratch_shape(self) -> tuple[int, int]:
-        """The vectors that one thread works in."""
+        """This is the shape of the vectors that one thread works in."""
         return _SCRATCH_ROWS, max(2 * self.n_cells, self.n_moves, self.n_states) + _OVERRUN
 
     @property
     def scratch_bytes(self) -> int:
-        return math.prod(self.scratch_shape) * self.lanes * 8
+        return math.prod(self.scratch_shape) * self.simd_width * 8
 
     @property
     def most_threads(self) -> int:
         return 1 + _BYTES_FOR_THREADS // self.scratch_bytes
 
     def uniform_kernel(self) -> np.ndarray:
-        """`[context, move]`."""
+        """Return the kernel `[context, move]` in which each state's moves are equally likely."""
         kernel = np.zeros(self.move_cell.shape)
         for own, counts in zip(kernel, np.diff(self.first_move), strict=True):
             own[: counts.sum()] = 1 / counts.repeat(counts)
         return np.tile(kernel, (self.period, 1))
 
     def most_nodes(self) -> int:
-        """How many fit in `MAX_BYTES` beside the padding, with the arrays of growth, both bounds and the policy."""
-        edges, buffered = self.n_draws * self.n_levels, 6 * (self.n_cells + self.vectors * self.lanes) / self.period
+        """Return how many nodes fit in `MAX_BYTES`, with padding and the arrays of growth, bounds and policy."""
+        edges, buffered = (
+            self.n_draws * self.n_levels,
+            6 * (self.n_cells + self.vectors * self.simd_width) / self.period,
+        )
         numbers = 12 * self.n_moves + 20 * self.n_states + 10 * edges + buffered
         room = MAX_BYTES - _BYTES_FOR_THREADS - self.scratch_bytes
-        return int(room / (8 * numbers)) - self.period * self.n_levels * (self.lanes - 1)
+        return int(room / (8 * numbers)) - self.period * self.n_levels * (self.simd_width - 1)
 
 
 def problem_of(model: Model, widths: tuple[int, ...] = _WIDTHS) -> Problem:
-    """With the first of `widths` that leaves room for a graph."""
+    """Return the model's problem, with the first of the SIMD `widths` that leaves room for a graph."""
     return problem_with(model, model.renewable, model.charged, model.start_level, widths)
 
 
 def problem_with(
     model: Model, renewable: np.ndarray, charged: np.ndarray, start_level: np.ndarray, widths: tuple[int, ...] = _WIDTHS
 ) -> Problem:
-    """The model under a chain of arrivals. If it is not the model's own, its moves must not depend on time or level."""
+    """Return the problem under a chain of arrivals. Unless it is the model's, moves must ignore time and level."""
     period, levels, _ = renewable.shape
     times, own_levels = np.arange(period) % model.period, np.arange(levels) % model.n_levels
     demand, memory = model.demand[times], model.state_demand[model.move_state]
@@ -110,12 +113,12 @@ def problem_with(
     after = (memory * (model.capacity + 1) + model.move_left)[own_levels[:, None], listed]
     cost = model.move_cost[(times[:, None] * model.n_levels + own_levels)[..., None], listed]
     first_move = np.pad(feasible.cumsum(axis=1), ((0, 0), (1, 0)))[:, model.first_move]
-    for lanes in widths:
-        vectors = -(-demand.shape[1] * (model.capacity + 1) // lanes)
+    for width in widths:
+        vectors = -(-demand.shape[1] * (model.capacity + 1) // width)
         problem = Problem(
             first_move=first_move.astype(np.uint32, order="C"),
             move_state=model.move_state[listed].astype(np.uint32, order="C"),
-            move_cell=(model.move_draw[listed] * vectors * lanes + after).astype(np.uint32, order="C"),
+            move_cell=(model.move_draw[listed] * vectors * width + after).astype(np.uint32, order="C"),
             move_cost=np.array(cost.reshape(period * levels, -1), order="C"),
             charged=charged.astype(np.uint32, order="C"),
             merges=_merges(charged),
@@ -125,7 +128,7 @@ def problem_with(
             renewable=np.array(renewable, order="C"),
             start=np.outer(start_level, model.start_belief),
             n_draws=model.n_draws,
-            lanes=lanes,
+            simd_width=width,
             vectors=vectors,
             privacy_weight=float(model.privacy_weight),
         )

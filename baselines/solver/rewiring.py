@@ -1,15 +1,15 @@
-"""Pointing each edge of a controller at the node that is cheapest under the edge's posterior."""
+"""This module points each edge of the upper bound's graph at the node that is cheapest under its posterior."""
 
 import numpy as np
 
 from smgym.baselines.solver import sweeps
 from smgym.baselines.solver.graph import Graph, wired
 from smgym.baselines.solver.graph_policy import GraphPolicy
-from smgym.baselines.solver.lanes import if_above, numbers, row
-from smgym.baselines.solver.passes import Arrays, buffer_from_zero
+from smgym.baselines.solver.passes import PolicyArrays, buffer_from_zero
 from smgym.baselines.solver.phases import END_BLOCK, FIRST_BLOCK
 from smgym.baselines.solver.problem import Problem
-from smgym.baselines.solver.team import TASK, next_task
+from smgym.baselines.solver.simd import if_above, numbers, row
+from smgym.baselines.solver.threads import TASK, next_task
 from smgym.support.jit import compiled_for_threads
 
 _TARGETS_PER_SWEEP = 12  # trying this many takes as long as a sweep
@@ -23,10 +23,10 @@ def rewired(policy: GraphPolicy) -> Graph:
         policy.send_values(later)
         # The work grows as the square of the nodes, so it is cut into parts between which the solver can stop.
         passes = 1 + (first_node[later + 1] - first_node[later]) / _TARGETS_PER_SWEEP
-        step = planner.budget.rounds_at_once(planner.budget.work(problem.lanes, passes))
-        for first in range(first_node[time] // problem.lanes, first_node[time + 1] // problem.lanes, step):
-            end = min(first + step, first_node[time + 1] // problem.lanes)
-            work = planner.budget.work((end - first) * problem.lanes, passes)
+        step = planner.budget.rounds_at_once(planner.budget.work(problem.simd_width, passes))
+        for first in range(first_node[time] // problem.simd_width, first_node[time + 1] // problem.simd_width, step):
+            end = min(first + step, first_node[time + 1] // problem.simd_width)
+            work = planner.budget.work((end - first) * problem.simd_width, passes)
             plan = planner.by_block(np.zeros(1, np.int64), np.array([first]), np.array([end]), work)
             planner.run(_point_edges, plan, 1, graph, policy.arrays, edges)
     return wired(problem, graph.block_context, graph.first_of_context, graph.real, edges)
@@ -34,20 +34,20 @@ def rewired(policy: GraphPolicy) -> Graph:
 
 @compiled_for_threads
 def _point_edges(
-    board: np.ndarray,
-    seat: np.ndarray,
+    counters: np.ndarray,
+    thread_state: np.ndarray,
     tasks: np.ndarray,
     scratch: np.ndarray,
     problem: Problem,
     graph: Graph,
-    arrays: Arrays,
+    arrays: PolicyArrays,
     edges: np.ndarray,
 ) -> None:
-    """The buffer of values must hold those of the next time, on side 0."""
-    (levels, batteries), width = problem.charged.shape, problem.vectors * problem.lanes
+    """Write each edge's best target. The buffer of values must hold those of the next time, on side 0."""
+    (levels, batteries), width = problem.charged.shape, problem.vectors * problem.simd_width
     flows, chosen, afters = row(scratch, 0), row(scratch, 1), problem.demand.shape[1] * batteries
-    while next_task(board, seat, tasks):
-        task = tasks[seat[TASK]]
+    while next_task(counters, thread_state, tasks):
+        task = tasks[thread_state[TASK]]
         for block in range(task[FIRST_BLOCK], task[END_BLOCK]):
             time, own = divmod(graph.block_context[block], levels)
             later = (time + 1) % len(problem.demand)
@@ -64,5 +64,5 @@ def _point_edges(
                                 score += posterior[after] * values[after]
                             best, least = if_above(least, score, target, best), if_above(least, score, score, least)
                     chosen[0] = best
-                    for lane in range(problem.lanes):
-                        edges[block * problem.lanes + lane, draw, level] = numbers(chosen)[lane]
+                    for lane in range(problem.simd_width):
+                        edges[block * problem.simd_width + lane, draw, level] = numbers(chosen)[lane]

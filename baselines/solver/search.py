@@ -1,4 +1,4 @@
-"""The schedule: grow the graph, tighten each bound on it, and repeat until the gap is closed.
+"""This module is the schedule: grow the graph, tighten each bound on it, and repeat until the gap is closed.
 
 The gap has two parts. *Slack*, between the relaxation's value and its certificate, falls with more steps.
 *Merging*, between that value and the upper bound, falls with more nodes. The search works on the larger.
@@ -13,15 +13,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.budget import SolverBudget
 from smgym.baselines.solver.certificate import Certificate
-from smgym.baselines.solver.controller import Controller
 from smgym.baselines.solver.cost_only import minimise_cost, privacy_is_negligible
 from smgym.baselines.solver.descent import Descent
 from smgym.baselines.solver.graph import find_support, smallest_graph
 from smgym.baselines.solver.phases import Planner
 from smgym.baselines.solver.problem import Problem
 from smgym.baselines.solver.relaxation import Relaxation
+from smgym.baselines.solver.upper_bound import UpperBoundPolicy
 
 # The descent.
 _RATE, _LEAST_RATE = 0.75, 0.35
@@ -59,16 +59,16 @@ _WORTHWHILE_GAIN = 0.1  # of the gap
 def close_gap(
     problem: Problem,
     tolerance: float,
-    budget: Budget,
+    budget: SolverBudget,
     on_change: Callable[[Certificate], None] | None = None,
 ) -> tuple[Certificate, str]:
-    """The best certificate found, and what stopped the search."""
+    """Return the best certificate found, and what stopped the search."""
     certificate = Certificate(problem, on_change)
     stopped_by = budget.run(lambda: tighten(certificate, problem, tolerance, budget))
     return certificate, stopped_by if certificate.gap > tolerance or stopped_by == "interrupt" else "tolerance"
 
 
-def tighten(certificate: Certificate, problem: Problem, tolerance: float, budget: Budget) -> None:
+def tighten(certificate: Certificate, problem: Problem, tolerance: float, budget: SolverBudget) -> None:
     """Offer ever better bounds to the certificate, until its gap is within `tolerance` or the budget raises."""
     graph, planner = smallest_graph(problem), Planner(problem, budget)
     reachable = find_support(problem, graph)[graph.real]
@@ -79,7 +79,7 @@ def tighten(certificate: Certificate, problem: Problem, tolerance: float, budget
 
 
 class Search:
-    """Offers ever better bounds to `certificate`, until its gap is within `tolerance` or the budget raises."""
+    """A Search grows the graph and tightens both bounds, for a problem in which privacy matters."""
 
     def __init__(self, planner: Planner, reachable: np.ndarray, certificate: Certificate, tolerance: float) -> None:
         self._problem, self._reachable = planner.problem, reachable
@@ -118,7 +118,7 @@ class Search:
         return slack < _SLACK_PER_MERGING * merging and merging > _MERGING_ALLOWED * self._tolerance
 
     def _grow(self, merging: float) -> bool:
-        """Split a few nodes at a time, with a few steps in between. Returns whether any was split."""
+        """Split a few nodes at a time, with a few steps in between, and return whether any was split."""
         start, excess = self._growing.nodes, max(0, merging / (_MERGING_WANTED * self._tolerance))
         growth = min(max(excess ** (1 / _MERGING_POWER), _LEAST_GROWTH), _MOST_GROWTH)
         target = min(int(start * growth) + _EXTRA_NODES, self._problem.most_nodes())
@@ -131,7 +131,7 @@ class Search:
         return self._growing.nodes > start
 
     def _tighten(self, relaxation: Relaxation, patience: int) -> tuple[float, float]:
-        """Tighten both bounds on one graph, for up to `patience` steps. Returns the slack and the merging."""
+        """Tighten both bounds on one graph for up to `patience` steps, and return the slack and the merging."""
         steps, steps_at_upper, least_slack = 0, 0, math.inf
         while True:
             more = max(_STEPS_PER_CHECK, int(steps * _SHARE_PER_CHECK))
@@ -158,12 +158,12 @@ class Search:
     def _tighten_upper(self, relaxation: Relaxation, steps: int) -> None:
         if self._done():
             return
-        controller, best = Controller(relaxation, self._reachable), math.inf
+        candidate, best = UpperBoundPolicy(relaxation, self._reachable), math.inf
         while True:
-            controller.improve(max(_UPPER_STEPS, int(steps * _UPPER_SHARE)), self._sweeps)
-            policy = controller.certify(self._precision(), _UPPER_PATIENCE + steps // 2)
+            candidate.improve(max(_UPPER_STEPS, int(steps * _UPPER_SHARE)), self._sweeps)
+            policy = candidate.certify(self._precision(), _UPPER_PATIENCE + steps // 2)
             self._certificate.offer_policy(policy)
             if self._done() or not policy.upper < best - _WORTHWHILE_GAIN * self._certificate.gap:
                 return
             best = policy.upper
-            controller.rewire()
+            candidate.rewire()

@@ -1,4 +1,4 @@
-"""Growing the graph where merging histories loses the most.
+"""This module grows the graph where merging histories loses the most.
 
 A node's incoming edges each carry a posterior over the next state. Merging them loses
 `sum of mass * KL(the edge's posterior, the node's belief)`. Two-means on those posteriors finds each node's best
@@ -12,11 +12,11 @@ import numpy as np
 from smgym.baselines.solver import costs, sweeps
 from smgym.baselines.solver.graph import Graph, graph_of
 from smgym.baselines.solver.graph_policy import GraphPolicy
-from smgym.baselines.solver.lanes import Row, row, total
-from smgym.baselines.solver.passes import Arrays, buffer_from_zero
-from smgym.baselines.solver.phases import END_BLOCK, FIRST_BLOCK, JOBS
+from smgym.baselines.solver.passes import PolicyArrays, buffer_from_zero
+from smgym.baselines.solver.phases import END_BLOCK, FIRST_BLOCK, OPERATIONS
 from smgym.baselines.solver.problem import Problem
-from smgym.baselines.solver.team import TASK, next_task
+from smgym.baselines.solver.simd import Row, row, total
+from smgym.baselines.solver.threads import TASK, next_task
 from smgym.support.jit import compiled_for_threads, compiled_inline
 from smgym.support.logarithm import log2
 
@@ -26,7 +26,9 @@ _LEAST_SHARE = 1e-30
 _LEAST_GAIN = 1e-14
 _GAIN_TO_TAKE = 0.7  # the other nodes wait, so that a long chain of histories is unrolled before the graph fans out
 _PASSES, _CALLS = 20, 10  # what a split costs, with the copying that follows
-_DIVIDE = -1  # the job of a phase that splits nodes; one that sends posteriors has their next level as its job
+_DIVIDE = (
+    -1
+)  # the operation of a phase that splits nodes; one that sends posteriors has their next level as its operation
 _GAIN, _SHARE = range(2)
 
 
@@ -41,13 +43,13 @@ def split_nodes(policy: GraphPolicy, most: int) -> Split:
     problem, graph, levels = policy.problem, policy.graph, policy.problem.n_levels
     targets = np.flatnonzero(problem.renewable.any(axis=1))
     sources = (targets // levels - 1) % problem.period * levels
-    jobs, first, end = (
+    operations, first, end = (
         np.column_stack(pair).ravel()
         for pair in ((targets % levels, 0 * targets + _DIVIDE), (sources, targets), (sources + levels, targets + 1))
     )
     found, moving = np.zeros((2, len(graph.real))), np.zeros(graph.next_node.shape, bool)
     policy.planner.budget.spend(0, _CALLS)
-    plan = policy.planner.by_context(graph, jobs, first, end, _PASSES)
+    plan = policy.planner.by_context(graph, operations, first, end, _PASSES)
     policy.planner.run(_find_splits, plan, 1, graph, policy.arrays, found, moving.reshape(-1, levels))
     (gain, share), (nodes,) = found, np.nonzero(graph.real)
 
@@ -66,44 +68,44 @@ def split_nodes(policy: GraphPolicy, most: int) -> Split:
 
 @compiled_for_threads
 def _find_splits(
-    board: np.ndarray,
-    seat: np.ndarray,
+    counters: np.ndarray,
+    thread_state: np.ndarray,
     tasks: np.ndarray,
     scratch: np.ndarray,
     problem: Problem,
     graph: Graph,
-    arrays: Arrays,
+    arrays: PolicyArrays,
     found: np.ndarray,
     moving: np.ndarray,
 ) -> None:
     """Write each node's gain and the share that would move to `found`, and mark the edges that would."""
     levels, period, per_node = len(problem.charged), len(problem.demand), problem.n_draws * problem.vectors
     flows, onward = row(scratch, 0), row(scratch, 1)
-    while next_task(board, seat, tasks):
-        task = tasks[seat[TASK]]
-        job = task[JOBS]
+    while next_task(counters, thread_state, tasks):
+        task = tasks[thread_state[TASK]]
+        operation = task[OPERATIONS]
         for block in range(task[FIRST_BLOCK], task[END_BLOCK]):
-            (time, level), node = divmod(graph.block_context[block], levels), block * problem.lanes
-            source_time = (time - 1) % period if job == _DIVIDE else time
+            (time, level), node = divmod(graph.block_context[block], levels), block * problem.simd_width
+            source_time = (time - 1) % period if operation == _DIVIDE else time
             buffer = buffer_from_zero(problem, graph, arrays.flow_buffer, 0, source_time, per_node)
-            if job == _DIVIDE:
-                for target in range(node, node + problem.lanes):
+            if operation == _DIVIDE:
+                for target in range(node, node + problem.simd_width):
                     first, end = graph.first_inflow[target], graph.first_inflow[target + 1]
                     if end > first + 1:
                         found[_GAIN, target], found[_SHARE, target] = _two_means(
                             problem.vectors, buffer, graph.inflow_source[first:end], graph.inflow_chance[first:end],
                             scratch, moving, level,
                         )  # fmt: skip
-            elif problem.renewable[(time + 1) % period, level, job] > 0:
+            elif problem.renewable[(time + 1) % period, level, operation] > 0:
                 sweeps.fill_flows(problem, level, row(arrays.kernel, block), row(arrays.occupancy, block), flows)
-                _fill_posteriors(problem, (time + 1) % period, job, flows, onward)
+                _fill_posteriors(problem, (time + 1) % period, operation, flows, onward)
                 sweeps.to_buffer(problem, onward, per_node, buffer + node * per_node)
 
 
 @compiled_inline
 def _fill_posteriors(problem: Problem, later: int, level: int, flows: Row, onward: Row) -> None:
-    """The mass that each draw brings to each next state, after an arrival of `level`."""
-    batteries, width, merges = problem.charged.shape[1], problem.vectors * problem.lanes, problem.merges
+    """Write the mass that each draw brings to each next state, after an arrival of `level`."""
+    batteries, width, merges = problem.charged.shape[1], problem.vectors * problem.simd_width, problem.merges
     costs.fill_onward(problem, later, flows, onward)
     for draw in range(problem.n_draws):
         for cell in range(draw * width + problem.demand.shape[1] * batteries, (draw + 1) * width):
@@ -127,7 +129,7 @@ def _two_means(
     moving: np.ndarray,
     level: int,
 ) -> tuple[float, float]:
-    """Split one node's edges in two, starting from the edge that loses most. Returns the gain, and the share moved."""
+    """Split a node's edges in two, starting from the one that loses most. Return the gain and the share moved."""
     halves, centres, merged, lean = row(scratch, 2), row(scratch, 3), row(scratch, 4), row(scratch, 5)
     for vector in range(vectors):
         halves[vector] = 0.0
@@ -163,7 +165,7 @@ def _two_means(
 
 @compiled_inline
 def _fill_log_shares(vectors: int, masses: Row, logs: Row) -> float:
-    """Returns the whole mass."""
+    """Write the logarithm of each mass's share, and return the whole mass."""
     mass = _LEAST_MASS
     for vector in range(vectors):
         mass += masses[vector]

@@ -1,4 +1,4 @@
-"""One block's part of a sweep: occupancies forwards and relative values backwards.
+"""This module does one block's part of a sweep: occupancies forwards and relative values backwards.
 
 Within a block, each vector holds one number of several nodes. Edges join single nodes, so what crosses them is
 transposed into a *buffer*, where each vector holds several after-states of one node.
@@ -7,8 +7,8 @@ transposed into a *buffer*, where each vector holds several after-states of one 
 import numpy as np
 
 from smgym.baselines.solver.graph import Graph
-from smgym.baselines.solver.lanes import Row, if_above, transpose
 from smgym.baselines.solver.problem import Problem
+from smgym.baselines.solver.simd import Row, if_above, transpose
 from smgym.support.jit import compiled_inline
 
 
@@ -16,18 +16,18 @@ from smgym.support.jit import compiled_inline
 def to_buffer(problem: Problem, cells: Row, count: int, buffer: Row) -> None:
     """Write `count` vectors for each node of the block."""
     for vector in range(count):
-        transpose(cells + vector * problem.lanes, 1, buffer + vector, count)
+        transpose(cells + vector * problem.simd_width, 1, buffer + vector, count)
 
 
 @compiled_inline
 def from_buffer(problem: Problem, buffer: Row, count: int, cells: Row) -> None:
     for vector in range(count):
-        transpose(buffer + vector, count, cells + vector * problem.lanes, 1)
+        transpose(buffer + vector, count, cells + vector * problem.simd_width, 1)
 
 
 @compiled_inline
 def mix_lines(weights: np.ndarray, offset: float, lines: Row, length: int, mixed: Row) -> None:
-    """`offset` plus the weighted sum of consecutive lines of vectors. It may write up to three more than `length`."""
+    """Write `offset` plus the weighted sum of consecutive lines of vectors, and up to three vectors past `length`."""
     for place in range(0, length, 4):
         a = b = c = d = offset
         for line in range(len(weights)):
@@ -38,9 +38,9 @@ def mix_lines(weights: np.ndarray, offset: float, lines: Row, length: int, mixed
 
 @compiled_inline
 def fill_flows(problem: Problem, level: int, kernel: Row, occupancy: Row, flows: Row) -> None:
-    """The probability of each cell."""
+    """Write the probability of each cell."""
     move_state, move_cell = problem.move_state[level], problem.move_cell[level]
-    for cell in range(problem.n_draws * problem.vectors * problem.lanes):
+    for cell in range(problem.n_draws * problem.vectors * problem.simd_width):
         flows[cell] = 0.0
     for move in range(problem.first_move[level, -1]):
         flows[move_cell[move]] += occupancy[move_state[move]] * kernel[move]
@@ -48,10 +48,10 @@ def fill_flows(problem: Problem, level: int, kernel: Row, occupancy: Row, flows:
 
 @compiled_inline
 def gather_inflow(problem: Problem, graph: Graph, block: int, flows: Row, work: Row, inflow: Row) -> None:
-    """The mass that reaches each node with each after-state. `flows` is the buffer of the time before, from node 0."""
+    """Write the mass that reaches each node and after-state, from the buffer `flows` of the time before."""
     vectors = problem.vectors
-    for lane in range(problem.lanes):
-        node = np.uint64(block * problem.lanes + lane)
+    for lane in range(problem.simd_width):
+        node = np.uint64(block * problem.simd_width + lane)
         for vector in range(vectors):
             mass = 0.0
             for edge in range(graph.first_inflow[node], graph.first_inflow[node + np.uint64(1)]):
@@ -78,7 +78,7 @@ def renew_occupancy(
 
 @compiled_inline
 def look_ahead(problem: Problem, time: int, level: int, values: Row, ahead: Row) -> None:
-    """The expected value of entering each node from each after-state."""
+    """Write the expected value of entering each node from each after-state."""
     demand, charged = problem.demand[time], problem.charged[level]
     (memories, demands), batteries = demand.shape, len(charged)
     for memory in range(memories):
@@ -87,7 +87,7 @@ def look_ahead(problem: Problem, time: int, level: int, values: Row, ahead: Row)
             for needed in range(demands):
                 expected += demand[memory, needed] * states[needed]
             ahead[memory * batteries + remainder] = expected
-    for after in range(memories * batteries, problem.vectors * problem.lanes):
+    for after in range(memories * batteries, problem.vectors * problem.simd_width):
         ahead[after] = 0.0
 
 
@@ -95,13 +95,13 @@ def look_ahead(problem: Problem, time: int, level: int, values: Row, ahead: Row)
 def gather_future(
     problem: Problem, graph: Graph, block: int, chances: np.ndarray, ahead: Row, work: Row, future: Row
 ) -> None:
-    """The expected value that follows each cell. `ahead` is the buffer of the next time, from node 0."""
+    """Write the expected value that follows each cell, from the buffer `ahead` of the next time."""
     vectors, draws, is_first = problem.vectors, problem.n_draws, True
     for level in range(len(chances)):
         chance = chances[level]
         if chance > 0:
-            for lane in range(problem.lanes):
-                edges = graph.next_node[np.uint64(block * problem.lanes + lane)]
+            for lane in range(problem.simd_width):
+                edges = graph.next_node[np.uint64(block * problem.simd_width + lane)]
                 for draw in range(draws):
                     own, target = work + (lane * draws + draw) * vectors, ahead + edges[draw, level] * vectors
                     for vector in range(vectors):
@@ -114,7 +114,7 @@ def gather_future(
 def back_up(
     problem: Problem, level: int, best: bool, kernel: Row, costs: Row, future: Row, move_values: Row, fresh: Row
 ) -> None:
-    """Each move's cost plus the value that follows it, and each state's value under the kernel or its best move."""
+    """Write each move's cost plus what follows it, and each state's value under the kernel or its best move."""
     first_move, move_cell = problem.first_move[level], problem.move_cell[level]
     for state in range(len(first_move) - 1):
         first, end = first_move[state], first_move[state + 1]

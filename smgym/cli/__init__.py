@@ -1,4 +1,4 @@
-"""The `smgym` command."""
+"""This package is the `smgym` command."""
 
 from smgym.cli.program import main
 

@@ -1,4 +1,4 @@
-"""Terminal output. Results go to standard output and progress to standard error; text is never read as markup."""
+"""This module prints results to standard output and progress to standard error. Text is never read as markup."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ def console(*, stderr: bool = False) -> "Console":
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """A table whose first column is aligned left and the others right. It is never cut to the terminal's width."""
+    """Print a table with its first column aligned left and the others right, never cut to the terminal's width."""
     from rich import box
     from rich.table import Table
 
@@ -32,7 +32,7 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
 
 
 def progress_bars() -> "Progress":
-    """A context manager with `add_task(description, total=...)` and `update`. Silent unless on a terminal."""
+    """Return a context manager with `add_task(description, total=...)` and `update`, silent off a terminal."""
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     output = console(stderr=True)
@@ -42,5 +42,5 @@ def progress_bars() -> "Progress":
 
 
 def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal would obey."""
+    """Return a user's text without the control characters that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)

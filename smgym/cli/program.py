@@ -1,4 +1,4 @@
-"""Dispatch to a command, and turn its result or its error into output and an exit status."""
+"""This module dispatches to a command, and turns its result or its error into output and an exit status."""
 
 import argparse
 import importlib
@@ -43,7 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns 0, 2 for bad input, 1 if some of its jobs failed, or 130 after Ctrl-C."""
+    """Run a command, and return 0, or 2 for bad input, 1 if some of its jobs failed, or 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name from a file need not fit the output's encoding
             stream.reconfigure(errors="backslashreplace")

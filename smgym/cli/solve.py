@@ -1,4 +1,4 @@
-"""`smgym solve`."""
+"""This module is the command `smgym solve`."""
 
 import argparse
 import math

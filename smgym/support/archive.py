@@ -1,4 +1,4 @@
-"""A zip of `.npy` arrays and one JSON header, which `numpy.load` also opens. No pickle."""
+"""This module reads and writes a zip of `.npy` arrays and a JSON header, with no pickle. `numpy.load` opens it too."""
 
 import json
 import math
@@ -37,7 +37,7 @@ class Archive(NamedTuple):
 
 
 def checked_array(arrays: Mapping[str, np.ndarray], name: str, shape: tuple[int | None, ...], rest: str) -> np.ndarray:
-    """A stored array, checked to be finite and of `shape`, where `None` is any length."""
+    """Return a stored array, checked to be finite and of `shape`, where `None` is any length."""
     array = arrays.get(name)
     if array is None:
         raise ValueError(f"it has no array {name!r}")

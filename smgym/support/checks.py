@@ -1,4 +1,4 @@
-"""Checks of users' values. Each returns the value in its plain form, or raises a `ValueError` that names it."""
+"""This module checks users' values. A check returns the plain value, or raises a `ValueError` that names it."""
 
 import difflib
 import numbers
@@ -66,7 +66,7 @@ def one_of(what: str, value: object, known: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
-    """A short spelling of a value, for a message."""
+    """Return a short spelling of a value, for a message."""
     return _Spelling().repr(value.item() if isinstance(value, np.generic) else value)
 
 

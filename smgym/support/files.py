@@ -1,4 +1,4 @@
-"""Reading and writing users' files: whole or not at all, and with errors that name the file."""
+"""This module reads and writes users' files, whole or not at all, with errors that name the file."""
 
 import math
 import os

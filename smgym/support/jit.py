@@ -1,4 +1,4 @@
-"""Compilation with Numba."""
+"""This module compiles functions with Numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -31,7 +31,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def compiled_in_place(function: _Function) -> _Function:
-    """As `compiled`, for a short function that neither makes nor returns an array.
+    """Compile as `compiled` does, for a short function that neither makes nor returns an array.
 
     It does without reference counts and keeps the GIL, since both would take much of the time of a call.
     """
@@ -39,12 +39,12 @@ def compiled_in_place(function: _Function) -> _Function:
 
 
 def compiled_for_threads(function: _Function) -> _Function:
-    """As `compiled_in_place`, but a call releases the GIL. Threads would queue for the reference counts."""
+    """Compile as `compiled_in_place` does, but release the GIL. Threads would queue for reference counts."""
     return _compile(function, nogil=True, **_NO_COUNTS)
 
 
 def compiled_inline(function: _Function) -> _Function:
-    """As `compiled_in_place`, for a function that only compiled code calls. It is cached as part of its callers."""
+    """Compile a function that only compiled code calls, as part of its callers and their cache."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS, **_NO_COUNTS)(function)
 
 

@@ -1,4 +1,4 @@
-"""The disk cache of compiled functions.
+"""This module keeps compiled functions on disk.
 
 Machine code holds copies of the functions and constants that it uses from other files, and Numba's own cache looks
 only at the function's file. This one is keyed on every file that the function's module reaches by imports.
@@ -43,7 +43,7 @@ class _Storage(CompileResultCacheImpl):
 
 
 class DiskCache(NullCache):
-    """One file for each signature, named `module.sources.variant.nbc`: a checksum, then the machine code."""
+    """A DiskCache has a file `module.sources.variant.nbc` for each signature: a checksum, then the machine code."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self._source = function, Path(function.__code__.co_filename)
@@ -70,7 +70,7 @@ class DiskCache(NullCache):
 
     @functools.cached_property
     def _storage(self) -> Any:
-        """Numba's choice of a folder that can be written, and its serialiser."""
+        """This is Numba's choice of a folder that can be written, and its serialiser."""
         return _Storage(self._function)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -90,13 +90,13 @@ class DiskCache(NullCache):
 
 
 def _spelled(kind: Any) -> Any:
-    """A Numba type or a signature as plain data. Numba's own spelling leaves out the fields of a named tuple."""
+    """Return a Numba type or a signature as plain data. Numba's own spelling leaves out the fields of a named tuple."""
     members = kind if isinstance(kind, tuple) else getattr(kind, "types", ())
     return str(kind), getattr(kind, "instance_class", None), getattr(kind, "fields", ()), [*map(_spelled, members)]
 
 
 def _sources_digest(module: str) -> str:
-    """A digest of a module's source, and of all that it reaches by imports in its own package and in smgym."""
+    """Return a digest of a module's source, and of all that it reaches by imports in its own package and in smgym."""
     packages = {module.partition(".")[0], "smgym"}
     digests, waiting = {}, [module]
     while waiting:
@@ -120,7 +120,7 @@ def _read_module(file: str, package: str | None) -> tuple[str, list[str]]:
 
 
 def _imported_names(node: ast.AST, package: str | None) -> Iterator[str]:
-    """What is imported as the module loads. Compiled code sees nothing else."""
+    """Yield what is imported as the module loads. Compiled code sees nothing else."""
     if isinstance(node, ast.Import):
         yield from (alias.name for alias in node.names)
     elif isinstance(node, ast.ImportFrom):

@@ -1,4 +1,4 @@
-"""A logarithm that the compiler can vectorise, which a call into the C library prevents. It takes lanes too."""
+"""This module has a logarithm for numbers and SIMD vectors. A call into the C library could not be vectorised."""
 
 import math
 from typing import Any
@@ -20,7 +20,7 @@ _C1, _C3, _C5, _C7, _C9, _C11, _C13, _C15, _C17 = (2 / math.log(2) / power for p
 
 @intrinsic
 def _take_apart(_: Any, value: Any) -> Any:
-    """The exponent, and a mantissa between the roots of a half and of two."""
+    """Return the exponent, and a mantissa between the roots of a half and of two."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = values[0].type
@@ -40,7 +40,7 @@ def _take_apart(_: Any, value: Any) -> Any:
 
 @compiled_in_place
 def log2(value: float) -> float:
-    """The base-2 logarithm of a positive normal number. At 0 it is finite, so that `0 * log2(0)` is 0."""
+    """Return the base-2 logarithm of a positive normal number. At 0 it is finite, so that `0 * log2(0)` is 0."""
     if not COMPILES:
         return np.log2(max(value, _SMALLEST))
     exponent, mantissa = _take_apart(value)

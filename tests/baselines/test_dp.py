@@ -16,7 +16,7 @@ from smgym import Scenario, evaluate
 from smgym.agents import load_policy
 from smgym.baselines import make_baseline, solve, why_not
 from smgym.baselines.solver import phases
-from smgym.baselines.solver.budget import Budget
+from smgym.baselines.solver.budget import SolverBudget
 from smgym.baselines.solver.problem import problem_of
 from smgym.baselines.solver.search import close_gap
 from smgym.envs import SmartMeterEnv
@@ -132,11 +132,11 @@ def test_a_worker_solves_with_threads_after_its_parent_has(method):
 
 def test_it_solves_one_node_at_a_time_where_there_is_no_room_for_more():
     huge = Scenario(battery_capacity=100, renewable=[1 / 20] * 20, grid_max=9, price=[1] * 96)
-    assert problem_of(model_of(huge)).lanes == 1
+    assert problem_of(model_of(huge)).simd_width == 1
     assert why_not("dp", huge) is None
     scenario, low, high = REAL_SLOT_REFERENCE["arbitrage"]
     problem = problem_of(model_of(scenario), (1,))
-    best, stopped_by = close_gap(problem, 1e-5, Budget(problem))
+    best, stopped_by = close_gap(problem, 1e-5, SolverBudget(problem))
     assert stopped_by == "tolerance"
     assert best.lower <= high
     assert best.upper >= low

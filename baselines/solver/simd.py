@@ -1,4 +1,4 @@
-"""Vectors of float64 for compiled code: arithmetic on several *lanes* at once, written as if on one number.
+"""This module gives compiled code SIMD vectors of float64, whose elements, or *lanes*, are worked on at once.
 
 The compiler vectorises a loop by itself only after checks that cost more than a short loop does. So this module
 teaches Numba LLVM's own vector type, which every processor runs with the widest instructions that it has.
@@ -18,7 +18,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-Lanes = Any  # in compiled code, a vector
+Vector = Any  # in compiled code, a vector
 Row = Any  # and a pointer to vectors
 
 _CACHE_LINE = 64
@@ -32,7 +32,7 @@ def _dtype(width: int) -> np.dtype:
 
 
 def zeros(shape: tuple[int, ...], width: int) -> np.ndarray:
-    """An array of vectors, none of which straddles a cache line. `width` is a power of two."""
+    """Return an array of vectors, none of which straddles a cache line. `width` is a power of two."""
     size = math.prod(shape) * width * _NUMBER_BYTES
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
@@ -46,29 +46,29 @@ def copy(array: np.ndarray) -> np.ndarray:
 
 
 def floats(array: np.ndarray) -> np.ndarray:
-    """A view of an array of vectors, with the lanes as a last axis."""
+    """Return a view of an array of vectors, with the lanes as a last axis."""
     return array["lanes"]
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Lanes({width})")
+        super().__init__(f"Vector({width})")
 
-    def unify(self, context: Any, other: Any) -> "_LanesType | None":
+    def unify(self, context: Any, other: Any) -> "_VectorType | None":
         return self if isinstance(other, types.Float) else None
 
 
 class _RowType(types.Type):
     def __init__(self, width: int) -> None:
-        self.item = _LanesType(width)
+        self.item = _VectorType(width)
         super().__init__(f"Row({width})")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
-        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.width))
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.DoubleType(), vector.width))
 
 
 @register_model(_RowType)
@@ -81,17 +81,17 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
-@lower_cast(types.Number, _LanesType)
-def _broadcast(context: Any, builder: Any, given: Any, wanted: _LanesType, value: Any) -> Any:
+@lower_cast(types.Number, _VectorType)
+def _broadcast(context: Any, builder: Any, given: Any, wanted: _VectorType, value: Any) -> Any:
     empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
     one = builder.insert_element(empty, context.cast(builder, value, given, types.float64), _INDEX(0))
     return _shuffle(builder, one, empty, [0] * wanted.width)
 
 
 def _common(*kinds: Any) -> Any:
-    """The vector type among numbers and vectors, if there is one."""
-    if all(isinstance(kind, _LanesType | types.Number) for kind in kinds):
-        return next((kind for kind in kinds if isinstance(kind, _LanesType)), None)
+    """Return the vector type among numbers and vectors, if there is one."""
+    if all(isinstance(kind, _VectorType | types.Number) for kind in kinds):
+        return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
     return None
 
 
@@ -103,9 +103,9 @@ def _cast_all(context: Any, builder: Any, signature: Any, values: Any) -> list[A
 def _define_arithmetic(function: Callable[..., Any], instruction: str) -> None:
     type_callable(function)(lambda _: lambda left, right: _common(left, right))
 
-    @lower_builtin(function, _LanesType, _LanesType)
-    @lower_builtin(function, _LanesType, types.Number)
-    @lower_builtin(function, types.Number, _LanesType)
+    @lower_builtin(function, _VectorType, _VectorType)
+    @lower_builtin(function, _VectorType, types.Number)
+    @lower_builtin(function, types.Number, _VectorType)
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*_cast_all(context, builder, signature, values))
 
@@ -144,7 +144,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @intrinsic
 def row(_: Any, array: Any, index: Any) -> Any:
-    """The start of `array[index]`, for a contiguous array from `zeros`."""
+    """Return the start of `array[index]`, for a contiguous array from `zeros`."""
     kind = _RowType(array.dtype.size // _NUMBER_BYTES)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -159,14 +159,14 @@ def row(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def numbers(_: Any, vectors: Any) -> Any:
-    """A row as a pointer to its floats."""
+    """Return a row as a pointer to its floats."""
     kind = types.CPointer(types.float64)
     return kind(vectors), lambda context, builder, _, values: builder.bitcast(values[0], context.get_value_type(kind))
 
 
 @intrinsic
 def if_above(_: Any, value: Any, threshold: Any, then: Any, otherwise: Any) -> Any:
-    """In each lane, `then if value > threshold else otherwise`."""
+    """Return, in each lane, `then if value > threshold else otherwise`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right, *choices = _cast_all(context, builder, signature, values)
@@ -178,7 +178,7 @@ def if_above(_: Any, value: Any, threshold: Any, then: Any, otherwise: Any) -> A
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value, width = values[0], getattr(vector, "width", 0)

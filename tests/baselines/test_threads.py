@@ -8,14 +8,14 @@ import numba
 import numpy as np
 import pytest
 
-from smgym.baselines.solver.team import TASK, Team, next_task, thread_count
+from smgym.baselines.solver.threads import TASK, WorkerThreads, next_task, thread_count
 
 
 @numba.njit(nogil=True)
-def relay(board, seat, tasks, scratch, sides):
+def relay(counters, thread_state, tasks, scratch, sides):
     """Each task of a phase adds up the whole of the phase before, so one that starts early gets a wrong sum."""
-    while next_task(board, seat, tasks):
-        side, place = divmod(seat[TASK], sides.shape[1])
+    while next_task(counters, thread_state, tasks):
+        side, place = divmod(thread_state[TASK], sides.shape[1])
         sides[side, place] = (sides[1 - side].sum() + place) % 1009
         scratch[0] += 1
 
@@ -24,8 +24,8 @@ def relay(board, seat, tasks, scratch, sides):
 def test_every_task_is_done_once_and_after_those_that_it_waits_for(size):
     sides, expected = np.zeros((2, 7), np.int64), np.zeros(7, np.int64)
     counts = [np.zeros(1, np.int64) for _ in range(size)]
-    with Team(size) as team:
-        team.run(relay, np.repeat([0, 7], 7)[:, None], 2000, counts, sides)
+    with WorkerThreads(size) as threads:
+        threads.run(relay, np.repeat([0, 7], 7)[:, None], 2000, counts, sides)
     for _ in range(4000):
         expected = (expected.sum() + np.arange(7)) % 1009
     assert sides[1].tolist() == expected.tolist()
@@ -33,34 +33,34 @@ def test_every_task_is_done_once_and_after_those_that_it_waits_for(size):
 
 
 def test_the_others_give_up_when_the_caller_is_interrupted():
-    def interrupted(board, seat, tasks, scratch, sides):
+    def interrupted(counters, thread_state, tasks, scratch, sides):
         if scratch is counts[0]:
-            take_one(board, seat, tasks)
+            take_one(counters, thread_state, tasks)
             raise KeyboardInterrupt
-        relay(board, seat, tasks, scratch, sides)
+        relay(counters, thread_state, tasks, scratch, sides)
 
     take_one, counts = numba.njit(lambda *arguments: next_task(*arguments)), [np.zeros(1, np.int64) for _ in range(2)]
-    with pytest.raises(KeyboardInterrupt), Team(2) as team:
-        team.run(interrupted, np.repeat([0, 7], 7)[:, None], 10**12, counts, np.zeros((2, 7), np.int64))
+    with pytest.raises(KeyboardInterrupt), WorkerThreads(2) as threads:
+        threads.run(interrupted, np.repeat([0, 7], 7)[:, None], 10**12, counts, np.zeros((2, 7), np.int64))
 
 
 def test_a_waiting_thread_sleeps():
     """The caller takes the first task and is slow over it. The other thread cannot start the second before that."""
     take_one, taken, calls = numba.njit(lambda *arguments: next_task(*arguments)), threading.Event(), []
 
-    def take_part(board, seat, tasks, is_caller):
+    def take_part(counters, thread_state, tasks, is_caller):
         if is_caller and not taken.is_set():
-            take_one(board, seat, tasks)
+            take_one(counters, thread_state, tasks)
             taken.set()
             time.sleep(0.2)
             calls.append("slow")
         taken.wait()
         calls.append("spin")
-        while take_one(board, seat, tasks):
+        while take_one(counters, thread_state, tasks):
             pass
 
-    with Team(2) as team:
-        team.run(take_part, np.array([[0], [1]]), 1, [True, False])
+    with WorkerThreads(2) as threads:
+        threads.run(take_part, np.array([[0], [1]]), 1, [True, False])
     assert calls.index("slow") <= 1
 
 

@@ -1,13 +1,13 @@
-"""Threads that share a list of tasks inside one compiled call.
+"""This module lets threads share a list of tasks inside one compiled call.
 
 A task starts only when a given number of earlier ones are done, and tasks that may run together write to different
 places. So the result does not depend on the number of threads, or on which does what. The threads are Python's and
-end with the team, so unlike OpenMP's they are safe in a process that forks.
+end with their block, so unlike OpenMP's they are safe in a process that forks.
 
 A compiled function takes part like this:
 
-    while next_task(board, seat, tasks):
-        ...  # do tasks[seat[TASK]]
+    while next_task(counters, thread_state, tasks):
+        ...  # do tasks[thread_state[TASK]]
 """
 
 import os
@@ -27,8 +27,8 @@ from smgym.support.jit import compiled_inline
 MAX_THREADS = 1024
 READY_AFTER = 0  # the column of `tasks` that says how many must be done first
 
-# The board's counters each have a cache line.
-_TAKEN, _DONE, _TOTAL, _BOARD_SIZE = range(8, 40, 8)
+# The counters's counters each have a cache line.
+_TAKEN, _DONE, _TOTAL, _COUNTERS_SIZE = range(8, 40, 8)
 TASK, _IS_WORKING, _AWAITED = range(3)
 _SPINS = 100_000  # about a twentieth of a millisecond, after which a waiting thread sleeps
 _FIRST_PAUSE, _LONGEST_PAUSE = 5e-5, 2e-3
@@ -43,68 +43,70 @@ def thread_count(threads: int | None) -> int:
     return threads if threads == 1 else min(threads, usable_cores())
 
 
-class Team:
-    """Use it in a `with` block. The caller's thread is member 0."""
+class WorkerThreads:
+    """WorkerThreads last for a `with` block. The caller's thread is the first of them."""
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._helpers = ThreadPoolExecutor(max(size - 1, 1), "smgym")
+        self._executor = ThreadPoolExecutor(max(size - 1, 1), "smgym")
 
-    def __enter__(self) -> "Team":
+    def __enter__(self) -> "WorkerThreads":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._helpers.shutdown(cancel_futures=True)
+        self._executor.shutdown(cancel_futures=True)
 
     def run(
         self, function: Callable[..., None], tasks: np.ndarray, rounds: int, scratches: list[np.ndarray], *shared: Any
     ) -> None:
-        """Go `rounds` times through `tasks`, with a member for each of `scratches`.
+        """Go `rounds` times through `tasks`, with a thread for each of `scratches`.
 
-        Each calls `function(board, seat, tasks, scratch, *shared)`, which must release the GIL.
+        Each calls `function(counters, thread_state, tasks, scratch, *shared)`, which must release the GIL.
         """
-        board = np.zeros(_BOARD_SIZE, np.int64)
-        board[_TOTAL] = rounds * len(tasks)
+        counters = np.zeros(_COUNTERS_SIZE, np.int64)
+        counters[_TOTAL] = rounds * len(tasks)
         has_ended = threading.Event()
 
         def take_part(scratch: np.ndarray) -> None:
-            seat = np.zeros(_BOARD_SIZE, np.int64)
+            thread_state = np.zeros(_COUNTERS_SIZE, np.int64)
             while not has_ended.is_set():
-                function(board, seat, tasks, scratch, *shared)
-                if board[_DONE] == board[_TOTAL]:
+                function(counters, thread_state, tasks, scratch, *shared)
+                if counters[_DONE] == counters[_TOTAL]:
                     has_ended.set()
                 pause = _FIRST_PAUSE
-                while board[_DONE] < seat[_AWAITED] and not has_ended.wait(pause):
+                while counters[_DONE] < thread_state[_AWAITED] and not has_ended.wait(pause):
                     pause = min(2 * pause, _LONGEST_PAUSE)
 
         try:
             for scratch in scratches[1:]:
-                self._helpers.submit(take_part, scratch)
+                self._executor.submit(take_part, scratch)
             take_part(scratches[0])
         finally:
             has_ended.set()
 
 
 @compiled_inline
-def next_task(board: np.ndarray, seat: np.ndarray, tasks: np.ndarray) -> bool:
+def next_task(counters: np.ndarray, thread_state: np.ndarray, tasks: np.ndarray) -> bool:
     """Mark the last task done and take another. Return False when all are done, or if the wait is long.
 
     A task is taken only once it can start, so a thread that sleeps, or has lost its core while waiting, holds up none.
     """
-    if seat[_IS_WORKING]:
-        _count(board, _DONE)
-    seat[_IS_WORKING], spins = False, 0
+    if thread_state[_IS_WORKING]:
+        _count(counters, _DONE)
+    thread_state[_IS_WORKING], spins = False, 0
     while True:
-        ticket = _read(board, _TAKEN)
-        seat[TASK] = ticket % len(tasks)
-        is_task = ticket < board[_TOTAL]
-        seat[_AWAITED] = awaited = ticket - seat[TASK] + tasks[seat[TASK], READY_AFTER] if is_task else ticket
-        while _read(board, _DONE) < awaited:
+        ticket = _read(counters, _TAKEN)
+        thread_state[TASK] = ticket % len(tasks)
+        is_task = ticket < counters[_TOTAL]
+        thread_state[_AWAITED] = awaited = (
+            ticket - thread_state[TASK] + tasks[thread_state[TASK], READY_AFTER] if is_task else ticket
+        )
+        while _read(counters, _DONE) < awaited:
             spins += 1
             if spins > _SPINS:
                 return False
-        if not is_task or _count_if(board, _TAKEN, ticket):
-            seat[_IS_WORKING] = is_task
+        if not is_task or _count_if(counters, _TAKEN, ticket):
+            thread_state[_IS_WORKING] = is_task
             return is_task
 
 
@@ -113,32 +115,32 @@ def _counter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @intrinsic
-def _count(_: Any, board: Any, index: Any) -> Any:
+def _count(_: Any, counters: Any, index: Any) -> Any:
     """Add 1, atomically, and return what was there."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         one = context.get_constant(types.int64, 1)
         return builder.atomic_rmw("add", _counter(context, builder, signature, values), one, "seq_cst")
 
-    return types.int64(board, types.intp), emit
+    return types.int64(counters, types.intp), emit
 
 
 @intrinsic
-def _count_if(_: Any, board: Any, index: Any, expected: Any) -> Any:
+def _count_if(_: Any, counters: Any, index: Any, expected: Any) -> Any:
     """Add one to a counter if it still holds `expected`, and return whether it did."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         counter, following = _counter(context, builder, signature, values), builder.add(values[2], values[2].type(1))
         return builder.extract_value(builder.cmpxchg(counter, values[2], following, "seq_cst", "seq_cst"), 1)
 
-    return types.boolean(board, types.intp, types.int64), emit
+    return types.boolean(counters, types.intp, types.int64), emit
 
 
 @intrinsic
-def _read(_: Any, board: Any, index: Any) -> Any:
-    """Also makes visible whatever other threads wrote before they counted."""
+def _read(_: Any, counters: Any, index: Any) -> Any:
+    """Read a counter, and make visible whatever other threads wrote before they counted."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load_atomic(_counter(context, builder, signature, values), "acquire", 8)
 
-    return types.int64(board, types.intp), emit
+    return types.int64(counters, types.intp), emit
