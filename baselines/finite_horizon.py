@@ -6,7 +6,6 @@ public, so a cycle costs `T * U(T) + (K - T) * U(1)` on average.
 """
 
 import functools
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from smgym.baselines.solver.search import close_gap
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.model.tables import Model
 from smgym.support import checks
+from smgym.support.warn import warn
 
 MAX_HORIZON = 1000
 _EFFORT = 0.1
@@ -104,8 +104,7 @@ def solve_finite_horizon(horizon: int, scenario: ScenarioLike = None) -> Bound:
 def horizon_policy(scenario: Scenario, horizon: int) -> HorizonPolicy:
     value, policy = _solve_one(_without_renewable(scenario, horizon), horizon)
     if value.error > _LARGEST_QUIET_GAP:
-        message = f"the policy for {horizon} slots is optimal only to within {value.error:.1e} a slot"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        warn(f"the policy for {horizon} slots is optimal only to within {value.error:.1e} a slot")
     return policy
 
 

@@ -4,8 +4,6 @@ Kernels come from a grid too. It has `(kernel_resolution + 1) ** n_actions` memb
 local search: each round sweeps the values, and then every belief tries kernels around its own.
 """
 
-import warnings
-
 import numpy as np
 
 from smgym.baselines.belief_grid import BeliefGrid
@@ -15,6 +13,7 @@ from smgym.model.observations import Seen
 from smgym.model.scenario import Scenario, model_of
 from smgym.model.tables import Model
 from smgym.support import checks
+from smgym.support.warn import warn
 
 MAX_SIZE = 2_500_000
 _ROUNDS = 30
@@ -70,11 +69,9 @@ class QuantizedDP(BeliefAgent):
             problem.improve()
         gains, change = problem.sweep(max_iterations)
         if change > _TOLERANCE:
-            warnings.warn(
+            warn(
                 f"quantized-dp: value iteration stopped at its cap of {max_iterations:,} sweeps with its gains still "
-                f"changing by {change:.1e} of their scale, so the estimate and the policy may be off",
-                RuntimeWarning,
-                stacklevel=2,
+                f"changing by {change:.1e} of their scale, so the estimate and the policy may be off"
             )
         starts = self._grid.nearest(np.tile(model.start_belief, (model.n_levels, 1)), np.arange(model.n_levels))
         self.estimate = float(model.start_level @ gains[starts])

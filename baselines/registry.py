@@ -1,7 +1,6 @@
 """This module finds baselines and bounds by name."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from smgym.baselines.stepping import Stepping
 from smgym.evaluation.agent import BeliefAgent
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario
 from smgym.support import checks
+from smgym.support.warn import warn
 
 
 class _Entry(NamedTuple):
@@ -33,8 +33,7 @@ def _dp_agent(
         scenario, tolerance=tolerance, time_limit=time_limit, effort=effort, threads=threads
     )
     if not solution.converged:
-        message = f"dp stopped on its {solution.stopped_by} at a gap of {solution.gap:.2g}, short of {tolerance:g}"
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        warn(f"dp stopped on its {solution.stopped_by} at a gap of {solution.gap:.2g}, short of {tolerance:g}")
     return solution.agent
 
 

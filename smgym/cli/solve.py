@@ -2,12 +2,12 @@
 
 import argparse
 import math
-import warnings
 from typing import Any
 
 from smgym.cli.display import console, print_table, progress_bars
 from smgym.cli.scenario_options import add_scenario_arguments, scenario_from
 from smgym.support.files import check_writable
+from smgym.support.warn import warn
 
 HELP = "find the optimum, between a certified lower and upper bound"
 
@@ -57,14 +57,13 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         solution = solve(scenario, **limits, progress=show, threads=args.threads, cost_limit=args.cost_limit)
     is_met = math.isfinite(solution.upper)
     if not is_met:
-        warnings.warn("no policy is yet known to meet the cost limit, so there is no upper bound", stacklevel=1)
+        warn("no policy is yet known to meet the cost limit, so there is no upper bound")
     elif args.out is not None:
         solution.agent.save(args.out)
     if not solution.converged:
-        warnings.warn(
+        warn(
             f"stopped by the {solution.stopped_by} at a gap of {solution.gap:.2g}, short of the tolerance of "
-            f"{args.tolerance:g}. The bounds are valid; a longer --time-limit tightens them",
-            stacklevel=1,
+            f"{args.tolerance:g}. The bounds are valid; a longer --time-limit tightens them"
         )
     if not args.json:
         rows = [
