@@ -113,3 +113,25 @@ def test_a_signal_leaves_no_worker_running(tmp_path, number):
             worker.kill()
             pytest.fail("the worker outlived its run")
         assert "leaked" not in process.stderr.read()
+
+
+def test_leaving_the_block_ends_a_running_job_on_a_cluster(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+    def wait_for_ever():
+        (tmp_path / f"worker-{os.getpid()}").touch()
+        time.sleep(1000)
+
+    def fail_meanwhile():
+        while not any(tmp_path.glob("worker-*")):
+            time.sleep(0.05)
+        raise ValueError("bad input")
+
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=2, local_directory=tmp_path / "dask", **options
+    ) as cluster:
+        with pytest.raises(ValueError, match="bad input"), Runner(scheduler=cluster.scheduler_address) as runner:
+            runner.results([Job("long", wait_for_ever), Job("faulty", fail_meanwhile)])
+        assert not psutil.pid_exists(int(next(tmp_path.glob("worker-*")).name.removeprefix("worker-")))
