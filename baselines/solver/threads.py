@@ -30,7 +30,7 @@ READY_AFTER = 0  # the column of `tasks` that says how many must be done first
 # The counters's counters each have a cache line.
 _TAKEN, _DONE, _TOTAL, _COUNTERS_SIZE = range(8, 40, 8)
 TASK, _IS_WORKING, _AWAITED = range(3)
-_SPINS = 100_000  # about a twentieth of a millisecond, after which a waiting thread sleeps
+_SPINS = 200_000  # about a tenth of a millisecond, after which a waiting thread sleeps
 _FIRST_PAUSE, _LONGEST_PAUSE = 5e-5, 2e-3
 
 
