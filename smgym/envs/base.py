@@ -135,10 +135,9 @@ class SmartMeterBase:
         return new_label(self._scenario, weight, self._env_options)
 
     def _change_scenario(self, scenario: Scenario) -> None:
-        old, label = self._simulator, self._label
+        old, label, options = self._simulator, self._label, self._env_options
         if difference := old.model.shape_difference(model_of(scenario)):
             raise ValueError(f"an env cannot change to a scenario of another shape ({difference}): make a new env")
-        options = self._env_options
         options.check_not_varied(name for name in FIELDS if getattr(scenario, name) != getattr(self._scenario, name))
         new = Simulator(scenario, old.count, options, remember=self.render_mode is not None)
         if old.started:

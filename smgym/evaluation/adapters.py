@@ -76,16 +76,17 @@ def _adapted(agent: Any, scenario: Scenario, stated: dict[str, Any], window: int
     if is_trained_model(agent):
         unwrapped = Unwrapped(agent, scenario, stated, window, vec_normalize)
         return in_plain_env(unwrapped, scenario, unwrapped.options)
-    if not hasattr(agent, "predict") and inputs_of(agent):  # a rule sees the true state, whatever the options
+    if isinstance(agent, RuleAgent):  # a rule sees the true state, whatever the options
+        return agent
+    if not hasattr(agent, "predict") and inputs_of(agent):
         return RuleAgent(agent, scenario)
     if isinstance(agent, OptionsAgent | BeliefAgent | Unwrapped) and window is not None:
         raise ValueError("this agent plays the plain env already, so it takes no window")
     if isinstance(agent, OptionsAgent):  # it must be shown this scenario's values of the varied fields
         check_agreement(stated, agent.options)
         return in_plain_env(agent.agent, scenario, agent.options)
-    if isinstance(agent, BeliefAgent | Unwrapped) and not isinstance(agent, RuleAgent):
-        check_agreement(stated, EnvOptions())
     if isinstance(agent, BeliefAgent | Unwrapped):
+        check_agreement(stated, EnvOptions())
         return agent
     options = EnvOptions(observe_last_draw=bool(getattr(agent, "observe_last_draw", False)), **stated)
     agent = agent if hasattr(agent, "predict") else _FunctionAgent(agent, scenario)

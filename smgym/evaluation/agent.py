@@ -43,9 +43,7 @@ class BeliefAgent(ABC):
 
         The action is a kernel, so the randomness is inside it and `deterministic` changes nothing.
         """
-        seen = parse(self._model, observation)
-        if self.observe_last_draw and seen.last_draws is None:
-            raise ValueError("this agent needs the last draw: make the env with observe_last_draw=True")
+        seen = parse(self._model, observation, self.observe_last_draw)
         starts = np.broadcast_to(False if episode_start is None else episode_start, len(seen.contexts))
         actions, state = self._act(seen, state, starts.astype(bool))
         return (actions[0] if np.ndim(observation) == 1 else actions), state

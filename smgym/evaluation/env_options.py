@@ -52,9 +52,7 @@ class OptionsAgent:
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
-        model, seen = self._model, parse(self._model, observation)
-        if self.observe_last_draw and seen.last_draws is None:
-            raise ValueError("this agent needs the last draw: make the env with observe_last_draw=True")
+        model, seen = self._model, parse(self._model, observation, self.observe_last_draw)
         rows = len(seen.contexts)
         shown = self.options.observations(model, seen, np.tile(self._scaled_values, (rows, 1)))
         starts = None if episode_start is None else np.full(rows, episode_start, bool)

@@ -34,7 +34,7 @@ def observe(
     return observations
 
 
-def parse(model: Model, observation: Any) -> Seen:
+def parse(model: Model, observation: Any, needs_last_draw: bool = False) -> Seen:
     """Take apart one observation or a batch of them; either way the result is a batch."""
     rows = np.atleast_2d(np.asarray(observation, dtype=float))
     size = observation_size(model)
@@ -51,4 +51,6 @@ def parse(model: Model, observation: Any) -> Seen:
     last_draws = None
     if rows.shape[1] > size:
         last_draws = model.draws[0] + np.rint(rows[:, size] * (model.n_draws - 1)).astype(np.int64)
+    elif needs_last_draw:
+        raise ValueError("this agent needs the last draw: make the env with observe_last_draw=True")
     return Seen(rows[:, : model.n_states], contexts, last_draws)
