@@ -1,4 +1,4 @@
-"""`smgym evaluate`."""
+"""This module is the command `smgym evaluate`."""
 
 import argparse
 from typing import Any

@@ -1,4 +1,4 @@
-"""The scenario's fields as flags."""
+"""This module makes a flag of each field of a scenario."""
 
 import argparse
 import dataclasses
@@ -20,13 +20,13 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def given_fields(args: argparse.Namespace) -> dict[str, Any]:
-    """The fields that flags set."""
+    """Return the fields that flags set."""
     given = {field: getattr(args, field) for field in FIELDS if getattr(args, field) is not None}
     return {field: _parse(field, text) for field, text in given.items()}
 
 
 def scenario_from(args: argparse.Namespace, default: Scenario | None = None) -> Scenario:
-    """`--scenario`, or else `default`, or else the paper's example; with the flags applied."""
+    """Return `--scenario`, or else `default`, or else the paper's example, with the flags applied."""
     return as_scenario(default if args.scenario is None else args.scenario, **given_fields(args))
 
 

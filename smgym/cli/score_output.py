@@ -1,4 +1,4 @@
-"""What `train` and `evaluate` share: scoring an agent and showing the score."""
+"""This module scores an agent and shows the score, for the commands `train` and `evaluate`."""
 
 import argparse
 import dataclasses

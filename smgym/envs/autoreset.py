@@ -1,4 +1,4 @@
-"""Gymnasium's conventions for ending and resetting the envs of a batch, which every native vector env follows."""
+"""This module holds Gymnasium's conventions for ending and resetting the envs of a native vector env."""
 
 import numbers
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ def checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
 
 
 def checked_limit(steps: Any, default: int = _NO_LIMIT) -> int:
-    """The steps of an episode, from a `max_episode_steps` in which -1 means no limit."""
+    """Return the steps of an episode, from a `max_episode_steps` in which -1 means no limit."""
     if steps is None:
         return default
     if isinstance(steps, numbers.Integral) and steps == -1:
@@ -28,7 +28,7 @@ def checked_limit(steps: Any, default: int = _NO_LIMIT) -> int:
 
 
 def checked_mask(options: Mapping[str, Any] | None, num_envs: int, started: bool) -> np.ndarray:
-    """The envs that the options of `reset` ask to reset."""
+    """Return the envs that the options of `reset` ask to reset."""
     if (mask := (options or {}).get("reset_mask")) is None:
         return np.ones(num_envs, bool)
     mask = np.asarray(mask)
@@ -40,7 +40,7 @@ def checked_mask(options: Mapping[str, Any] | None, num_envs: int, started: bool
 
 
 def final_keys(observations: np.ndarray, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
-    """Copies of the last observation and info of the envs that `ended`, for a step that resets them at once."""
+    """Return copies of the last observation and info of the envs that `ended`, for a step that resets them."""
     rows, last = np.flatnonzero(ended), np.full(len(ended), None, object)
     for row, observation in zip(rows, observations[rows], strict=True):
         last[row] = observation

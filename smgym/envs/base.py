@@ -1,4 +1,4 @@
-"""What the single and the vector env have in common."""
+"""This module holds what the single and the vector env have in common."""
 
 import dataclasses
 import enum
@@ -28,7 +28,7 @@ RENDER_FPS = 8
 
 
 class SmartMeterBase:
-    """A scenario, its simulated households, their rendering, and the label that tells a learner's spaces of them."""
+    """A SmartMeterBase holds a scenario, its simulated households, their rendering and the label on its spaces."""
 
     metadata: dict[str, Any]
     render_mode: str | None
@@ -59,7 +59,7 @@ class SmartMeterBase:
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario in use. Setting another, of the same shape, starts the households afresh under it at once."""
+        """Return the scenario in use. Setting another of the same shape restarts the households under it at once."""
         return self._scenario
 
     @scenario.setter
@@ -71,12 +71,12 @@ class SmartMeterBase:
 
     @property
     def smgym_label(self) -> Label:
-        """What `smgym.evaluate` learns of the env and its wrappers. Its content is not for other use."""
-        self._note(callers_of(self))
+        """Return what `smgym.evaluate` learns of the env and its wrappers. Its content is not for other use."""
+        self._update_label(callers_of(self))
         return self._label
 
     def kernel_from_action(self, action: Any, level: int | None = None) -> np.ndarray:
-        """The probabilities `kernel[battery, demand, draw]` that one action stands for.
+        """Return the probabilities `kernel[battery, demand, draw]` that one `action` stands for.
 
         Where the feasible draws depend on the renewable level, `level` is by default that of the coming slot.
         """
@@ -86,14 +86,14 @@ class SmartMeterBase:
         return actions.kernel_from_action(self._simulator.model, action, level, logits)
 
     def action_from_kernel(self, kernel: Any, level: int | None = None) -> np.ndarray:
-        """The action of a `kernel[..., battery, demand, draw]` that is feasible at renewable `level`, or at some."""
+        """Return the action of a `kernel[..., battery, demand, draw]`, feasible at renewable `level` or at some."""
         if self._env_options.action_form == "logits":
             raise ValueError('action_form="logits" cannot express every kernel: make the env without it')
         return actions.action_from_kernel(self._simulator.model, kernel, level)
 
     @property
     def spec(self) -> EnvSpec | None:
-        """How Gymnasium made this env, with arrays and paths as lists and strings so that `to_json` works."""
+        """Return how Gymnasium made this env, with arrays and paths as lists and strings so that `to_json` works."""
         return self._spec
 
     @spec.setter
@@ -114,9 +114,9 @@ class SmartMeterBase:
             warn("the envs share one scenario, so the new one also restarts the households of those in mid-episode")
         if scenario is not self._scenario:
             self.scenario = scenario
-        self._note(callers)
+        self._update_label(callers)
 
-    def _note(self, callers: list[Any]) -> None:
+    def _update_label(self, callers: list[Any]) -> None:
         layers = [self, *filter(is_env, callers)]
         self._label["wrappers"] |= changes_by(layers)
         if not self._has_one_reward and any(map(is_linear_reward, layers)):

@@ -1,4 +1,4 @@
-"""Finding the wrappers around an env.
+"""This module finds the wrappers around an env, so that its label can name them and `set_attr` can reach it.
 
 Gymnasium tells an env nothing of them, and a saved model keeps only its spaces. But whenever the env is reset or asked
 for a space, the wrappers that hand on the call are on the stack.
@@ -16,7 +16,7 @@ _MOST_OTHER_FRAMES = 2  # between two wrappers there may be a helper function or
 
 
 def callers_of(env: Any) -> list[Any]:
-    """The wrappers and vector envs that are calling `env`, from the inside out, then any algorithm that runs them."""
+    """Return the wrappers and vector envs that are calling `env`, from the inside out, then any algorithm."""
     callers, others, frame = [env], 0, inspect.currentframe()
     while frame is not None and others <= _MOST_OTHER_FRAMES:
         owner = frame.f_locals.get("self") if frame.f_code.co_varnames[:1] == ("self",) else None
@@ -33,5 +33,5 @@ def callers_of(env: Any) -> list[Any]:
 
 
 def is_env(value: Any) -> bool:
-    """Whether this is an env or a wrapper, of Gymnasium or of Stable-Baselines3."""
+    """Return whether this is an env or a wrapper, of Gymnasium or of Stable-Baselines3."""
     return isinstance(value, _ENVS) or hasattr(type(value), "step_wait")

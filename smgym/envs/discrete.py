@@ -1,4 +1,4 @@
-"""A menu of kernels as a `Discrete` action space, for agents such as DQN."""
+"""This module offers a menu of kernels as a `Discrete` action space, for agents such as DQN."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _CAUTIONS = (0.0, 1.0, 2.5)
 
 
 class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.RecordConstructorArgs):
-    """Let the agent choose each slot's kernel from a menu.
+    """DiscreteKernels lets the agent choose each slot's kernel from a menu.
 
     The default menu has at most 27 entries, whatever the scenario's size, and is made without solving anything:
 
@@ -53,17 +53,17 @@ class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
 
     @property
     def kernels(self) -> np.ndarray:
-        """The menu, `[choice, battery, demand, draw]`, at the renewable level that allows the most draws."""
+        """Return the menu, `[choice, battery, demand, draw]`, at the renewable level that allows the most draws."""
         model = model_of(self._scenario)
         level = int(model.feasible.sum(axis=1).argmax())
         return np.array([kernel_from_action(model, action, level) for action in self._menu])
 
     def action(self, action: Any) -> np.ndarray:
-        """The wrapped env's action for one choice, or for an array of them."""
+        """Return the wrapped env's action for one choice, or for an array of them."""
         return _look_up(self._menu, action)
 
     def as_agent(self, chooser: Any) -> Agent:
-        """An agent for the plain env and for `smgym.evaluate`, from one whose `predict` chooses from this menu."""
+        """Return an agent for the plain env and `smgym.evaluate`, from a `chooser` that picks from this menu."""
         scenario, last_draw = self.unwrapped.get_wrapper_attr("scenario"), self.get_wrapper_attr("observe_last_draw")
         options = self._env_options
         agent = _MenuAgent(as_chooser(chooser, scenario, options.keywords()), self._menu, scenario, last_draw)
@@ -102,7 +102,7 @@ def _default_menu(model: Model) -> np.ndarray:
 
 
 def _random_kernels(model: Model) -> np.ndarray:
-    """Each move's probability given its state, up to a factor for the state, `[choice, move]`."""
+    """Return each move's probability given its state, up to a factor for the state, `[choice, move]`."""
     least = min(model.draws[0], model.demands[0])
     usual, draw = np.zeros(max(model.draws[-1], model.demands[-1]) - least + 1), model.draws[model.move_draw]
     shares = model.start_belief[-model.n_demands :]

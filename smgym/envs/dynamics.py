@@ -1,4 +1,4 @@
-"""The compiled step: the real households, simulated beside the utility's beliefs about them.
+"""This module is the compiled step, which simulates the households beside the utility's beliefs about them.
 
 The state of a batch is two arrays, cut into the blocks of `smgym.model.blocks`: `beliefs[block, state, lane]`, and
 `homes[block, field, lane]` for the whole numbers. Indices that vary with the lane are cast to unsigned, which
@@ -20,7 +20,7 @@ from smgym.support.jit import compiled_in_place
 
 # DEMAND, LEVEL and DRAW are indices. The last three fields matter only within a step.
 HOME_FIELDS = 9
-BATTERY, DEMAND, LEVEL, TIME, DRAW, STREAM, CASE, MOVE, SIGN = range(HOME_FIELDS)
+BATTERY, DEMAND, LEVEL, TIME, DRAW, STREAM, CASE, MOVE, OUTCOME = range(HOME_FIELDS)
 _STATE_MOVES, _DEMANDS, _DRAWS, _ARRIVALS = range(4)
 
 # The rows of a step's `record`: these floats, and then these whole numbers.
@@ -40,12 +40,12 @@ class OptionTables(NamedTuple):
 
 
 def new_scratch(model: Model, lanes: int) -> np.ndarray:
-    """Rows for a block's kernels, its three random numbers, the distribution of its draw, and its belief update."""
+    """Return rows for a block's kernels, its three random numbers, its draw's distribution and its belief update."""
     return blocks.aligned_zeros(model.n_moves + 3 + model.n_draws + work_rows(model), lanes)
 
 
-def small_tables(model: Model) -> np.ndarray:
-    """Each argument of `step` costs time, so these share an array. The rows are padded with their last entry."""
+def integer_tables(model: Model) -> np.ndarray:
+    """Return four tables as the rows of one, padded with their last entries, since each argument costs time."""
     rows = (model.first_move, model.demands, model.draws, model.arrivals)
     width = max(map(len, rows))
     return np.array([np.pad(row, (0, width - len(row)), "edge") for row in rows], np.int64)
@@ -53,7 +53,7 @@ def small_tables(model: Model) -> np.ndarray:
 
 @compiled_in_place
 def step(
-    small: np.ndarray,
+    integers: np.ndarray,
     moves: np.ndarray,
     costs: np.ndarray,
     charged: np.ndarray,
@@ -83,8 +83,8 @@ def step(
     count = record.shape[1]
     n_actions, n_observed = len(flat_actions) // count, len(flat_observations) // count
     actions, observations = flat_actions.reshape(count, n_actions), flat_observations.reshape(count, n_observed)
-    first_move, width = small[_STATE_MOVES][: beliefs.shape[1] + 1], beliefs.shape[2]
-    n_moves, n_draws = moves.shape[2], small[_DRAWS, -1] - small[_DRAWS, 0] + 1
+    first_move, width = integers[_STATE_MOVES][: beliefs.shape[1] + 1], beliefs.shape[2]
+    n_moves, n_draws = moves.shape[2], integers[_DRAWS, -1] - integers[_DRAWS, 0] + 1
     kernels, rest = scratch[:n_moves], scratch[n_moves:]
     uniform, draw_probabilities, work = rest[:3], rest[3 : n_draws + 3], rest[n_draws + 3 :]
     figures, energies = record, record[_FIRST_ENERGY:].view(np.int64)
@@ -104,11 +104,11 @@ def step(
         )  # fmt: skip
         fill_uniform(home[STREAM], uniform)
         _choose_moves(first_move, moves, demand.shape[1], n_draws, kernels, uniform[0], home, lanes)
-        _report(small, price, privacy_weight, home, figures, energies, first, lanes)
+        _report(integers, price, privacy_weight, home, figures, energies, first, lanes)
         if options is not None:
             _apply_variation(options.variation, block, moves, privacy_weight, belief, home, kernels, uniform, figures)
         _begin_next_slot(moves, charged, demand, renewable, uniform, home, lanes)
-        update_block(moves, demand, charged, belief, kernels, home[SIGN][:lanes], home[TIME], home[LEVEL], work)
+        update_block(moves, demand, charged, belief, kernels, home[OUTCOME][:lanes], home[TIME], home[LEVEL], work)
         if options is None:
             _observe(len(price), len(charged), n_draws, False, belief, home, belief[:0], observations[rows])
         else:
@@ -138,12 +138,12 @@ def _choose_moves(
             home[MOVE, lane] += (uniform[lane] >= 0) & (moves[case, blocks.CHOICES, move] != 1)
     for lane in range(lanes):
         home[DRAW, lane] = moves[0, blocks.DRAW, np.uint64(home[MOVE, lane])]
-        home[SIGN, lane] = home[DRAW, lane] * len(moves) + home[CASE, lane]
+        home[OUTCOME, lane] = home[DRAW, lane] * len(moves) + home[CASE, lane]
 
 
 @compiled_in_place
 def _report(
-    small: np.ndarray,
+    integers: np.ndarray,
     price: np.ndarray,
     privacy_weight: float,
     home: np.ndarray,
@@ -153,12 +153,12 @@ def _report(
     lanes: int,
 ) -> None:
     """Fill in all of the block's `FIGURES` and `ENERGIES` but the leakage and the cost, which are there already."""
-    least_draw, least_demand = small[_DRAWS, 0], small[_DEMANDS, 0]
+    least_draw, least_demand = integers[_DRAWS, 0], integers[_DEMANDS, 0]
     for lane in range(lanes):
         row = np.uint64(first + lane)
         figures[3, row] = price[np.uint64(home[TIME, lane])]
         energies[0, row], energies[1, row] = least_draw + home[DRAW, lane], least_demand + home[DEMAND, lane]
-        energies[2, row], energies[3, row] = home[BATTERY, lane], small[_ARRIVALS, np.uint64(home[LEVEL, lane])]
+        energies[2, row], energies[3, row] = home[BATTERY, lane], integers[_ARRIVALS, np.uint64(home[LEVEL, lane])]
     for lane in range(lanes):
         row = np.uint64(first + lane)
         figures[0, row] = -(privacy_weight * figures[1, row] + (1 - privacy_weight) * figures[2, row])

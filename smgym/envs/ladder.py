@@ -1,4 +1,4 @@
-"""The registered scenarios."""
+"""This module maps the ids of the ladder to their scenarios."""
 
 from collections.abc import Mapping
 from types import MappingProxyType

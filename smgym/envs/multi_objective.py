@@ -1,4 +1,4 @@
-"""Leakage and cost as a reward vector, in the conventions of MO-Gymnasium."""
+"""This module gives leakage and cost as a reward vector, in the conventions of MO-Gymnasium."""
 
 import math
 from typing import Any
@@ -35,7 +35,7 @@ class _TwoRewards(SmartMeterBase):
 
 
 class MultiObjectiveEnv(_TwoRewards, SmartMeterEnv):
-    """`SmartMeterEnv` with the float32 reward `[-leakage, -cost]`. `privacy_weight` plays no part."""
+    """A MultiObjectiveEnv is a `SmartMeterEnv` with the float32 reward `[-leakage, -cost]` and no weight."""
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         observation, _, terminated, truncated, info = super().step(action)
@@ -43,7 +43,7 @@ class MultiObjectiveEnv(_TwoRewards, SmartMeterEnv):
 
 
 class MultiObjectiveVectorEnv(_TwoRewards, SmartMeterVectorEnv):
-    """`SmartMeterVectorEnv` with rewards `[env, 2]`. `reward_space` is that of one env."""
+    """A MultiObjectiveVectorEnv has rewards `[env, 2]`. Its `reward_space` is that of one env."""
 
     def _rewards(self, weighted: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         return -np.column_stack([info["leakage"], info["cost"]]).astype(np.float32)

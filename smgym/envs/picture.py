@@ -1,4 +1,4 @@
-"""A frame as an image. It is drawn with Pillow, which is many times quicker than a Matplotlib figure."""
+"""This module draws a frame as an image, with Pillow, which is many times quicker than a Matplotlib figure."""
 
 import math
 from functools import cache
@@ -21,7 +21,7 @@ _RIGHT = _LEFT + SLOTS_SHOWN * _SLOT_WIDTH
 
 
 class _Panel(NamedTuple):
-    """A strip of the recent slots, with values from `lowest` to `highest`."""
+    """A _Panel is a strip of the recent slots, with values from `lowest` to `highest`."""
 
     top: int
     bottom: int
@@ -34,34 +34,34 @@ class _Panel(NamedTuple):
 
 
 def draw_picture(scene: Scene) -> np.ndarray:
-    """The recent slots on the left and the utility's belief on the right, `[HEIGHT, WIDTH, 3]`."""
+    """Return an image `[HEIGHT, WIDTH, 3]` with the recent slots on the left and the utility's belief on the right."""
     model, past = scene.model, scene.past
     image = Image.new("RGB", (WIDTH, HEIGHT), "white")
     pen = ImageDraw.Draw(image)
     pen.text((_LEFT, 12), scene.headline, _INK, font(14))
 
     energy = _Panel(66, 156, max(model.draws[-1], model.demands[-1]), min(model.draws[0], model.demands[0]))
-    _frame(pen, energy, {"demand (hidden)": _DEMAND, "meter reading": _METER})
-    _bars(pen, energy, past["demand"], _DEMAND)
+    _draw_axes(pen, energy, {"demand (hidden)": _DEMAND, "meter reading": _METER})
+    _draw_bars(pen, energy, past["demand"], _DEMAND)
     ends = [(_x(slot + end), energy.y(draw)) for slot, draw in enumerate(past["grid_energy"]) for end in (0, 1)]
     pen.line(ends, _METER, 2)
 
     store = _Panel(196, 276, model.capacity)
-    _frame(pen, store, {"battery (hidden)": _BATTERY, "renewable arrival": _ARRIVAL})
-    _bars(pen, store, past["battery"], _BATTERY)
+    _draw_axes(pen, store, {"battery (hidden)": _BATTERY, "renewable arrival": _ARRIVAL})
+    _draw_bars(pen, store, past["battery"], _BATTERY)
     for slot in np.flatnonzero(past["renewable"]).tolist():
         x, y = _x(slot + 0.5), store.y(past["renewable"][slot])
         pen.line([(x, store.bottom), (x, y)], _ARRIVAL, 1)
         pen.ellipse((x - 4, y - 4, x + 4, y + 4), _ARRIVAL)
 
     leakage = _Panel(316, 370, math.ceil(math.log2(model.n_draws)))
-    _frame(pen, leakage, {"leakage, bits": _LEAKAGE})
-    _bars(pen, leakage, past["leakage"], _LEAKAGE)
+    _draw_axes(pen, leakage, {"leakage, bits": _LEAKAGE})
+    _draw_bars(pen, leakage, past["leakage"], _LEAKAGE)
     first = scene.slot - len(past["leakage"])
     for slot in range(-first % 10, SLOTS_SHOWN, 10):
         pen.text((_x(slot + 0.5), leakage.bottom + 6), str(first + slot), _FAINT, font(11), "mt")
 
-    _belief(image, pen, scene)
+    _draw_belief(image, pen, scene)
     return np.array(image)
 
 
@@ -69,7 +69,7 @@ def _x(slot: float) -> int:
     return int(_LEFT + slot * _SLOT_WIDTH)
 
 
-def _frame(pen: ImageDraw.ImageDraw, panel: _Panel, legend: dict[str, str]) -> None:
+def _draw_axes(pen: ImageDraw.ImageDraw, panel: _Panel, legend: dict[str, str]) -> None:
     for value in {panel.lowest, 0, panel.highest}:
         pen.line([(_LEFT, panel.y(value)), (_RIGHT, panel.y(value))], _RULE)
         pen.text((_LEFT - 7, panel.y(value)), f"{value:g}", _FAINT, font(11), "rm")
@@ -80,14 +80,14 @@ def _frame(pen: ImageDraw.ImageDraw, panel: _Panel, legend: dict[str, str]) -> N
         x += 150
 
 
-def _bars(pen: ImageDraw.ImageDraw, panel: _Panel, values: np.ndarray, colour: str) -> None:
+def _draw_bars(pen: ImageDraw.ImageDraw, panel: _Panel, values: np.ndarray, colour: str) -> None:
     for slot, value in enumerate(values):
         top, bottom = sorted((panel.y(value), panel.y(0)))
         if top < bottom:
             pen.rectangle((_x(slot) + 1, top, _x(slot + 1) - 1, bottom), colour)
 
 
-def _belief(image: Image.Image, pen: ImageDraw.ImageDraw, scene: Scene) -> None:
+def _draw_belief(image: Image.Image, pen: ImageDraw.ImageDraw, scene: Scene) -> None:
     left, top, width, height = 632, 66, 150, 290
     rows, columns = scene.belief.shape
     shade = (scene.belief / scene.belief.max())[::-1, :, None]

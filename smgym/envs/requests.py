@@ -1,4 +1,4 @@
-"""The ways in which users ask a running env for another scenario, other than by setting its `scenario`."""
+"""This module reads the ways to ask a running env for another scenario, other than setting its `scenario`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from smgym.support.warn import warn
 
 
 def from_options(options: Mapping[str, Any] | None, present: Scenario, others: tuple[str, ...] = ()) -> Scenario:
-    """The scenario that the options of `reset` ask for. `others` are the keys that the env reads itself."""
+    """Return the scenario that the options of `reset` ask for. `others` are the keys that the env reads itself."""
     if not options:
         return present
     if unknown := [key for key in options if key not in ("scenario", *FIELDS, *others)]:
@@ -20,14 +20,14 @@ def from_options(options: Mapping[str, Any] | None, present: Scenario, others: t
 
 
 class WrapperAttributes:
-    """`env.scenario = ...` on a wrapper, and Stable-Baselines3's `set_attr`, stop at the outermost wrapper."""
+    """A WrapperAttributes finds a scenario that was set on a wrapper, where Stable-Baselines3's `set_attr` stops."""
 
     def __init__(self, first: Scenario) -> None:
         self._first = first
         self._seen: dict[type, Any] = {}  # by the wrapper's class, the value that has been taken up
 
     def requested(self, layers: list[Any], present: Scenario) -> Scenario:
-        """The scenario that has been newly set on one of these envs and wrappers, or else `present`."""
+        """Return the scenario that has been newly set on one of these envs and wrappers, or else `present`."""
         for layer in filter(is_env, layers):
             # A class of the user's own may mean something else by these names.
             is_known, attributes = is_known_neutral(type(layer)), vars(layer)

@@ -1,4 +1,4 @@
-"""What a frame shows, whether as a picture or as text."""
+"""This module says what a frame shows, whether as a picture or as text."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ SLOTS_SHOWN = 48
 
 
 class Scene(NamedTuple):
-    """One household, about to play `slot`."""
+    """A Scene is one household as it is about to play `slot`."""
 
     model: Model
     slot: int

@@ -1,4 +1,4 @@
-"""Rendering for a person: in a window, or as text where no window can open."""
+"""This module shows frames to a person: in a window, or as text where no window can open."""
 
 import time
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Screen:
-    """Opens its window at the first frame. A copy starts without one."""
+    """A Screen opens its window at the first frame. A copy starts without one."""
 
     def __init__(self, fps: int) -> None:
         self._fps, self._opened, self._shown_at = fps, False, 0.0
@@ -18,7 +18,7 @@ class Screen:
         return Screen, (self._fps,)
 
     def show(self, text: Callable[[], str], picture: Callable[[], np.ndarray]) -> None:
-        """Only the one of the two that is shown is drawn."""
+        """Show the picture if there is a window, or else the text. The other is not drawn."""
         if not self._opened:
             self._figure, self._opened = _open_window(), True
         if self._figure is None:

@@ -1,4 +1,4 @@
-"""A batch of simulated households: the state that the single and the vector envs share."""
+"""This module holds a batch of simulated households, which is the state of the single and the vector envs."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from smgym.envs.scene import SLOTS_SHOWN, Scene
 from smgym.envs.streams import fill_uniform, new_streams
 from smgym.envs.variation import draw_values, new_variation, tabulated_scenario
 from smgym.model.actions import checked_actions
-from smgym.model.blocks import aligned_zeros, block_lanes, packed
+from smgym.model.blocks import aligned_zeros, block_lanes, move_tables
 from smgym.model.logits import logit_count, logit_terms
 from smgym.model.observations import Seen
 from smgym.model.options import EnvOptions
@@ -22,13 +22,13 @@ from smgym.support import checks
 
 MAX_BATCH_NUMBERS = 1 << 27
 RECORD_KEYS = FIGURES + ENERGIES
-_LASTING = STREAM + 1  # the fields of a household that outlast a step
+_KEPT_FIELDS = STREAM + 1  # the fields of a household that outlast a step
 _FLOAT32 = np.dtype(np.float32)
 _FLOATS = (_FLOAT32, np.dtype(np.float64))
 
 
 class Simulator:
-    """`count` households, each with the utility's belief about it. There are no episodes here, only restarts.
+    """A Simulator steps `count` households and the utility's belief about each. It knows restarts, not episodes.
 
     With `remember`, the latest slots are kept for `scene`.
     """
@@ -40,7 +40,7 @@ class Simulator:
         if not model.n_actions:
             raise ValueError(f"the scenario leaves the agent no choice: {_why_no_choice(scenario)}")
         size = options.observation_size(model)
-        count = checks.integer("num_envs", count, 1, MAX_BATCH_NUMBERS // (size + model.n_actions + _LASTING))
+        count = checks.integer("num_envs", count, 1, MAX_BATCH_NUMBERS // (size + model.n_actions + _KEPT_FIELDS))
         self.count, self._options = count, options
         self.observation_space, self.action_space = options.observation_space(model), options.action_space(model)
 
@@ -51,7 +51,7 @@ class Simulator:
         self._variation = new_variation(scenario, options.vary, blocks, self._lanes)
         self.actions_shape, self._numbers_observed = (count, *self.action_space.shape), count * size
         self._arguments = (
-            dynamics.small_tables(model), *packed(model), model.charged,
+            dynamics.integer_tables(model), *move_tables(model), model.charged,
             model.demand, model.renewable, model.price, model.privacy_weight,
             self._beliefs, self._homes, dynamics.new_scratch(model, self._lanes), self._option_tables(),
         )  # fmt: skip
@@ -103,7 +103,7 @@ class Simulator:
         return observations.reshape(self.count, -1) if is_batch else observations
 
     def step_or_restart(self, actions: Any, record: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """As `step`, but `rows` restart in place of playing, and report zeros."""
+        """Do as `step` does, but restart `rows` in place of playing them, and report zeros there."""
         blocks, lanes = np.divmod(rows, self._lanes)
         streams = self._homes[blocks, STREAM, lanes]
         observations = self.step(actions, self.actions_shape, record)
@@ -122,11 +122,11 @@ class Simulator:
         return self._options.observations(self.model, seen, self._variation.scaled_values[blocks, :, lanes])
 
     def levels(self) -> np.ndarray:
-        """The renewable level of the slot that each household is about to play."""
+        """Return the renewable level of the slot that each household is about to play."""
         return self._homes[:, LEVEL].ravel()[: self.count].copy()
 
     def scene(self, row: int) -> Scene:
-        """What there is to draw of one household."""
+        """Return what there is to draw of one household."""
         if not self.started:
             raise gym.error.ResetNeeded("call reset before render")
         block, lane = divmod(row, self._lanes)
@@ -155,7 +155,7 @@ class Simulator:
 
 
 def read_record(record: np.ndarray) -> dict[str, np.ndarray]:
-    """A view of each row of a step's record, by name."""
+    """Return a view of each row of a step's record, by name."""
     return dict(zip(RECORD_KEYS, (*record[: len(FIGURES)], *record[len(FIGURES) :].view(np.int64)), strict=True))
 
 

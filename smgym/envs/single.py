@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""This module is the Gymnasium environment."""
 
 import struct
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _unpack_record: Callable[[Any], tuple[Any, ...]] = struct.Struct(f"{len(FIGURES)
 
 
 class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
-    """A battery hides a household's demand from the utility, which reads the meter and sees the renewable supply.
+    """In this env a battery hides a home's demand from a utility that reads the meter and sees the renewable supply.
 
     The problem is that of Erdemir, Dragotti and Gündüz, ICASSP 2019, arXiv:1902.07739.
 
@@ -92,7 +92,7 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def observation_space(self) -> gym.Space[np.ndarray]:
-        self._note_before_first_step()
+        self._update_label_before_first_step()
         return self._observation_space
 
     @observation_space.setter
@@ -101,7 +101,7 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def action_space(self) -> gym.Space[np.ndarray]:
-        self._note_before_first_step()
+        self._update_label_before_first_step()
         return self._action_space
 
     @action_space.setter
@@ -111,7 +111,7 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Begin an episode. `options` may change the `scenario`, or any of its fields, from now on."""
+        """Begin an episode; return its observation and info. `options` may change the `scenario` or its fields."""
         self._before_episode(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._seeded_by is not self.np_random:
@@ -148,10 +148,10 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
     def close(self) -> None:
         self._screen.close()
 
-    def _note_before_first_step(self) -> None:
-        """A learner in another process takes its copy of the spaces, and so of their label, before any reset."""
+    def _update_label_before_first_step(self) -> None:
+        """Update the label early, since a learner in another process copies the spaces before any reset."""
         if not self._simulator.slots_played:
-            self._note(callers_of(self))
+            self._update_label(callers_of(self))
 
     def _seed_household(self, seed: int | None) -> None:
         self._seeded_by = self.np_random

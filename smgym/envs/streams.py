@@ -1,4 +1,4 @@
-"""Random numbers inside the compiled step: one SplitMix64 stream for each household.
+"""This module makes the random numbers of the compiled step, from one SplitMix64 stream for each household.
 
 A household with its own stream has the same trajectory alone as in a batch of any size. A stream is one 64-bit
 word, where thousands of NumPy generators would be slow to seed and to call.
@@ -15,7 +15,7 @@ _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
 
 def new_streams(seeds: Iterable[int]) -> np.ndarray:
-    """One stream for each seed. Neighbouring seeds start far apart."""
+    """Return one stream for each seed. Neighbouring seeds start far apart."""
     return _scramble(np.array([seed % 2**64 for seed in seeds], np.uint64)).view(np.int64)
 
 

@@ -1,4 +1,4 @@
-"""A frame as text."""
+"""This module draws a frame as text."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _MOST_BARS = 12
 
 
 def draw_text(scene: Scene) -> str:
-    """One column for each recent slot, then the belief about the battery. ASCII only, so any terminal takes it."""
+    """Return a column for each recent slot, then the belief about the battery, in ASCII for any terminal."""
     model, past = scene.model, scene.past
     width = max(len(str(units)) for units in (model.capacity, model.arrivals[-1], *model.draws, *model.demands))
     gap, shown = " " * (width > 1), 64 // (width + (width > 1))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.envs.streams import fill_uniform, new_streams
-from smgym.model.blocks import STATE, aligned_zeros, packed
+from smgym.model.blocks import STATE, aligned_zeros, move_tables
 from smgym.model.options import Ranges
 from smgym.model.scenario import Scenario, model_of
 from smgym.support.jit import compiled_in_place
@@ -46,12 +46,12 @@ def extreme_scenarios(scenario: Scenario, vary: Ranges) -> list[Scenario]:
 
 
 def new_variation(tabulated: Scenario, vary: Ranges, blocks: int, lanes: int) -> Variation:
-    names, tables = list(vary), packed(model_of(tabulated))
+    names, tables = list(vary), move_tables(model_of(tabulated))
     cases, _, n_moves = tables.moves.shape
     slopes = np.zeros((len(names), cases, n_moves))
     for field, name in enumerate(names):
         if name in _COST_FIELDS:
-            at_one = packed(model_of(tabulated.replace(**{name: 1.0})))
+            at_one = move_tables(model_of(tabulated.replace(**{name: 1.0})))
             slopes[field] = np.rint(at_one.costs - tables.costs)[:cases]
     values, scaled_values = (aligned_zeros(blocks, len(names), lanes) for _ in range(2))
     places = (names.index(name) if name in vary else -1 for name in ("recharge_prob", "privacy_weight", "price"))

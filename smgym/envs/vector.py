@@ -1,4 +1,4 @@
-"""The native vector environment."""
+"""This module is the native vector environment."""
 
 import numbers
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
 
 class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
-    """Many `SmartMeterEnv` in one compiled step. It returns what a `SyncVectorEnv` of them would, seed for seed.
+    """A SmartMeterVectorEnv steps many `SmartMeterEnv` at once, and matches a `SyncVectorEnv` of them seed for seed.
 
     Args:
         num_envs: How many.
@@ -83,33 +83,33 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
                 'them all, or give each its own values with vary= or with vectorization_mode="sync"'
             )
         self._before_episode(options, ("reset_mask",), mask.all())
-        households, every_row = self._simulator, np.arange(self.num_envs)
+        simulator, every_row = self._simulator, np.arange(self.num_envs)
         if seeds and seeds[0] is not None:
             super().reset(seed=seeds[0])
         if self._seeded_by is not self.np_random:
             self._seeded_by, rows = self.np_random, every_row[mask]
-            if not (households.started and seeds):  # an env that is given no seed keeps its stream
-                households.seed(rows, self.np_random.integers(2**63, size=len(rows)).tolist())
+            if not (simulator.started and seeds):  # an env that is given no seed keeps its stream
+                simulator.seed(rows, self.np_random.integers(2**63, size=len(rows)).tolist())
         given = {row: value for row, value in enumerate(seeds) if value is not None and mask[row]}
-        households.seed(np.array(list(given), np.int64), given.values())
-        households.restart(every_row[mask])
+        simulator.seed(np.array(list(given), np.int64), given.values())
+        simulator.restart(every_row[mask])
         self._ended[mask] = False
-        return households.observations(every_row), {}
+        return simulator.observations(every_row), {}
 
     def step(self, actions: np.ndarray) -> _Step:
-        households, mode = self._simulator, self.autoreset_mode
-        played, record = ~self._ended, households.new_record()
+        simulator, mode = self._simulator, self.autoreset_mode
+        played, record = ~self._ended, simulator.new_record()
         ended = np.count_nonzero(self._ended)
         if not ended:
-            observations = households.step(actions, households.actions_shape, record)
+            observations = simulator.step(actions, simulator.actions_shape, record)
         elif mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
         else:
             self._before_episode(in_all_envs=ended == self.num_envs)
-            households = self._simulator
-            observations = households.step_or_restart(actions, record, np.flatnonzero(self._ended))
+            simulator = self._simulator
+            observations = simulator.step_or_restart(actions, record, np.flatnonzero(self._ended))
         terminated = np.zeros(self.num_envs, bool)
-        truncated = households.restarted_at <= households.slots_played - self._limit
+        truncated = simulator.restarted_at <= simulator.slots_played - self._limit
 
         info: dict[str, Any] = read_record(record)
         rewards = self._rewards(info.pop("reward"), info)
@@ -123,7 +123,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         return observations, rewards, terminated, truncated, info
 
     def render(self) -> Any:
-        """A tuple of frames, one for each env."""
+        """Return a tuple of frames, one for each env."""
         if self.render_mode is None:
             gym.logger.warn("render does nothing without a render_mode: give one to gym.make_vec")
             return None
@@ -143,7 +143,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         return final if ended.all() else final | {key: value * ~ended for key, value in info.items()}
 
     def _checked_seeds(self, seed: Any) -> Sequence[int | None]:
-        """One seed or None for each env, or nothing if `seed` is None."""
+        """Return one seed or None for each env, or nothing if `seed` is None."""
         if seed is None:
             return []
         if not isinstance(seed, Sequence | np.ndarray):

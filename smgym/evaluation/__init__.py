@@ -1,1 +1,1 @@
-"""What an agent is, how one is stored, and its long-run score."""
+"""This package says what an agent is and how one is stored, and gives its long-run score."""

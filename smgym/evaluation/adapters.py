@@ -1,4 +1,4 @@
-"""From anything that can be scored to an agent of the plain env, and the scenario that it is scored on."""
+"""This module turns anything that can be scored into an agent of the plain env, and finds its scenario."""
 
 import inspect
 from collections.abc import Callable
@@ -9,7 +9,7 @@ import numpy as np
 from smgym.evaluation.agent import Agent, BeliefAgent, check_fits, check_is_agent
 from smgym.evaluation.env_options import OptionsAgent, check_agreement, in_plain_env, stated_options
 from smgym.evaluation.rules import INPUTS, RuleAgent, inputs_of
-from smgym.evaluation.trained_models import Unwrapped, own_scenario
+from smgym.evaluation.trained_models import TrainedAgent, own_scenario
 from smgym.evaluation.training import is_trained_model
 from smgym.evaluation.windows import WindowAgent
 from smgym.model.options import EnvOptions, Ranges
@@ -29,7 +29,7 @@ def as_agent(
     vary: Ranges | None = None,
     window: int | None = None,
 ) -> Agent:
-    """An agent whose `predict` takes the plain env's observations and returns its actions.
+    """Return an agent whose `predict` takes the plain env's observations and returns its actions.
 
     Args:
         agent: Anything that `evaluate` takes.
@@ -50,8 +50,8 @@ def plain_agent(
     window: int | None = None,
     **options: Any,
 ) -> tuple[Agent, Scenario]:
-    """`as_agent`, with the scenario. If neither caller nor agent names one, it warns and takes `solved` if given."""
-    agent = _owner(agent)
+    """Return what `as_agent` does, and the scenario. If none is named, warn and take `solved` if that is given."""
+    agent = _model_behind(agent)
     check_is_agent(agent)
     scenario = own_scenario(agent) if scenario is None else as_scenario(scenario)
     if scenario is None:
@@ -65,27 +65,27 @@ def plain_agent(
 
 
 def as_chooser(chooser: AgentLike, scenario: Scenario, stated: dict[str, Any]) -> Agent:
-    """As `as_agent`, for one that chooses from a menu which the caller holds."""
-    chooser = _owner(chooser)
+    """Return an agent whose actions are choices from a menu that the caller holds."""
+    chooser = _model_behind(chooser)
     if is_trained_model(chooser):
-        return Unwrapped(chooser, scenario, stated, keep_choices=True)
+        return TrainedAgent(chooser, scenario, stated, keep_choices=True)
     return chooser if hasattr(chooser, "predict") else _FunctionAgent(chooser, scenario)
 
 
 def _adapted(agent: Any, scenario: Scenario, stated: dict[str, Any], window: int | None, vec_normalize: Any) -> Agent:
     if is_trained_model(agent):
-        unwrapped = Unwrapped(agent, scenario, stated, window, vec_normalize)
-        return in_plain_env(unwrapped, scenario, unwrapped.options)
+        trained = TrainedAgent(agent, scenario, stated, window, vec_normalize)
+        return in_plain_env(trained, scenario, trained.options)
     if isinstance(agent, RuleAgent):  # a rule sees the true state, whatever the options
         return agent
     if not hasattr(agent, "predict") and inputs_of(agent):
         return RuleAgent(agent, scenario)
-    if isinstance(agent, OptionsAgent | BeliefAgent | Unwrapped) and window is not None:
+    if isinstance(agent, OptionsAgent | BeliefAgent | TrainedAgent) and window is not None:
         raise ValueError("this agent plays the plain env already, so it takes no window")
     if isinstance(agent, OptionsAgent):  # it must be shown this scenario's values of the varied fields
         check_agreement(stated, agent.options)
         return in_plain_env(agent.agent, scenario, agent.options)
-    if isinstance(agent, BeliefAgent | Unwrapped):
+    if isinstance(agent, BeliefAgent | TrainedAgent):
         check_agreement(stated, EnvOptions())
         return agent
     options = EnvOptions(observe_last_draw=bool(getattr(agent, "observe_last_draw", False)), **stated)
@@ -93,8 +93,8 @@ def _adapted(agent: Any, scenario: Scenario, stated: dict[str, Any], window: int
     return in_plain_env(agent if window is None else WindowAgent(agent, window), scenario, options)
 
 
-def _owner(agent: Any) -> Any:
-    """`model.predict` stands for `model`. As a plain function it would explore, and hide how it was trained."""
+def _model_behind(agent: Any) -> Any:
+    """Return `model` for `model.predict`, which as a plain function would explore and hide how it was trained."""
     return agent.__self__ if inspect.ismethod(agent) and agent.__name__ == "predict" else agent
 
 

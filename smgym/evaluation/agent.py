@@ -1,4 +1,4 @@
-"""What an agent is, and the base of the agents that smgym ships."""
+"""This module says what an agent is, and holds the base of the agents that smgym ships."""
 
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
@@ -12,7 +12,7 @@ Memory = tuple[np.ndarray, ...] | None
 
 
 class Agent(Protocol):
-    """Anything with Stable-Baselines3's `predict`, for one observation or a batch.
+    """An Agent is anything with Stable-Baselines3's `predict`, for one observation or a batch.
 
     Memory travels in `state`. Two optional attributes speak to the evaluator:
 
@@ -27,7 +27,7 @@ class Agent(Protocol):
 
 
 class BeliefAgent(ABC):
-    """An agent made for one scenario. Subclasses see a checked batch of beliefs and contexts."""
+    """A BeliefAgent is made for one scenario. Its subclasses see a checked batch of beliefs and contexts."""
 
     observe_last_draw = False
     forgets_at_recharge = False
@@ -39,7 +39,7 @@ class BeliefAgent(ABC):
     def predict(
         self, observation: Any, state: Memory = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Memory]:
-        """The action for one observation or for a batch, and the memory to pass back in as `state`.
+        """Return the action for one observation or for a batch, and the memory to pass back in as `state`.
 
         The action is a kernel, so the randomness is inside it and `deterministic` changes nothing.
         """
@@ -50,7 +50,7 @@ class BeliefAgent(ABC):
 
     @abstractmethod
     def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
-        """New float32 actions `[row, parameter]`, and the next memory."""
+        """Return new float32 actions `[row, parameter]`, and the next memory."""
 
 
 def action_and_state(

@@ -1,4 +1,4 @@
-"""The label that an env puts on its spaces. A saved Stable-Baselines3 model keeps its spaces, and so the label.
+"""This module defines the label on an env's spaces. A saved Stable-Baselines3 model keeps its spaces, and so the label.
 
 A label is plain data in an attribute of an ordinary `Box`. So spaces compare and pickle as ever, and a model loads
 where smgym is not installed.
@@ -40,7 +40,7 @@ def new_label(scenario: Scenario, privacy_weight: float | None, options: EnvOpti
 
 
 def label_on(*spaces: Any) -> Label | None:
-    """The first label on these spaces, of a format that this version reads."""
+    """Return the first label on these spaces, of a format that this version reads."""
     labels = (getattr(space, LABEL, None) for space in spaces)
     return next((label for label in labels if label and label.get("format_version") == _FORMAT_VERSION), None)
 

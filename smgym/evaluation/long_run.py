@@ -1,4 +1,4 @@
-"""The long-run objective of any agent, with its error."""
+"""This module estimates the long-run objective of any agent, with its error."""
 
 import dataclasses
 import math
@@ -18,7 +18,7 @@ from smgym.support.warn import warn
 
 @dataclasses.dataclass(frozen=True)
 class Evaluation:
-    """Long-run means per slot.
+    """An Evaluation holds an agent's long-run means per slot.
 
     Attributes:
         objective: `privacy_weight * leakage + (1 - privacy_weight) * cost`.
@@ -52,7 +52,7 @@ def evaluate(
     vary: Ranges | None = None,
     window: int | None = None,
 ) -> Evaluation:
-    """Score an agent in the long run. Where that rests on an assumption, a `RuntimeWarning` names it.
+    """Return an agent's long-run score. Where that rests on an assumption, a `RuntimeWarning` names it.
 
     Args:
         agent: Anything with Stable-Baselines3's batched `predict`, which is called with `deterministic=True`; a

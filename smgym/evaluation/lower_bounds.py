@@ -1,4 +1,4 @@
-"""The bound that regret is measured from, and the check that it is the scenario's own."""
+"""This module reads the bound that regret is measured from, and checks that it is the scenario's own."""
 
 import sys
 from typing import Any, Protocol, Self
@@ -11,7 +11,7 @@ from smgym.support.warn import warn
 
 
 class Certified(Protocol):
-    """A `Solution`, which this layer does not import."""
+    """A Certified is a lower bound with its scenario, such as a `Solution`, which this layer does not import."""
 
     @property
     def lower(self) -> float: ...
@@ -21,7 +21,7 @@ class Certified(Protocol):
 
 
 class LowerBound(float):
-    """A number that remembers which scenario it bounds. Arithmetic, copying and pickling give a plain float."""
+    """A LowerBound is a number that knows its scenario. Arithmetic, copying and pickling give a plain float."""
 
     scenario: Scenario
 
@@ -58,7 +58,7 @@ def check_bound(lower: Any, scenario: Scenario) -> None:
 
 
 def differences(first: Scenario, second: Scenario) -> str:
-    """The fields that differ by more than rounding, for a message. Empty if none does."""
+    """Return the fields that differ by more than rounding, for a message. It is empty if none does."""
     pairs = {name: (getattr(first, name), getattr(second, name)) for name in FIELDS}
     return "; ".join(
         f"{name} {checks.shown(one)} against {checks.shown(other)}"

@@ -1,4 +1,4 @@
-"""The statistics that Stable-Baselines3's `VecNormalize` saves, read without running the pickle."""
+"""This module reads the statistics that Stable-Baselines3's `VecNormalize` saves, without running the pickle."""
 
 import io
 import pickle
@@ -13,7 +13,7 @@ MAX_BYTES = 64 << 20
 
 
 class Statistics(NamedTuple):
-    """What scoring needs of a `VecNormalize` that normalises observations."""
+    """Statistics are what scoring needs of a `VecNormalize` that normalises observations."""
 
     mean: np.ndarray
     deviation: np.ndarray
@@ -24,7 +24,7 @@ class Statistics(NamedTuple):
 
 
 def read_statistics(path: PathLike, *sizes: int) -> Statistics | None:
-    """Those of observations of one of `sizes` in a file from `VecNormalize.save`. None if only rewards were scaled."""
+    """Return the statistics in a file from `VecNormalize.save`, of one of `sizes`; None if it scaled only rewards."""
     data = check_readable(path, "VecNormalize file", MAX_BYTES).read_bytes()
     try:
         # Listing the opcodes checks each stated length before anything is allocated for it.
@@ -45,7 +45,7 @@ def read_statistics(path: PathLike, *sizes: int) -> Statistics | None:
 
 
 class _Inert:
-    """Stands in for every class and function that a pickle names, and only keeps what it is given."""
+    """An _Inert stands in for every class and function that a pickle names, and only keeps what it is given."""
 
     def __init__(self, *arguments: Any) -> None:
         self.arguments = arguments
@@ -67,6 +67,6 @@ class _InertUnpickler(pickle.Unpickler):
 
 
 def _array(inert: _Inert) -> np.ndarray:
-    """A flat array of floats. NumPy pickles its bytes in the state, or from protocol 5 on in the arguments."""
+    """Return a pickled array's floats. NumPy puts the bytes in the state, or from protocol 5 on in the arguments."""
     data, dtype = inert.arguments[:2] if inert.state is None else (inert.state[4], inert.state[2])
     return np.frombuffer(data, dtype.state[1] + {"f4": "f4", "f8": "f8"}[dtype.arguments[0]]).astype(float)

@@ -1,4 +1,4 @@
-"""The policy file: an archive of plain arrays, whose header holds the policy's scenario."""
+"""This module reads and writes a policy file: an archive of plain arrays, whose header holds the scenario."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Evaluation where each recharge starts the process afresh.
+"""This module evaluates an agent where each recharge starts the process afresh.
 
 With recharge probability `p`, the long-run mean is `p * sum over t >= 0 of (1 - p)^t * E[slot t]`, where slot
 `t` follows a recharge with none since. Weighted beliefs are carried down the tree of draws. While they are few
@@ -25,7 +25,7 @@ _WIDEST_BRANCHING = 200_000  # moves times draws: the memory that one belief's c
 
 
 def renewal_applies(agent: Agent, model: Model, rng: np.random.Generator) -> bool:
-    """Whether a recharge restarts both the scenario and the agent."""
+    """Return whether a recharge restarts both the scenario and the agent."""
     if model.recharge is None or model.recharge[1] < _RAREST_RECHARGE or getattr(agent, "observe_last_draw", False):
         return False
     if model.n_moves * model.n_draws > _WIDEST_BRANCHING:
@@ -49,7 +49,7 @@ def renewal_applies(agent: Agent, model: Model, rng: np.random.Generator) -> boo
 def estimate_by_renewal(
     agent: Agent, model: Model, rng: np.random.Generator, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Independent estimates of objective, leakage and cost, `[repeat, 3]`, and a bound on the cut tail, `[3]`."""
+    """Return independent estimates of objective, leakage and cost, `[repeat, 3]`, and a bound on the tail, `[3]`."""
     assert model.recharge is not None
     # Larger kernels and deeper trees get fewer beliefs, so that the time stays about the same.
     most = effort * _BELIEFS * min(1, 100 / model.n_moves) * min(1, 10 * model.recharge[1])
@@ -61,7 +61,7 @@ def estimate_by_renewal(
 def descend(
     agent: Agent, model: Model, rng: np.random.Generator, most: float, slots: float = math.inf
 ) -> tuple[np.ndarray, bool]:
-    """The sum over the first `slots` with up to `most` beliefs, `[3]`, and whether any were thinned out."""
+    """Return the sum over the first `slots` with up to `most` beliefs, `[3]`, and whether any were thinned out."""
     assert model.recharge is not None
     level, probability = model.recharge
     beliefs, weights, contexts = model.start_belief[None].copy(), np.ones(1), np.array([level])
@@ -101,7 +101,7 @@ def _take(state: Memory, rows: np.ndarray) -> Memory:
 def _merge_equal(
     model: Model, beliefs: np.ndarray, state: Memory, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One row for each distinct belief and memory, with its total weight, in order of the expected battery."""
+    """Return one row for each distinct belief and memory, with its total weight, in order of the expected battery."""
     order = np.argsort(beliefs @ (model.state_battery + 1e-3 * np.sqrt(model.state_battery)))
     distinct = abs(np.diff(beliefs[order], axis=0)).max(axis=1) > 1e-13
     for part in _take(state, order) or ():
@@ -111,7 +111,7 @@ def _merge_equal(
 
 
 def _thin(weights: np.ndarray, room: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Keep the heavy rows and sample the light ones systematically, so that about `room` remain. Unbiased."""
+    """Keep the heavy rows and sample the light ones systematically, without bias, so that about `room` remain."""
     rising = np.sort(weights)
     light = np.arange(len(weights) - room, len(weights))  # the heaviest row that might be sampled
     thresholds = rising.cumsum()[light] / (light - light[0] + 1)

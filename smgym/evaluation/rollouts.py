@@ -1,4 +1,4 @@
-"""Evaluation by parallel rollouts of the belief, which suits every scenario and agent.
+"""This module evaluates by parallel rollouts of the belief, which suits every scenario and agent.
 
 The chains form independent groups, whose means give the error. Within a group, each slot ranks the chains by
 context and expected draw and deals them the points of a randomly shifted lattice (array-RQMC). Each chain on its own
@@ -31,7 +31,7 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 def ask(
     agent: Agent, model: Model, observations: np.ndarray, state: Any, episode_start: bool
 ) -> tuple[np.ndarray, Any]:
-    """The agent's checked actions and next memory."""
+    """Return the agent's checked actions and next memory."""
     actions, state = action_and_state(agent, observations, state, np.full(len(observations), episode_start), True)
     try:
         return checked_actions(actions, (len(observations), model.n_actions)), state
@@ -40,18 +40,18 @@ def ask(
 
 
 def slot_figures(model: Model, leakage: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """Objective, leakage and cost, `[row, 3]`."""
+    """Return the objective, leakage and cost, `[row, 3]`."""
     return np.column_stack([model.objective(leakage, cost), leakage, cost])
 
 
 def figure_spans(model: Model) -> np.ndarray:
-    """Bounds on how far one slot's objective, leakage and cost can be from 0 and from another slot's."""
+    """Return bounds on how far one slot's objective, leakage and cost can be from 0 and from another slot's."""
     leakage, cost = math.log2(model.n_draws), np.ptp(model.cost_range)
     return np.array([model.objective(leakage, cost), leakage, cost])
 
 
 class Rollouts:
-    """Chains of beliefs that an agent drives from the start of an episode."""
+    """Rollouts are chains of beliefs that an agent drives from the start of an episode."""
 
     def __init__(self, agent: Agent, model: Model, rng: np.random.Generator, groups: int, per_group: int) -> None:
         self.agent, self.model, self.rng, self.shape = agent, model, rng, (groups, per_group)
@@ -63,7 +63,7 @@ class Rollouts:
         self.slot = 0
 
     def step(self) -> np.ndarray:
-        """Play one slot. Returns each group's mean objective, leakage, cost and battery, `[group, 4]`."""
+        """Play one slot, and return each group's mean objective, leakage, cost and battery, `[group, 4]`."""
         model, time = self.model, self.slot % self.model.period
         last_draws = self.draws if getattr(self.agent, "observe_last_draw", False) else None
         contexts = time * model.n_levels + self.levels
@@ -77,8 +77,8 @@ class Rollouts:
         uniform = (rank * _GOLDEN_RATIO + self.rng.random((self.shape[0], 1))).ravel() % 1
         self.slot += 1
         next_time = self.slot % model.period
-        self.levels, uniform = _pick(model.renewable[next_time, self.levels], uniform)
-        drawn, _ = _pick(draw_probabilities, uniform)
+        self.levels, uniform = _sample_outcomes(model.renewable[next_time, self.levels], uniform)
+        drawn, _ = _sample_outcomes(draw_probabilities, uniform)
         self.draws, next_contexts = model.draws[drawn], next_time * model.n_levels + self.levels
         self.beliefs = belief.update(model, self.beliefs, contexts, self.actions, drawn, next_contexts)
         figures = np.column_stack([slot_figures(model, leakage, cost), battery])
@@ -91,7 +91,7 @@ class Rollouts:
 def estimate_by_rollouts(
     agent: Agent, model: Model, rng: np.random.Generator, effort: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Independent estimates of objective, leakage and cost, `[group, 3]`, and an allowance for their bias, `[3]`.
+    """Return independent estimates of objective, leakage and cost, `[group, 3]`, and an allowance for bias, `[3]`.
 
     The estimate is the mean over the second half of the run. The run is doubled while that half differs from
     the quarter before it, in any figure or in battery level. The allowance is the part of the remaining difference
@@ -134,26 +134,26 @@ def estimate_by_rollouts(
 
 
 def _faded_mean(rollouts: Rollouts, days: int) -> np.ndarray:
-    """A mean over whole days whose weights fade at both ends, so that an unfinished cycle hardly biases it."""
+    """Return a mean over whole days, whose weights fade at both ends so that an unfinished cycle adds little bias."""
     position = (np.arange(days) + 0.5) / days
     weights = np.sin(np.pi / 2 * np.minimum(np.minimum(position, 1 - position) / _FADE, 1)) ** 2
     return np.average([rollouts.mean_over(rollouts.model.period) for _ in range(days)], axis=0, weights=weights)
 
 
 def _relaxation_slots(matrices: np.ndarray) -> float:
-    """How long a chain remembers its state: 1 if it is independent from day to day."""
+    """Return how long a chain remembers its state: 1 if it is independent from day to day."""
     rates = 1 - np.sort(abs(np.linalg.eigvals(functools.reduce(np.matmul, matrices))))[:-1]
     return 1 + len(matrices) * (1 / rates[rates > 1e-9].min(initial=1.0) - 1)
 
 
 def _slots_between_arrivals(model: Model) -> float:
-    """The mean wait for renewable energy, where it is independent of the last arrival; else 0."""
+    """Return the mean wait for renewable energy, where it is independent of the last arrival; else 0."""
     chance = model.renewable[:, 0, 1:].sum(axis=1).mean()
     return 1 / chance if chance > 0 and (model.renewable == model.renewable[:, :1]).all() else 0.0
 
 
-def _pick(probabilities: np.ndarray, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """An outcome for each row, and where within that outcome's share its number fell, which is uniform again."""
+def _sample_outcomes(probabilities: np.ndarray, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return an outcome for each row, and where in that outcome's share its number fell, which is uniform again."""
     cumulative, rows = probabilities.cumsum(axis=1), np.arange(len(uniform))
     position = uniform * cumulative[:, -1]
     picked = (cumulative[:, :-1] <= position[:, None]).sum(axis=1)

@@ -1,4 +1,4 @@
-"""An ordinary controller as an agent: a rule from the true state to a draw, asked in every state to make the kernel."""
+"""This module makes an agent of a rule from the true state to a draw, by asking the rule about every state."""
 
 import functools
 import inspect
@@ -28,7 +28,7 @@ _Chances = dict[int, float]  # by draw, in units
 
 
 def inputs_of(function: Callable[..., Any]) -> dict[str, str]:
-    """For each parameter of a rule, which of `INPUTS` it takes. Empty if the function is no rule."""
+    """Return which of `INPUTS` each parameter of a rule takes. It is empty if the function is no rule."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
@@ -46,11 +46,11 @@ def inputs_of(function: Callable[..., Any]) -> dict[str, str]:
 
 
 class RuleAgent(BeliefAgent):
-    """Plays the rule's kernel, whatever the belief."""
+    """A RuleAgent plays the rule's kernel, whatever the belief."""
 
     def __init__(self, rule: Callable[..., Any], scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._actions = _Interview(rule, self._model).actions()  # [time, level, last draw, parameter]
+        self._actions = _RuleTable(rule, self._model).actions()  # [time, level, last draw, parameter]
         # Without the last draw, the far more precise evaluation by renewal can apply.
         self.observe_last_draw = bool((self._actions != self._actions[:, :, :1]).any())
 
@@ -60,8 +60,8 @@ class RuleAgent(BeliefAgent):
         return self._actions[times % len(self._actions), levels, last], None
 
 
-class _Interview:
-    """Asks a rule about every state, at each time, renewable level and last draw that it can tell apart."""
+class _RuleTable:
+    """A _RuleTable asks a rule about every state, at each time, renewable level and last draw that it tells apart."""
 
     def __init__(self, rule: Callable[..., Any], model: Model) -> None:
         self._rule, self._model, self._inputs = rule, model, inputs_of(rule)
@@ -123,7 +123,7 @@ class _Interview:
             raise ValueError(f"at {self._place(slot)} the rule returns {checks.shown(answer)}: {error}") from None
 
     def _check_repeatable(self, asked: list[tuple[dict[str, Any], _Chances]]) -> None:
-        """One sample of a rule that rolls dice or keeps memory would be scored as if it were the rule."""
+        """Refuse a rule that rolls dice or keeps memory, since one sample of it would be scored as the rule."""
         for slot, chances in itertools.islice(itertools.cycle(reversed(asked)), max(len(asked), _SECOND_QUESTIONS)):
             if self._ask(slot) != chances:
                 raise ValueError(

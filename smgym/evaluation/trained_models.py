@@ -1,4 +1,4 @@
-"""Stable-Baselines3's models as agents of the plain env: what stood between the two is undone, or named."""
+"""This module makes agents of Stable-Baselines3's models. It redoes what their wrappers did, or names them."""
 
 import math
 import os
@@ -26,14 +26,14 @@ _BELIEF_ROUNDING = 1e-3
 
 
 def own_scenario(agent: Any) -> Scenario | None:
-    """The scenario that an agent was made for or trained on, if it can tell."""
+    """Return the scenario that an agent was made for or trained on, if it can tell."""
     if isinstance(own := getattr(agent, "scenario", None), Scenario):
         return own
     return Training(agent).scenario() if is_trained_model(agent) else None
 
 
-class Unwrapped:
-    """A model that does for itself what `VecNormalize`, a frame stack and a menu of actions did in training.
+class TrainedAgent:
+    """A TrainedAgent is a model that does for itself what `VecNormalize`, a frame stack and a menu did in training.
 
     It plays the env that has its `options`. With `keep_choices`, discrete actions stay as they are, for a caller that
     has the menu.
@@ -184,7 +184,7 @@ def _menu_of(model: Any, training: Training) -> np.ndarray:
 
 
 def _is_plain(observations: Any, size: int, distribution_size: int) -> bool | None:
-    """Whether the latest `size` numbers of each row start with a distribution. None if there is no batch."""
+    """Return whether the last `size` numbers of each row start with a distribution, or None if there is no batch."""
     if not isinstance(observations, np.ndarray):
         return None
     beliefs = observations.reshape(len(observations), -1)[:, -size:][:, :distribution_size]
@@ -204,7 +204,7 @@ def _given_normalizer(model: Any, given: Any, sizes: tuple[int, ...], last_seen_
 
 
 def _own_normalizer(model: Any, last_seen_is_plain: bool | None) -> Any:
-    """The `VecNormalize` of the model's env, if that normalises observations."""
+    """Return the `VecNormalize` of the model's env, if that normalises observations."""
     if not is_algorithm(model):
         warn("a policy alone does not tell whether it was trained under VecNormalize: assumed not. Pass its model")
         return None
@@ -229,5 +229,5 @@ def _check_as_trained(model: Any, normalizes: bool, last_seen_is_plain: bool | N
 
 
 def _had_vec_normalize(model: Any) -> bool:
-    """A model keeps the last raw observation only under `VecNormalize`, and saves it."""
+    """Return whether the model has a last raw observation, which it keeps and saves only under `VecNormalize`."""
     return getattr(model, "_last_original_obs", None) is not None

@@ -1,4 +1,4 @@
-"""What a Stable-Baselines3 model tells of the env that it was trained in. Nothing here imports that library."""
+"""This module reads what a Stable-Baselines3 model tells of its training env, without importing that library."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,12 +16,12 @@ def is_algorithm(agent: Any) -> bool:
 
 
 def is_trained_model(agent: Any) -> bool:
-    """Whether this is an algorithm, or the `policy` of one."""
+    """Return whether this is an algorithm, or the `policy` of one."""
     return is_algorithm(agent) or hasattr(type(agent), "obs_to_tensor")
 
 
 class Training:
-    """The evidence on a model: its env if that is still open, and the label on the spaces that it was made with."""
+    """A Training holds the evidence on a model: its env if that is still open, and the label on its spaces."""
 
     def __init__(self, model: Any) -> None:
         env = model.get_env() if is_algorithm(model) else None
@@ -33,18 +33,18 @@ class Training:
         self.labels = [*self._live, *filter(None, [self._kept])]
 
     def changes(self) -> dict[str, str]:
-        """By name, what each wrapper that the model has met may change."""
+        """Return what each wrapper that the model has met may change, by its name."""
         met = {name: change for label in self.labels for name, change in label["wrappers"].items()}
         if sum(hasattr(type(layer), "normalize_obs") and layer.norm_obs for layer in self._vector_wrappers) > 1:
             met["a second VecNormalize"] = "observations"
         return met | changes_by(self._vector_wrappers)
 
     def env_scenarios(self) -> set[Scenario]:
-        """Those that the model's envs simulate now."""
+        """Return the scenarios that the model's envs simulate now."""
         return {*map(scenario_of, self._live)}
 
     def scenario(self) -> Scenario | None:
-        """The scenario of the training, with a warning wherever another might be meant."""
+        """Return the scenario of the training, with a warning wherever another might be meant."""
         reported = [*dict.fromkeys(own for own in self._ask("scenario") if isinstance(own, Scenario))]
         if len(self.env_scenarios() or reported) > 1:
             raise ValueError("give a scenario: the training envs have different ones")

@@ -1,4 +1,4 @@
-"""What a wrapper around an env may change, judged by its class. Nothing here imports the wrappers' libraries."""
+"""This module judges by its class what a wrapper may change. It imports no wrapper's library but Gymnasium."""
 
 import functools
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ _NEUTRAL = {
 
 
 def changes_by(layers: Iterable[Any]) -> dict[str, str]:
-    """For each of these envs and wrappers that may change what a learner sees or does, its name and what."""
+    """Return, by name, what each of these envs and wrappers may change of what a learner sees or does."""
     changes: dict[str, str] = {}
     for layer in layers:
         kind: type = type(layer)
@@ -53,7 +53,7 @@ def is_linear_reward(layer: Any) -> bool:
 
 
 def linear_weight(layers: Iterable[Any]) -> float | None:
-    """Leakage's share in the weights of MO-Gymnasium's `LinearReward`, if it gets the two rewards as they are.
+    """Return leakage's share in the weights of MO-Gymnasium's `LinearReward`, if it gets the rewards as they are.
 
     `layers` go outwards from the env.
     """

@@ -1,1 +1,1 @@
-"""The problem: a scenario, the rule of a slot and its tables, actions, observations and the belief update."""
+"""This package defines the problem: scenarios, the rule of a slot, actions, observations and the belief update."""

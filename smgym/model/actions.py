@@ -1,4 +1,4 @@
-"""Actions and kernels, and the mapping between them.
+"""This module maps actions to kernels, and back.
 
 A state with `k` moves takes `k - 1` numbers. Going up from the lowest draw, each gives the chance of passing on to
 a higher one: 0 at -1, 1 at +1, and at 0 the chance that makes all the draws that remain equally likely; it is linear
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from smgym.model.blocks import CHOICES, packed
+from smgym.model.blocks import CHOICES, move_tables
 from smgym.model.logits import logit_count, moves_from_logit_actions
 from smgym.model.tables import Model
 from smgym.support import checks
@@ -53,14 +53,14 @@ def fill_kernels(
 
 
 def moves_from_actions(model: Model, actions: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Each move's probability given its state, `[row, move]`, of unchecked `actions` at `levels[row]`."""
-    tables, kernels = packed(model), np.empty((model.n_moves, len(actions)))
+    """Return each move's probability given its state, `[row, move]`, of unchecked `actions` at `levels[row]`."""
+    tables, kernels = move_tables(model), np.empty((model.n_moves, len(actions)))
     fill_kernels(model.first_move, tables.moves, tables.cases(levels), np.array(actions, float, order="C"), kernels)
     return kernels.T * model.feasible[levels]
 
 
 def checked_actions(action: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """`action` as a contiguous float array of `shape`, with no NaN."""
+    """Return `action` as a contiguous float array of `shape`, and refuse NaN."""
     try:
         array = np.asarray(action, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -73,7 +73,7 @@ def checked_actions(action: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def kernel_from_action(model: Model, action: Any, level: int | None = None, logits: bool = False) -> np.ndarray:
-    """The kernel `[battery, demand, draw]` that one action stands for, at a renewable level if that matters."""
+    """Return the kernel `[battery, demand, draw]` that one action stands for, at a renewable level if that matters."""
     if level is None and not model.feasible.all():
         raise ValueError("give the renewable level: in this scenario the feasible draws depend on it")
     levels = np.array([0 if level is None else _checked_level(model, level)])
@@ -84,7 +84,7 @@ def kernel_from_action(model: Model, action: Any, level: int | None = None, logi
 
 
 def action_from_kernel(model: Model, kernel: Any, level: int | None = None) -> np.ndarray:
-    """The action of a kernel `[..., battery, demand, draw]` whose draws are feasible at `level`, or else at some."""
+    """Return the action of a kernel `[..., battery, demand, draw]` that is feasible at `level`, or else at some."""
     shape = (model.capacity + 1, model.n_demands, model.n_draws)
     try:
         kernel = np.asarray(kernel, dtype=float)
@@ -111,7 +111,7 @@ def action_from_kernel(model: Model, kernel: Any, level: int | None = None) -> n
 
 
 def action_from_moves(model: Model, probabilities: np.ndarray) -> np.ndarray:
-    """The action of each move's probability given its state, `[..., move]`, unchecked."""
+    """Return the action of each move's probability given its state, `[..., move]`, unchecked."""
     batch = probabilities.shape[:-1]
     rows = np.ascontiguousarray(probabilities, dtype=float).reshape(int(np.prod(batch)), model.n_moves)
     actions = np.empty((len(rows), model.n_actions), np.float32)
@@ -120,7 +120,7 @@ def action_from_moves(model: Model, probabilities: np.ndarray) -> np.ndarray:
 
 
 def action_from_draws(model: Model, wanted: np.ndarray) -> np.ndarray:
-    """The action that in each state, at any level, takes the feasible draw nearest to `wanted[..., state]` units."""
+    """Return the action that, at any level, takes the feasible draw nearest to `wanted[..., state]` units."""
     draws = np.clip(wanted, model.lowest_draw.min(axis=0), model.highest_draw.max(axis=0))
     return action_from_moves(model, draws[..., model.move_state] == model.draws[model.move_draw])
 

@@ -1,4 +1,4 @@
-"""The belief update and the leakage: the one implementation, which every env and the evaluator call.
+"""This module computes the leakage and the belief update, for every env and for the evaluator.
 
 The arithmetic is in `score_block` and `update_block`, on the blocks of `blocks.py`. `score` and `update` take ordinary
 rows and cut them into blocks.
@@ -7,7 +7,7 @@ rows and cut them into blocks.
 import numpy as np
 
 from smgym.model.actions import fill_kernels
-from smgym.model.blocks import AFTER, CHOICES, DRAW, SIGN, STATE, block_lanes, into_block, out_of_block, packed
+from smgym.model.blocks import AFTER, CHOICES, DRAW, OUTCOME, STATE, block_lanes, into_block, move_tables, out_of_block
 from smgym.model.tables import Model
 from smgym.support.jit import compiled, compiled_in_place
 from smgym.support.logarithm import log2
@@ -18,11 +18,11 @@ _IMPOSSIBLE = 1e-300
 def score(
     model: Model, beliefs: np.ndarray, contexts: np.ndarray, actions: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The leakage `I(S; Y)` in bits and the mean cost, `[row]`, and the distribution of the draw, `[row, draw]`.
+    """Return the leakage `I(S; Y)` in bits and the mean cost, `[row]`, and the draw's distribution, `[row, draw]`.
 
     `beliefs` is `[row, state]`, `contexts` is `[row]` and `actions` is `[row, parameter]`. None is checked.
     """
-    tables, (times, levels) = packed(model), np.divmod(np.asarray(contexts, np.int64), model.n_levels)
+    tables, (times, levels) = move_tables(model), np.divmod(np.asarray(contexts, np.int64), model.n_levels)
     (leakage, cost), draw_probabilities = np.empty((2, len(beliefs))), np.empty((len(beliefs), model.n_draws))
     _score_rows(
         model.first_move, tables.moves, tables.costs, np.empty((model.n_moves, block_lanes(model, len(beliefs)))),
@@ -40,25 +40,25 @@ def update(
     draw_indices: np.ndarray,
     next_contexts: np.ndarray,
 ) -> np.ndarray:
-    """The next slot's beliefs, after the utility has seen `draw_indices` and then `next_contexts`, both `[row]`.
+    """Return the next slot's beliefs, after the utility has seen `draw_indices` and `next_contexts`, both `[row]`.
 
     After a draw that the belief held impossible, all the states that allow it are taken as equally likely.
     """
-    tables, following = packed(model), np.array(beliefs, float, order="C")
+    tables, following = move_tables(model), np.array(beliefs, float, order="C")
     cases = tables.cases(np.asarray(contexts) % model.n_levels)
-    signs = np.asarray(draw_indices, np.int64) * len(tables.moves) + cases
+    outcomes = np.asarray(draw_indices, np.int64) * len(tables.moves) + cases
     times, levels = np.divmod(np.asarray(next_contexts, np.int64), model.n_levels)
     lanes = block_lanes(model, len(beliefs))
     _update_rows(
         model.first_move, tables.moves, model.demand, model.charged,
         np.empty((model.n_moves, lanes)), np.empty((work_rows(model), lanes)),
-        following, cases, np.ascontiguousarray(actions, float), signs, times, levels,
+        following, cases, np.ascontiguousarray(actions, float), outcomes, times, levels,
     )  # fmt: skip
     return following
 
 
 def work_rows(model: Model) -> int:
-    """How much scratch space `update_block` needs."""
+    """Return how much scratch space `update_block` needs."""
     return 2 * model.n_states + 2
 
 
@@ -115,17 +115,17 @@ def update_block(
     charged: np.ndarray,
     beliefs: np.ndarray,
     kernels: np.ndarray,
-    signs: np.ndarray,
+    outcomes: np.ndarray,
     times: np.ndarray,
     levels: np.ndarray,
     work: np.ndarray,
 ) -> None:
     """Move `beliefs[state, lane]` on by one slot, in place.
 
-    The utility has seen `signs`, and then the next slot's `times` and `levels`. These are `[lane]`, and give the
+    The utility has seen `outcomes`, and then the next slot's `times` and `levels`. These are `[lane]`, and give the
     lanes in use. `work` is scratch space, `[work_rows(model), lane]`.
     """
-    lanes, n_states, n_demands, n_batteries = len(signs), len(beliefs), demand.shape[1], charged.shape[1]
+    lanes, n_states, n_demands, n_batteries = len(outcomes), len(beliefs), demand.shape[1], charged.shape[1]
     # Rows of `work`: the belief after the draw, the belief after the arrival, the draw's chance, and a factor.
     work.fill(0.0)
     arrived, total, factor = n_states, 2 * n_states, 2 * n_states + 1
@@ -133,12 +133,14 @@ def update_block(
     # Bayes' rule on the draw, which also moves the battery.
     for case in range(len(moves)):
         for move in range(moves.shape[2]):
-            state, sign, after = moves[case, STATE, move], moves[case, SIGN, move], moves[case, AFTER, move]
-            if not moves[case, CHOICES, move] or (lanes == 1 and sign != signs[0]):  # a single env skips most moves
+            state, outcome, after = moves[case, STATE, move], moves[case, OUTCOME, move], moves[case, AFTER, move]
+            if not moves[case, CHOICES, move] or (
+                lanes == 1 and outcome != outcomes[0]
+            ):  # a single env skips most moves
                 continue
             for lane in range(lanes):
                 joint = beliefs[np.uint64(state), lane] * kernels[move, lane]
-                work[np.uint64(after), lane] += joint if signs[lane] == sign else 0.0
+                work[np.uint64(after), lane] += joint if outcomes[lane] == outcome else 0.0
     for state in range(n_states):
         for lane in range(lanes):
             work[total, lane] += work[state, lane]
@@ -147,9 +149,9 @@ def update_block(
         surprises += not work[total, lane] > _IMPOSSIBLE
     for lane in range(lanes if surprises else 0):
         if not work[total, lane] > _IMPOSSIBLE:
-            allowing, case = 0, signs[lane] % len(moves)
+            allowing, case = 0, outcomes[lane] % len(moves)
             for move in range(moves.shape[2]):
-                if moves[case, CHOICES, move] and moves[case, SIGN, move] == signs[lane]:
+                if moves[case, CHOICES, move] and moves[case, OUTCOME, move] == outcomes[lane]:
                     work[moves[case, AFTER, move], lane] += 1.0
                     allowing += 1
             work[total, lane] = allowing if allowing else 1
@@ -220,7 +222,7 @@ def _update_rows(
     beliefs: np.ndarray,
     cases: np.ndarray,
     actions: np.ndarray,
-    signs: np.ndarray,
+    outcomes: np.ndarray,
     times: np.ndarray,
     levels: np.ndarray,
 ) -> None:
@@ -230,5 +232,5 @@ def _update_rows(
         rows = slice(first, first + lanes)
         fill_kernels(first_move, moves, cases[rows], actions[rows], kernels)
         into_block(beliefs[rows], block)
-        update_block(moves, demand, charged, block, kernels, signs[rows], times[rows], levels[rows], work)
+        update_block(moves, demand, charged, block, kernels, outcomes[rows], times[rows], levels[rows], work)
         out_of_block(block, beliefs[rows])

@@ -1,4 +1,4 @@
-"""The Markov chains of demand and of renewable arrivals, in the three forms that a scenario accepts."""
+"""This module handles the Markov chains of demand and of renewable arrivals, in a scenario's three forms."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _FORMS = "a list of probabilities, a square transition matrix, or one such matri
 
 
 def nested_numbers(name: str, value: Any, limits: tuple[int, ...], ends: tuple[float, float], forms: str) -> Any:
-    """`value` as nested tuples of floats, at most as deep as `limits` and as long as its last entries."""
+    """Return `value` as nested tuples of floats, at most as deep as `limits` and as long as its last entries."""
     if hasattr(value, "__array__"):  # also a pandas Series or a tensor
         value = np.asarray(value)
     shape: list[int] = []
@@ -55,14 +55,14 @@ def checked_chain(name: str, value: Any) -> tuple[Any, ...]:
 
 
 def transition_matrices(chain: Any, period: int) -> np.ndarray:
-    """Any form as `[time of the slot it leads into, from, to]`, with rows that sum to 1 exactly."""
+    """Return a chain of any form as `[time of the slot it leads into, from, to]`, with rows that sum to 1 exactly."""
     array = np.array(chain, dtype=float)
     levels = array.shape[-1]
     return np.broadcast_to(array / array.sum(axis=-1, keepdims=True), (period, levels, levels)).copy()
 
 
 def recurrent_states(renewable: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """The mask `[time, level, demand]` of the two chains' one recurrent class; several are refused."""
+    """Return the mask `[time, level, demand]` of the two chains' one recurrent class; several are refused."""
     period, levels, demands = len(demand), renewable.shape[1], demand.shape[1]
     if (renewable == renewable[:, :1]).all() and (demand == demand[:, :1]).all():
         return (renewable[:, 0, :, None] > 0) & (demand[:, 0, None, :] > 0)
@@ -85,7 +85,7 @@ def recurrent_states(renewable: np.ndarray, demand: np.ndarray) -> np.ndarray:
 
 
 def stationary_at_midnight(matrices: np.ndarray, recurrent: np.ndarray) -> np.ndarray:
-    """The long-run distribution in slot 0, by Grassmann-Taksar-Heyman elimination, which never subtracts."""
+    """Return the long-run distribution in slot 0, by Grassmann-Taksar-Heyman elimination, which never subtracts."""
     day = np.eye(matrices.shape[1])
     for matrix in np.roll(matrices, -1, axis=0):
         day = day @ matrix

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def _field(kind: str, summary: str, **options: Any) -> Any:
-    """The commands make a flag of each field, from its `kind` of value and its `summary`."""
+    """Return a field of which the commands make a flag, from its `kind` of value and its `summary`."""
     return dataclasses.field(metadata={"kind": kind, "summary": summary}, **options)
 
 

@@ -1,4 +1,4 @@
-"""The scenarios of the env ids, from the paper's example to a household. An id's scenario never changes."""
+"""This module holds the scenarios of the env ids. An id's scenario never changes."""
 
 import os
 from typing import Any
@@ -53,13 +53,13 @@ _FIELDS_BY_ID: dict[str, dict[str, Any]] = LADDER_FIELDS | {"SmartMeterPrivacyMu
 
 
 def is_env_id(text: object) -> bool:
-    """Whether `text` is meant as an env id and not as a path. A file of that name takes precedence."""
+    """Return whether `text` is meant as an env id and not as a path. A file of that name takes precedence."""
     is_named_so = isinstance(text, str) and text.removeprefix("smgym:").startswith("SmartMeter")
     return is_named_so and not os.path.isfile(str(text)) and "." not in str(text)
 
 
 def fields_of_id(env_id: str) -> dict[str, Any]:
-    """`env_id` may name its package first, as for `gym.make`."""
+    """Return the fields of an id's scenario. `env_id` may name its package first, as for `gym.make`."""
     if env_id.endswith("SmartMeterHome-v0"):
         raise ValueError("SmartMeterHome-v0 plays a real trace, and has no scenario; fit one with smgym.meters.fit")
     return _FIELDS_BY_ID[checks.one_of("env id", env_id.removeprefix("smgym:"), _FIELDS_BY_ID)]

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from smgym.model.blocks import CHOICES, packed
+from smgym.model.blocks import CHOICES, move_tables
 from smgym.model.tables import Model
 from smgym.support.jit import compiled_in_place
 
@@ -32,7 +32,7 @@ def logit_count(model: Model) -> int:
 
 def moves_from_logit_actions(model: Model, actions: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return each move's probability given its state, `[row, move]`, for unchecked `actions` at `levels[row]`."""
-    tables, rows = packed(model), len(actions)
+    tables, rows = move_tables(model), len(actions)
     kernels, work = np.empty((model.n_moves, rows)), np.empty((logit_count(model) + 1, rows))
     actions = np.array(actions, float, order="C")
     fill_softmax(model.first_move, tables.moves, logit_terms(model), tables.cases(levels), actions, kernels, work)

@@ -1,4 +1,4 @@
-"""The observation's layout: belief, renewable level, one-hot time of day if any, last draw if asked for."""
+"""This module lays out the plain observation: belief, renewable level, time of day and, if asked for, last draw."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from smgym.model.tables import Model
 
 
 class Seen(NamedTuple):
-    """A batch of observations, taken apart."""
+    """A Seen is a batch of observations, taken apart."""
 
     beliefs: np.ndarray  # [row, state]
     contexts: np.ndarray  # [row]
@@ -22,7 +22,7 @@ def observation_size(model: Model, last_draw: bool = False) -> int:
 def observe(
     model: Model, beliefs: np.ndarray, contexts: np.ndarray, last_draws: np.ndarray | None = None
 ) -> np.ndarray:
-    """The observations `[row, feature]`, in float32."""
+    """Return the observations `[row, feature]`, in float32."""
     observations = np.zeros((len(beliefs), observation_size(model, last_draws is not None)), np.float32)
     time, level = np.divmod(contexts, model.n_levels)
     observations[:, : model.n_states] = beliefs

@@ -1,4 +1,4 @@
-"""The household, its battery and its tariff: everything that defines one problem."""
+"""This module defines a scenario: the household, its battery and its tariff."""
 
 import dataclasses
 import os
@@ -27,12 +27,12 @@ _SINCE_FORMAT_2 = frozenset({"renewable_to", "export_max", "export_price", "wear
 
 
 class UnknownFieldError(ValueError, TypeError):
-    """Python's own error for an unknown keyword is a `TypeError`, and libraries that probe an env rely on that."""
+    """An UnknownFieldError is also a `TypeError`, as in Python itself, which libraries that probe an env rely on."""
 
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Scenario(ScenarioFields):
-    """One smart-meter privacy problem, immutable and validated. The defaults are the paper's example.
+    """A Scenario is one smart-meter privacy problem, immutable and checked. The defaults are the paper's example.
 
     Args:
         battery_capacity: Units of energy.
@@ -104,7 +104,7 @@ class Scenario(ScenarioFields):
         model_of(self)  # refuses fields that are sound alone but not together
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed.
+        """Return a copy in which the fields named in `changes` have those values.
 
         Setting one of `recharge_prob` and `renewable` drops the other, and a `grid_max` that equals the
         highest demand follows a new `demand` or `demand_min`.
@@ -117,7 +117,7 @@ class Scenario(ScenarioFields):
         return Scenario(**fields | changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields that are set, as plain numbers and lists: `Scenario(**s.to_dict()) == s`.
+        """Return the fields that are set, as plain numbers and lists: `Scenario(**s.to_dict()) == s`.
 
         Those that the first file format lacks are left out at their defaults.
         """
@@ -126,7 +126,7 @@ class Scenario(ScenarioFields):
         return {name: np.array(value).tolist() for name, value in values.items() if value != unset[name]}
 
     def save(self, path: PathLike, *, comment: str = "") -> None:
-        """Write a TOML file that `load` reads back exactly, with `comment` at its top."""
+        """Write a TOML file at `path` that `load` reads back exactly, with `comment` at its top."""
         printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())
         lines = [f"# {line}".rstrip() for line in printable]
         fields = {"format_version": oldest_format(self)} | self.to_dict()
@@ -136,7 +136,7 @@ class Scenario(ScenarioFields):
 
     @classmethod
     def load(cls, path: PathLike) -> "Scenario":
-        """Read a scenario TOML file. One with no `format_version` is of the first."""
+        """Return the scenario in the TOML file at `path`. A file with no `format_version` is of the first."""
         raw = check_readable(path, "scenario file", MAX_FILE_BYTES).read_bytes()
         if raw.count(b",") > MAX_FILE_ENTRIES:  # parsing them all would take many seconds
             raise ValueError(f"scenario file {path} is too large: the limit is {MAX_FILE_ENTRIES:,} list entries")
@@ -163,7 +163,7 @@ ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 
 
 def as_scenario(scenario: ScenarioLike = None, /, **changes: Any) -> Scenario:
-    """A scenario from an object, a mapping of fields, an env id or a TOML path, with `changes` applied."""
+    """Return a scenario from an object, a mapping of fields, an env id or a TOML path, with `changes` applied."""
     _check_keywords(changes)
     if scenario is None:
         scenario, changes = changes, {}
@@ -180,17 +180,17 @@ def as_scenario(scenario: ScenarioLike = None, /, **changes: Any) -> Scenario:
 
 @lru_cache(maxsize=32)
 def model_of(scenario: Scenario) -> Model:
-    """The scenario's arrays. They are shared, so nothing may write to them."""
+    """Return the scenario's arrays. They are shared, so nothing may write to them."""
     return Model(scenario)
 
 
 def oldest_format(scenario: Scenario) -> int:
-    """The oldest file format that can hold the scenario, so that as many releases as possible open it."""
+    """Return the oldest file format that can hold the scenario, so that as many releases as possible open it."""
     return 1 if _SINCE_FORMAT_2.isdisjoint(scenario.to_dict()) and np.min(scenario.price) >= 0 else 2
 
 
 def has_relative_regret(scenario: Scenario, lower: float, upper: float) -> bool:
-    """Whether regret in % of the optimum has a meaning: the optimum is clearly above 0, and no slot earns money."""
+    """Return whether regret in % has a meaning: the optimum is clearly above 0, and no slot earns money."""
     model = model_of(scenario)
     return bool(lower > upper - lower + 1e-9 and model.objective(0, model.cost_range[0]) >= 0)
 

@@ -1,4 +1,4 @@
-"""The rule of one slot. It is written only here: `tables.py` tabulates it, and everything else reads the tables.
+"""This module is the rule of one slot. `tables.py` tabulates it, and everything else reads the tables.
 
 The battery holds `b`, the house needs `x`, and `e` renewable units reach the house. For a draw `y`:
 
@@ -18,24 +18,24 @@ from smgym.model.fields import ScenarioFields
 
 
 def charged(scenario: ScenarioFields, left: np.ndarray, arrival: np.ndarray) -> np.ndarray:
-    """The battery as a slot finds it, after the last slot left `left`. What does not fit is lost."""
+    """Return the battery as a slot finds it, after the last slot left `left`. What does not fit is lost."""
     return np.minimum(left + arrival - _to_house(scenario, arrival), scenario.battery_capacity)
 
 
 def net_demand(scenario: ScenarioFields, demand: np.ndarray, arrival: np.ndarray) -> np.ndarray:
-    """The draw that would leave the battery alone."""
+    """Return the draw that would leave the battery alone."""
     return demand - _to_house(scenario, arrival)
 
 
 def filling_draw(scenario: ScenarioFields, battery: np.ndarray, demand: np.ndarray, arrival: np.ndarray) -> np.ndarray:
-    """The draw at which the battery takes all that it can. Above it, surplus is curtailed."""
+    """Return the draw at which the battery takes all that it can. Above it, surplus is curtailed."""
     return net_demand(scenario, demand, arrival) + _room(scenario, battery)
 
 
 def draw_range(
     scenario: ScenarioFields, battery: np.ndarray, demand: np.ndarray, arrival: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and the highest feasible draw. All between are feasible; where they cross, none is."""
+    """Return the lowest and the highest feasible draw. All between are feasible; where they cross, none is."""
     lowest = net_demand(scenario, demand, arrival) - _limited(battery, scenario.discharge_limit)
     highest = np.maximum(demand, 0) + _room(scenario, battery)
     return np.maximum(lowest, -scenario.export_max), np.minimum(highest, scenario.grid_max)
@@ -49,7 +49,7 @@ def play(
     arrival: np.ndarray,
     draw: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What a feasible draw leaves in the battery, which may not depend on `time`, and what it costs."""
+    """Return what a feasible draw leaves in the battery, which may not depend on `time`, and what it costs."""
     stored = np.minimum(draw - net_demand(scenario, demand, arrival), _room(scenario, battery))
     bought, sold = _at(scenario.price, time), _at(scenario.export_price, time)
     cost = bought * np.maximum(draw, 0) - sold * np.maximum(-draw, 0) + scenario.wear_cost * np.maximum(-stored, 0)

@@ -1,4 +1,4 @@
-"""A scenario as arrays: its states, moves and public contexts, with the rule of `slot.py` tabulated over them.
+"""This module tabulates the rule of `slot.py` over a scenario's states, moves and public contexts.
 
 A *state* is `battery * n_demands + demand`, where `demand` is an index into `demands`. A *move* is a state with a
 draw that is feasible at some renewable level; moves are listed state by state, draws rising. A *context* is
@@ -18,7 +18,7 @@ MAX_CHAIN_TRANSITIONS = 4_000_000
 
 
 class Model:
-    """The arrays of a scenario. Get one from `smgym.model.scenario.model_of`.
+    """A Model holds the arrays of a scenario. Get one from `smgym.model.scenario.model_of`.
 
     Attributes:
         demands, draws, arrivals: The units that each index of demand, draw and renewable level stands for.
@@ -77,12 +77,12 @@ class Model:
 
     @property
     def demand_is_memoryless(self) -> bool:
-        """Whether demand, given the time of day, is independent of the slot before."""
+        """Return whether demand, given the time of day, is independent of the slot before."""
         return bool((self.demand == self.demand[:, :1]).all())
 
     @property
     def recharge(self) -> tuple[int, float] | None:
-        """The level and probability of the arrival at which everything starts afresh, if the process does."""
+        """Return the level and probability of the arrival at which everything starts afresh, if the process does."""
         if self.period > 1 or self.level_matters or not self.demand_is_memoryless:
             return None
         (levels,) = np.nonzero(self.renewable[0, 0, 1:])
@@ -93,12 +93,12 @@ class Model:
 
     @property
     def state_needs(self) -> np.ndarray:
-        """The demand in units, `[state]`."""
+        """Return the demand in units, `[state]`."""
         return self.demands[self.state_demand]
 
     @property
     def cost_range(self) -> tuple[float, float]:
-        """Bounds on a slot's cost, with 0 and the dearest purchase between them."""
+        """Return bounds on a slot's cost, with 0 and the dearest purchase between them."""
         dearest = max(self.price.max() * self.draws[-1], 0)
         return float(self.move_cost.min(initial=0)), float(self.move_cost.max(initial=dearest))
 
@@ -106,7 +106,7 @@ class Model:
         return self.privacy_weight * leakage + (1 - self.privacy_weight) * cost
 
     def shape_difference(self, other: "Model") -> str | None:
-        """Why observations or actions mean something else in `other`, if they do."""
+        """Return why observations or actions mean something else in `other`, if they do."""
         for name, own, given in (
             ("battery_capacity", self.capacity, other.capacity),
             ("number of demand levels", self.n_demands, other.n_demands),
@@ -155,7 +155,7 @@ class Model:
         self.level_matters = any((table != table[0]).any() for table in by_level)
 
     def _find_reachable(self) -> np.ndarray:
-        """A breadth-first search whose steps look only at the moves of the states that are newly reached."""
+        """Return the reachable states, by a breadth-first search that looks only at the moves of newly reached ones."""
         reachable = np.zeros((self.period, self.n_levels, self.n_states), bool)
         reachable[0] = np.outer(self.start_level > 0, self.start_belief > 0)
         (level, state), time = np.nonzero(reachable[0]), 0
