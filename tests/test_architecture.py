@@ -29,8 +29,6 @@ LAYERS = [
 BEING_REMOVED = {
     ("smgym.experiments.suite.certify", "smgym.__init__"),
     ("smgym.meters.fitting.household", "smgym.meters.controllers.online"),
-    ("smgym.reader.energy.grid", "smgym.reader.guess.stamps"),
-    ("smgym.reader.energy.grid", "smgym.reader.guess.units"),
 }
 
 

@@ -22,6 +22,10 @@ _OPTIONS = (
     ("price_file", str, "FILE", "dated prices, in place of --price"),
     ("price_column", str, "NAME", "the dated prices in that file, or without one in the meter's"),
     ("export_price_column", str, "NAME", "the same for export"),
+    ("price_unit", str, "UNIT", "of dated prices: kWh, cents/kWh or MWh"),
+    ("price_timezone", str, "ZONE", "the zone of their times, if it is not the household's"),
+    ("price_stamps", str, "start|end", "which end of its interval a price's time marks"),
+    ("price_layout", str, "FILE", "how to read the price file, as --layout is for the meter's"),
     ("export_kw", float, "KW", "most power exported (default: no limit)"),
     ("grid_kw", float, "KW", "most power drawn (default: no limit)"),
     ("held_out", str, "interleaved|last", "hold out every third week (the default), or the final third"),
@@ -43,7 +47,7 @@ def meter_and_options(
     args: argparse.Namespace, outputs: Iterable[PathLike], other_columns: Iterable[str] = ()
 ) -> tuple["MeterData", dict[str, Any]]:
     """The arguments of `fit`. `outputs` are checked first, and spare the input files."""
-    check_outputs(args, outputs, also=[args.price_file])
+    check_outputs(args, outputs, also=[args.price_file, args.price_layout])
     keywords = ("battery_kwh", "net_load", *(keyword for keyword, *_ in _OPTIONS))
     options = {keyword: getattr(args, keyword) for keyword in keywords if getattr(args, keyword) is not None}
     for keyword in {"price", "export_price"} & set(options):

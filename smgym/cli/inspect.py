@@ -10,10 +10,13 @@ HELP = "show how a meter file is understood"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_meter_arguments(parser)
+    parser.add_argument(
+        "--save-layout", metavar="FILE", help="write how the file is read, to edit and pass as --layout"
+    )
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:
-    data = read_meter_from(args)
+    data = read_meter_from(args, save_layout=args.save_layout)
     times = data.frame["time"]
     result = {
         "demand_kwh": data.demand_kwh,

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # The keyword of `read_meter`, the flag's placeholder, and its help.
 _OPTIONS = (
+    ("layout", "FILE", "how to read the file, as `inspect --save-layout` writes it; the flags below override it"),
     ("unit", "UNIT", "kWh, Wh or MWh for energy; kW, W or MW for mean power"),
     ("demand_column", "NAME", "the column or register with demand; repeat to add several up"),
     ("solar_column", "NAME", "the same for solar, or 'none'"),
@@ -19,7 +20,7 @@ _OPTIONS = (
     ("date_order", "ORDER", "dmy, mdy or ymd"),
     ("stamps", "start|end", "which end of its interval a time marks"),
     ("timezone", "ZONE", "the household's time zone, such as Europe/Paris"),
-    ("readings", "KIND", "cumulative for a running total, or interval"),
+    ("readings", "KIND", "cumulative for a running total, held for a power that holds until it changes, or interval"),
     ("duplicates", "RULE", "what to keep of readings for the same time: first, last, mean or sum"),
     ("decimal", "point|comma", "the decimal mark"),
     ("separator", "CHARACTER", "the character between cells, or tab or space"),
@@ -50,12 +51,16 @@ def add_meter_arguments(parser: argparse.ArgumentParser) -> None:
         )
 
 
-def read_meter_from(args: argparse.Namespace, other_columns: Iterable[str | None] = ()) -> "MeterData":
+def read_meter_from(
+    args: argparse.Namespace, other_columns: Iterable[str | None] = (), save_layout: str | None = None
+) -> "MeterData":
     """`other_columns` are those that the command's own flags name, which are then neither demand nor solar."""
     from smgym.reader import read_meter
 
     options = {keyword: getattr(args, keyword) for keyword, _, _ in _OPTIONS}
-    return read_meter(args.file, other_columns=[name for name in other_columns if name], **options)
+    return read_meter(
+        args.file, other_columns=[name for name in other_columns if name], save_layout=save_layout, **options
+    )
 
 
 def check_outputs(
@@ -64,7 +69,7 @@ def check_outputs(
     """Refuse an output that cannot be written, or that is a meter file or one of the inputs in `also`."""
     from smgym.reader import meter_files
 
-    inputs = [*meter_files(args.file), *filter(None, also)]
+    inputs = [*meter_files(args.file), *filter(None, (args.layout, *also))]
     for output in (output for output in outputs if output is not None):
         for path in inputs:
             check_writable(output, spare=path)

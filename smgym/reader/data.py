@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.load import MeterSource
-from smgym.reader.extra_columns import Further, Source
+from smgym.reader.extra_columns import Further, ParsedSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class MeterData:
     net_metered: bool = False
     understood: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    _source: Source | None = field(default=None, repr=False)
+    _source: ParsedSource | None = field(default=None, repr=False)
     _files: tuple[Path, ...] = field(default=(), repr=False)
 
     @property
@@ -64,17 +63,17 @@ def energy_of(meter: MeterData, name: str) -> Further:
     return _on_frame(meter, lambda source: source.energy(name))
 
 
-def level_from(source: MeterSource, meter: MeterData, column: str | None = None) -> Further:
-    """The mean in each of the meter's slots of a dated series from elsewhere, such as prices."""
-    return _on_frame(meter, lambda own: own.level_from(source, column))
-
-
-def _on_frame(meter: MeterData, read: Callable[[Source], Further]) -> Further:
+def _on_frame(meter: MeterData, read: Callable[[ParsedSource], Further]) -> Further:
     """Read a series on the slots of the meter's source, and keep those that are still in its frame."""
+    further = read(parsed_source(meter))
+    return further._replace(values=further.values[meter.frame.index])
+
+
+def parsed_source(meter: MeterData) -> ParsedSource:
+    """Return what the readings were read from, provided that their frame still has its times."""
     if meter._source is None:
         raise ValueError("these readings did not come from read_meter, so they have no further columns or clock")
     time = pd.Series(meter._source.grid.time).reindex(meter.frame.index)
     if not np.array_equal(time, meter.frame["time"]):
         raise ValueError("the times or index of the meter's frame were changed; pass that frame to read_meter")
-    further = read(meter._source)
-    return further._replace(values=further.values[meter.frame.index])
+    return meter._source

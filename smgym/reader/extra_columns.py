@@ -1,113 +1,104 @@
-"""Series beside demand and solar, on the same slots: prices, appliances, occupancy, a masked meter."""
+"""This module reads other columns of a meter's file onto its slots: appliances, occupancy, a masked meter."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel, channels_named
-from smgym.reader.channels.load import MeterSource, load
-from smgym.reader.common import Context, flag, listed, quoted, words
-from smgym.reader.energy.clock import UTC_NOTE, Clock
-from smgym.reader.energy.grid import Grid, energy_in_slots, energy_intervals
-from smgym.reader.energy.intervals import average
-from smgym.reader.energy.outliers import without_markers
-from smgym.reader.energy.series import read_series, reading_intervals
-from smgym.reader.guess.stamps import marked_at_end
-from smgym.reader.tables.stamps import time_text
+from smgym.reader.channels.channel import Channel, Columns, channels_named
+from smgym.reader.common import ColumnLayout, Context, listed, quoted, words
+from smgym.reader.energy.clock import Clock
+from smgym.reader.energy.grid import Grid, energy_in_slots, energy_intervals, in_the_balance
+from smgym.reader.energy.intervals import Intervals, average
+from smgym.reader.energy.series import Series, read_series
+from smgym.reader.energy.spans import intervals_of, steady_step
+from smgym.reader.guess.measures import with_measures
+from smgym.reader.guess.stamps import with_stamps
+from smgym.reader.tables.stamps import DAY, HOUR
 
 
 class Further(NamedTuple):
+    """A Further holds one more series on the slots of a meter."""
+
     name: str
     values: np.ndarray  # one for each slot, NaN where missing
     notes: tuple[str, ...]
-    unit: str | None  # of energy or power, as the source states it: "MWh" for a price in EUR/MWh
+    unit: str | None  # of energy or power as the source states it, or of a price as it was read
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
-    """A meter's file as it was understood, kept so that more of it can be read later."""
+class ParsedSource:
+    """A ParsedSource keeps a meter's file as it was understood, so that more of it can be read later."""
 
     channels: list[Channel]
-    columns: list[Channel]
-    used: list[Channel]
+    whole_columns: list[Channel]
+    columns: Columns
     grid: Grid
     context: Context  # as it was left, so with the notes that the user has seen
 
     def level(self, name: str) -> Further:
-        channel, context = self._own(name)
-        return self._level(
-            channel, replace(context, duplicates="mean" if context.duplicates == "sum" else context.duplicates)
-        )
+        channel, column, context = self.extra_column(name)
+        clock, intervals = level_intervals(channel, replace(column, readings="interval"), context)
+        values = average(intervals, slot_starts(self.grid, clock), self.grid.step)
+        return self._further(channel, values, context)
 
     def energy(self, name: str) -> Further:
-        channel, context = self._own(name)
-        if channel.unit not in (None, *(used.unit for used in self.used)):
-            context.unit = None  # the flag was given for columns that state another unit, or none
+        channel, column, context = self.extra_column(name)
+        if channel.unit not in (None, *(used.unit for used in in_the_balance(self.columns))):
+            context = context.with_keys(unit=None)  # the flag was given for columns that state another unit, or none
         clock, series = read_series([channel], context)
-        intervals = energy_intervals(series, clock, [], context)[channel]
-        return self._further(
-            channel, energy_in_slots(intervals, self._starts(clock, channel), self.grid.step, channel, context), context
-        )
+        intervals = energy_intervals(series, with_measures({channel: column}, [], context), clock, context)[channel]
+        starts = slot_starts(self.grid, clock)
+        return self._further(channel, energy_in_slots(intervals, starts, self.grid.step, channel, context), context)
 
-    def level_from(self, source: MeterSource, name: str | None) -> Further:
-        """Read another source, whose times are the household's own unless it says otherwise."""
-        zone = self.context.timezone
-        context = Context(
-            other_columns=(name,) if name else (),
-            timezone=zone,
-            is_extra_column=True,
-            fallback_date_order=self.context.date_order,
-        )
-        channels, columns = load(source, context)
-        channel = _named(name, channels, columns) if name else _only_level(channels)
-        found, wall = self._level(channel, context), channel.times.wall
-        if np.isnan(found.values).all():
-            raise ValueError(
-                f"{quoted(channel.name)} runs from {time_text(wall.min())} to {time_text(wall.max())}, "
-                f"and the meter's readings from {time_text(self.grid.wall[0])} to {time_text(self.grid.wall[-1])}"
-            )
-        return found
-
-    def _own(self, name: str) -> tuple[Channel, Context]:
-        channel, context = (
-            _named(name, self.channels, self.columns),
-            replace(self.context.scratch(), is_extra_column=True, parsed={}),
-        )
-        asked = (channels_named(asked, self.channels) for asked in context.demand_column + context.solar_column)
-        if channel in self.used and not any(channel in found for found in asked):
+    def extra_column(self, name: str) -> tuple[Channel, ColumnLayout, Context]:
+        """Return the channel of this name, what the layout says of it, and a context to read it in."""
+        channel, used = channel_named(name, self.channels, self.whole_columns), in_the_balance(self.columns)
+        context = replace(self.context.scratch(), is_extra_column=True, cache={})
+        if channel in used and not any(channel in channels_named(own, self.channels) for own in context.named_readings):
             raise ValueError(
                 f"{quoted(channel.name)} was read as demand or solar; if it is neither, pass it to read_meter in "
                 "other_columns=, and if it is, in demand_column= or solar_column="
             )
-        if channel.times.marks is None and channel.sources & self.used[0].sources:
-            context.stamps = self.context.understood.get("stamps", "").partition(" ")[0] or context.stamps
-        return channel, context
-
-    def _level(self, channel: Channel, context: Context) -> Further:
-        clock, (series,) = read_series([channel], context, are_amounts=False)
-        series = replace(series, values=without_markers(series.values, channel.name, context))
-        intervals = reading_intervals(series, series.times, bool(marked_at_end([series], [], context)), context)
-        return self._further(channel, average(intervals, self._starts(clock, channel), self.grid.step), context)
-
-    def _starts(self, clock: Clock, channel: Channel) -> np.ndarray:
-        """The meter's slots, in the elapsed time of another series' clock."""
-        if clock.is_absolute and self.grid.clock.is_absolute:
-            return self.grid.starts
-        if clock.is_absolute and not (clock.zone or clock.offsets.any()):
-            raise ValueError(
-                f"the times of {quoted(channel.name)} are in UTC, and the meter's in no known zone; "
-                f"pass {flag('timezone', 'Area/City')}"
-            )
-        return clock.elapsed_at(self.grid.wall)
+        main, column = next(iter(used)), self.columns.get(channel, ColumnLayout())
+        if channel.times.marks in (None, main.times.marks) and channel.sources & main.sources:
+            column = replace(column, stamps=column.stamps or used[main].stamps)
+        return channel, column, context
 
     def _further(self, channel: Channel, values: np.ndarray, context: Context) -> Further:
-        # Slots are matched by the instant, so another file's being in UTC is of no concern.
-        notes = tuple(note for note in context.notes if note not in (*self.context.notes, UTC_NOTE))
+        notes = tuple(note for note in context.notes if note not in self.context.notes)
         return Further(channel.name, values, notes, channel.unit.name if channel.unit else None)
 
 
-def _named(name: str, channels: list[Channel], columns: list[Channel]) -> Channel:
+def level_intervals(channel: Channel, column: ColumnLayout, context: Context) -> tuple[Clock, Intervals]:
+    """Return the spans and values of a level, such as a price, which unlike energy is averaged and never added."""
+    context = context.with_keys(duplicates="mean") if context.layout.duplicates == "sum" else context
+    clock, (series,) = read_series([channel], context, are_amounts=False)
+    readings = column.readings or context.layout.readings or _price_readings(series, context)
+    column = replace(column, readings=readings, stamps=column.stamps or context.layout.stamps or channel.times.marks)
+    column = with_stamps([series], {channel: column}, [], context)[channel]
+    return clock, intervals_of(series, column, series.times, context)
+
+
+def _price_readings(series: Series, context: Context) -> str:
+    """Say that a price holds until the next, unless its file gives its end, or keeps to a step and has lost days."""
+    step, longest = steady_step(series.times), np.diff(series.times).max(initial=0)
+    has_lost_days = step is not None and step <= HOUR and longest > DAY + HOUR and series.channel.readings != "held"
+    if series.length is not None or context.layout.interval_minutes or has_lost_days:
+        return "interval"
+    if step and 1.5 * step < longest:
+        context.note(
+            f"{quoted(series.channel.name)} has gaps of up to {longest / HOUR:.3g} h, in which a price was held."
+        )
+    return "held"
+
+
+def slot_starts(grid: Grid, clock: Clock) -> np.ndarray:
+    """Return the starts of the meter's slots, in the elapsed time of another series' clock."""
+    return grid.starts if clock.is_absolute and grid.clock.is_absolute else clock.elapsed_at(grid.wall)
+
+
+def channel_named(name: str, channels: list[Channel], columns: list[Channel]) -> Channel:
     """A register in the rows, or else a whole column, whether or not it was taken for readings."""
     found, whole = channels_named(name, channels), channels_named(name, columns)
     is_own = len(found) == 1 and (not whole or words.same_name(found[0].name, name))
@@ -120,11 +111,3 @@ def _named(name: str, channels: list[Channel], columns: list[Channel]) -> Channe
             f"choose from {listed(choices)}"
         )
     return whole[0]
-
-
-def _only_level(channels: list[Channel]) -> Channel:
-    found = [channel for channel in channels if words.PRICE.search(channel.description)] or channels
-    if len(found) != 1:
-        choices = f"any of {listed(channel.name for channel in found)}" if found else "no column of numbers"
-        raise ValueError(f"the prices could be {choices}; name them with {flag('price_column')}")
-    return found[0]

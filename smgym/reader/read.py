@@ -1,29 +1,24 @@
-"""The reader's entry point: check the options and run the stages in turn."""
+"""This module is the reader's entry point: it loads a source, completes its layout, and follows that."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime
-from pathlib import Path
-from zoneinfo import ZoneInfo
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.load import MeterSource, load
-from smgym.reader.common import COUNTING_FLAGS, Context, quoted
-from smgym.reader.common.limits import MAX_ROWS
+from smgym.reader.channels.channel import Channel, columns_of
+from smgym.reader.channels.load import MeterSource, files_of, load
+from smgym.reader.common import Context, checked, errors_prefixed, flag, quoted
+from smgym.reader.common.layout_file import LayoutSource, load_layout, write_layout
 from smgym.reader.data import MeterData
-from smgym.reader.energy.grid import energy_on_grid
-from smgym.reader.extra_columns import Source
-from smgym.reader.files.sources import meter_files
-from smgym.reader.guess.balance import demand_and_solar
-from smgym.reader.guess.cross_checks import with_gas_marked
-from smgym.reader.guess.flows import choose_flows
+from smgym.reader.energy.balance import demand_and_solar
+from smgym.reader.energy.grid import energy_on_grid, in_the_balance
+from smgym.reader.extra_columns import ParsedSource
+from smgym.reader.guess.layout import guess_layout, proposed_columns
 from smgym.reader.tables.stamps import MINUTE
-from smgym.support import checks
-from smgym.support.files import PathLike
+from smgym.support.files import PathLike, check_writable
 
 Names = str | Sequence[str] | None
 
@@ -51,6 +46,8 @@ def read_meter(
     metering: str | None = None,
     max_kw: float | None = None,
     other_columns: Names = None,
+    layout: LayoutSource | None = None,
+    save_layout: PathLike | None = None,
 ) -> MeterData:
     """Read one household's demand and solar from meter files or a data frame.
 
@@ -67,7 +64,7 @@ def read_meter(
         date_order: `"dmy"`, `"mdy"` or `"ymd"`.
         stamps: Whether a time marks the `"start"` or the `"end"` of its interval.
         timezone: The household's zone, such as `"Europe/Paris"`.
-        readings: `"cumulative"` for a running total, or `"interval"`.
+        readings: `"cumulative"` for a running total, `"held"` for a power that holds until it changes, or `"interval"`.
         duplicates: What to keep of readings for the same time: `"first"`, `"last"`, `"mean"` or `"sum"`.
         decimal: `"point"` or `"comma"`.
         separator: The character between cells, or `"tab"` or `"space"`.
@@ -79,99 +76,70 @@ def read_meter(
         metering: `"net"` if demand and solar are really grid import and export, `"gross"` if not.
         max_kw: The most power that a real reading has; any above it is left out.
         other_columns: Columns that are neither demand nor solar, such as prices or appliances.
+        layout: A TOML file, or a mapping with its keys, that says how to read the source. Nothing that it states is
+            guessed, and the options above override it.
+        save_layout: Where to write the layout that was used, or as much of one as is known if the source is refused.
+
+    Returns:
+        The readings in even slots, with notes on all that was inferred, repaired or left out.
 
     Raises:
         ValueError: The source is unreadable, ambiguous or too large. The message names the cause.
     """
-    decimal = _one_of("decimal", {".": "point", ",": "comma"}.get(decimal or "", decimal), "point", "comma")
-    context = Context(
-        unit=_one_of("unit", unit, "kWh", "Wh", "MWh", "kW", "W", "MW"),
-        demand_column=_names(demand_column),
-        solar_column=_names(solar_column),
-        other_columns=_names(other_columns),
-        time_column=_names(time_column),
-        household=None if household is None else str(household),
-        date_order=_one_of("date_order", date_order, "dmy", "mdy", "ymd"),
-        stamps=_one_of("stamps", stamps, "start", "end"),
-        timezone=_timezone(timezone),
-        readings=_one_of("readings", readings, "interval", "cumulative"),
-        duplicates=_one_of("duplicates", duplicates, "first", "last", "mean", "sum"),
-        decimal={"point": ".", "comma": ","}.get(decimal or ""),
-        separator=_separator(separator),
-        encoding=encoding,
-        start=_start(start, interval_minutes),
-        interval_minutes=None
-        if interval_minutes is None
-        else checks.number("interval_minutes", interval_minutes, 1 / 60, 44640),
-        header_row=None if header_row is None else checks.integer("header_row", header_row, 0, MAX_ROWS),
-        sheet=None if sheet is None else str(sheet),
-        metering=_one_of("metering", metering, "net", "gross"),
-        max_kw=None if max_kw is None else checks.number("max_kw", max_kw, 0, math.inf),
-    )
-    channels, columns = load(source, context)
-    channels = with_gas_marked(channels, context)
-    flows = choose_flows(channels, context)
-    main, *supplies = flows.values()
-    used = [channel for parts in flows.values() for channel in parts]
-    unused = [channel for channel in channels if channel not in used]
-    grid = energy_on_grid(main, [channel for parts in supplies for channel in parts], context, unused)
-    demand, solar, net_metered = demand_and_solar(flows, grid, context)
+    given = load_layout(layout).with_options(
+        unit=unit, time_column=time_column, household=household, date_order=date_order, stamps=stamps,
+        timezone=timezone, readings=readings, duplicates=duplicates, decimal=decimal, separator=separator,
+        encoding=encoding, start=start, interval_minutes=interval_minutes, header_row=header_row, sheet=sheet,
+        max_kw=max_kw, other_columns=other_columns,
+    )  # fmt: skip
+    options = {"demand_column": demand_column, "solar_column": solar_column, "metering": metering}
+    context = Context(given, **{key: checked(key, value) for key, value in options.items() if value is not None})
+    context.named_readings = context.demand_column + context.solar_column + given.columns_with_roles
+    files = files_of(source)
+    for spared in (*files, *([layout] if isinstance(layout, str | os.PathLike) else [])) if save_layout else ():
+        check_writable(save_layout or "", spare=spared)
+    channels: list[Channel] = []
+    try:
+        with errors_prefixed("", flag if layout is None else _key_in_layout):
+            channels, whole_columns = load(source, context)
+            context.layout = guess_layout(channels, whole_columns, context)
+            meter = _follow_layout(channels, whole_columns, context, given.unit)
+    except ValueError as error:
+        if not (save_layout and context.understood):
+            raise
+        write_layout(save_layout, context.settled_layout(), proposed_columns(channels))
+        raise ValueError(f"{error}. The layout, as far as it is known, is in {save_layout}") from error
+    if save_layout:
+        write_layout(save_layout, context.settled_layout(), {})
+    return replace(meter, _files=files)
+
+
+def _follow_layout(
+    channels: list[Channel], whole_columns: list[Channel], context: Context, unit: str | None
+) -> MeterData:
+    """Read the channels as a complete layout says. `unit` is the one that was given for columns that have none."""
+    columns = columns_of(channels + whole_columns, context)
+    used = {
+        c: replace(column, stamps=column.stamps or context.layout.stamps)
+        for c, column in in_the_balance(columns).items()
+    }
+    grid = energy_on_grid(used, context)
+    demand, solar, net_metered = demand_and_solar(used, grid, context)
     if np.isnan(demand).all():
         raise ValueError(f"demand, {quoted(context.understood['demand'])}, holds no readings")
     if not np.nansum(demand):
         context.note(f"Demand, {quoted(context.understood['demand'])}, is 0 throughout.")
     minutes = grid.step / MINUTE
+    kept = replace(context, cache={}).with_keys(unit=unit)
     return MeterData(
         frame=pd.DataFrame({"time": grid.time, "demand_kwh": demand, "solar_kwh": solar}),
         interval_minutes=int(minutes) if minutes.is_integer() else minutes,
         net_metered=net_metered,
         understood=context.understood,
         notes=tuple(context.notes),
-        _source=Source(channels, columns, used, replace(grid, kwh={}), replace(context, parsed={})),
-        _files=() if isinstance(source, pd.DataFrame | pd.Series) else _files(source),
+        _source=ParsedSource(channels, whole_columns, columns | used, replace(grid, kwh={}), kept),
     )
 
 
-def _files(source: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
-    paths = [source] if isinstance(source, str | os.PathLike) else source
-    return tuple(file.resolve() for file in meter_files(paths))
-
-
-def _start(start: str | date | None, interval_minutes: float | None) -> datetime | None:
-    if start is None:
-        return None
-    if interval_minutes is None:
-        raise ValueError(f"a start needs an interval; pass {COUNTING_FLAGS}")
-    try:
-        time = start if isinstance(start, datetime) else datetime.fromisoformat(str(start).strip())
-        if 1900 <= time.year < 2200:
-            return datetime.combine(time.date(), time.timetz())
-    except ValueError:
-        pass
-    raise ValueError(f"start must be a date or time like 2024-01-31 00:00, from 1900 to 2199, not {quoted(start)}")
-
-
-def _one_of(option: str, value: str | None, *choices: str) -> str | None:
-    if value is not None and str(value).lower() not in map(str.lower, choices):
-        raise ValueError(f"{option} must be one of {', '.join(choices)}, not {quoted(value)}")
-    return None if value is None else str(value).lower()
-
-
-def _names(names: Names) -> tuple[str, ...]:
-    if names is None:
-        return ()
-    return tuple(map(str, names)) if isinstance(names, list | tuple) else (str(names),)
-
-
-def _timezone(name: str | None) -> str | None:
-    try:
-        return None if name is None else ZoneInfo(name).key
-    except (KeyError, ValueError, OSError, TypeError):
-        raise ValueError(f"unknown timezone {quoted(name)}; use a name like Europe/Paris") from None
-
-
-def _separator(name: str | None) -> str | None:
-    separator = {"tab": "\t", r"\t": "\t", "space": " "}.get(name or "", name)
-    if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'):
-        raise ValueError(f"separator must be one ASCII character, tab or space, not {quoted(name)}")
-    return separator
+def _key_in_layout(option: str, values: str) -> str:
+    return "the layout's role" if option.endswith(("demand_column", "solar_column")) else f"the layout's {option}"

@@ -1,6 +1,6 @@
 import pytest
 
-from smgym.reader import read_meter
+from tests.reader.made_up import read_twice
 
 
 @pytest.fixture
@@ -8,6 +8,6 @@ def read(tmp_path):
     def write_and_read(content, name="meter.csv", **options):
         path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_meter(path, **options)
+        return read_twice(path, tmp_path, **options)
 
     return write_and_read

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from smgym.reader import read_meter
+
 TIMES = pd.date_range("2024-01-11", periods=4 * 48, freq="30min")
 ENDS = TIMES + pd.Timedelta("30min")
 DEMAND = np.random.default_rng(0).integers(40, 1500, len(TIMES)) / 1000
@@ -28,6 +30,19 @@ def same(value):
 def day_rows(values, before, after=""):
     days = zip(TIMES[::48], values.reshape(-1, 48), strict=True)
     return "".join(f"{day.strftime(before)},{','.join(map(str, row))}{after}\n" for day, row in days)
+
+
+def read_twice(source, folder, **options):
+    """Read a source, and make sure that its saved layout, with no options, gives exactly the same."""
+    saved = folder / ".saved.toml"
+    data = read_meter(source, save_layout=saved, **options)
+    try:
+        again = read_meter(source, layout=saved)
+    except ValueError as error:
+        raise AssertionError(f"the saved layout is refused: {error}") from error
+    pd.testing.assert_frame_equal(again.frame, data.frame, check_exact=True)
+    assert (again.interval_minutes, again.net_metered) == (data.interval_minutes, data.net_metered)
+    return data
 
 
 def check(data, demand=DEMAND, solar=NONE):

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smgym.reader import read_meter
+from tests.reader.made_up import read_twice
 
 SPELLINGS = ["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M %p", "%Y-%m-%dT%H:%M+02:00", "%H:%M %d %b %Y"]
 NAMES = ["Consumption", "Verbrauch", "Import", "Value", "Energy", "1.8.0", "Q"]
 
 
-class Layout:
+class RandomFile:
     """A random way to write the trace, and the answers of a user who knows it."""
 
     def __init__(self, seed):
@@ -97,11 +97,11 @@ class Layout:
 
 
 def check_layout(seed, folder):
-    layout, options = Layout(seed), {}
+    layout, options = RandomFile(seed), {}
     path = layout.write(folder)
     while True:
         try:
-            data = read_meter(path, **options)
+            data = read_twice(path, folder, **options)
             break
         except ValueError as refusal:
             answer = layout.answer(str(refusal))

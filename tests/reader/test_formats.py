@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from smgym.reader import read_meter
-from tests.reader.made_up import DEMAND, EXPORT, IMPORT, SOLAR, TIMES, check, day_rows, notes
+from tests.reader.made_up import DEMAND, EXPORT, IMPORT, IS_DAY, SOLAR, TIMES, check, day_rows, notes
 
 
 def stream(suffix, values, unit="kWh", nmi="4100000001", quality="A", updated="20240201000000"):
@@ -156,6 +156,113 @@ def test_xml_expands_and_fetches_nothing(read, tmp_path, declared):
         read(f"<!DOCTYPE feed {declared.format(other.as_uri())}><feed>{body}</feed>")
 
 
+def one_meter(kinds, times=LOCAL, clock=PACIFIC):
+    """A feed with a series for each pair of a ReadingType's fields and its values in Wh."""
+    parts = [
+        entry("MeterReading", "", f"P/1/MeterReading/{n}", f"T/{n}")
+        + entry("ReadingType", fields(**{"uom": 72} | kind), f"T/{n}")
+        + entry("IntervalBlock", block(times, values), f"P/1/MeterReading/{n}/IntervalBlock/1")
+        for n, (kind, values) in enumerate(kinds)
+    ]
+    return feed(clock, *parts)
+
+
+WH = 1000 * DEMAND
+
+
+def clock(start="360E2000", end="B40E2000", offset=-28800, own=""):
+    return entry(
+        "LocalTimeParameters", fields(dstEndRule=end, dstOffset=3600, dstStartRule=start, tzOffset=offset), own
+    )
+
+
+@pytest.mark.parametrize(
+    ("stated", "zone", "finding"),
+    [
+        (clock(offset=28800), "America/Los_Angeles", "west of UTC"),
+        (clock("FFFFFFFF", "FFFFFFFF", 25200), "America/Phoenix", "west of UTC"),
+        (clock(offset=0), "UTC", "local ones"),
+        (clock("360E", "B40E"), "America/Los_Angeles", "cannot be read"),
+        (clock("FFFFFFFF", "FFFFFFFF", 36000), "Australia/Brisbane", ""),
+    ],
+)
+def test_a_green_button_clock_that_contradicts_itself(read, stated, zone, finding):
+    july = TIMES + pd.Timedelta("182D")
+    data = read(one_meter([({}, WH)], july.tz_localize(zone), stated))
+    assert list(data.frame["time"]) == list(july)
+    assert finding in notes(data) if finding else not data.notes
+
+
+def test_a_usage_point_has_the_clock_that_it_links_to(read):
+    clocks = clock(offset=-18000, own="L/1") + clock(own="L/2") + entry("UsagePoint", "", "P/1", "L/2")
+    check(read(one_meter([({}, WH)], clock=clocks)))
+
+
+@pytest.mark.parametrize("kept", [2, 4])
+def test_green_button_with_one_instant_for_both_passes_of_an_hour(read, kept):
+    local = pd.date_range("2024-11-03", periods=8, freq="30min", tz="America/Los_Angeles")
+    data = read(one_meter([({}, WH[:8])], local[[0, 1, kept, kept + 1, kept, kept + 1, 6, 7]]))
+    np.testing.assert_allclose(data.frame["demand_kwh"], DEMAND[:8])
+
+
+def test_green_button_qualifiers_tariffs_and_net_flow(read):
+    peak = {"uom": 38, "dataQualifier": 8}, 5 * WH
+    with pytest.raises(ValueError, match="maximum"):
+        read(one_meter([peak]))
+    check(read(one_meter([peak, ({"uom": 38, "dataQualifier": 2}, 2 * WH)])))
+    tariffs = [({"tou": 1}, WH * IS_DAY), ({"tou": 2}, WH * ~IS_DAY)]
+    check(read(one_meter(tariffs)))
+    check(read(one_meter([*tariffs, ({"tou": 0}, WH)])))
+    net = {"flowDirection": 4}, 1000 * (IMPORT - EXPORT)
+    check(read(one_meter([({"flowDirection": 1}, 1000 * IMPORT), net])), IMPORT, EXPORT)
+    check(read(one_meter([({"flowDirection": 19}, 1000 * EXPORT), net])), IMPORT, EXPORT)
+
+
+def test_green_button_accumulation(read):
+    register, before = np.cumsum([0, *WH]), LOCAL.insert(0, LOCAL[0] - pd.Timedelta("30min"))
+    check(read(one_meter([({"accumulationBehaviour": 3}, register)], before)))
+    assert read(one_meter([({"accumulationBehaviour": 1}, [100, 300, 700])], LOCAL[:3])).demand_kwh == pytest.approx(
+        0.6
+    )
+    assert read(
+        one_meter([({"accumulationBehaviour": 4}, range(100, 800, 100))], LOCAL[:7])
+    ).demand_kwh == pytest.approx(2.8)
+    check(data := read(one_meter([({"accumulationBehaviour": 1}, WH)])))
+    assert "accumulationBehaviour" in notes(data)
+
+
+def test_green_button_with_no_reading_type_states_no_unit(read):
+    content = feed(PACIFIC, entry("IntervalBlock", block(LOCAL, WH)))
+    with pytest.raises(ValueError, match=r"not stated.*--unit"):
+        read(content)
+    check(read(content, unit="Wh"))
+
+
+def history(*series):
+    rows = (f"{name},{value},{time:%Y-%m-%dT%H:%M:%S.%fZ}\n" for name, own in series for time, value in own.items())
+    return "entity_id,state,last_changed\n" + "".join(rows)
+
+
+def test_a_state_holds_until_it_changes_or_is_unavailable(read):
+    watts = pd.Series(2 * WH, TIMES + pd.Timedelta("120ms"), dtype=object)
+    watts.iloc[20:30], watts.iloc[50] = 700, "unavailable"
+    data = read(history(("sensor.house_power", watts.drop(watts.index[21:30]))))
+    check(data, pd.to_numeric(watts, errors="coerce") / 2000)
+
+
+def test_a_sensor_that_last_changed_early_holds_while_the_others_go_on(read):
+    solar = pd.Series(2000 * SOLAR, TIMES)
+    check(read(history(("load_power", pd.Series(2 * WH, TIMES)), ("pv_power", solar[solar.diff() != 0]))), solar=SOLAR)
+
+
+def test_hourly_means_and_then_states(read):
+    means = pd.Series([400, 500] * 12, pd.date_range("2024-01-11 01:00", periods=24, freq="h"))
+    states = pd.Series([1200, 600] * 60 + [0], pd.date_range("2024-01-12 00:00:00.2", periods=121, freq="min"))
+    frame = read(history(("sensor.house_power", pd.concat([means, states])))).frame
+    assert frame["time"][0] == pd.Timestamp("2024-01-11")
+    np.testing.assert_allclose(frame["demand_kwh"][:26], [0.4, 0.5] * 12 + [0.9, 0.9], atol=1e-3)
+
+
 def dashboard(times=TIMES, **rows):
     lines = [f"{name.replace('__', ',')},kWh,{','.join(map(str, values))}" for name, values in rows.items()]
     return "\n".join([f"entity_id,type,unit,{','.join(times.strftime('%Y-%m-%dT%H:%M:00.000Z'))}", *lines])
@@ -176,6 +283,10 @@ def test_home_assistant_goes_by_the_type_of_each_row(read):
         DEMAND,
         SOLAR,
     )
+
+
+def test_home_assistant_with_no_return_uses_all_its_solar(read):
+    check(read(dashboard(a__grid_consumption=IMPORT, b__solar_production=SOLAR - EXPORT)), DEMAND, SOLAR - EXPORT)
 
 
 def test_home_assistant_with_an_inverter_that_sleeps_at_night(read):

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from smgym.reader import read_meter
+from tests.reader.made_up import read_twice
 
 FOLDER = Path(__file__).parents[3] / "shared" / "meters"
 
@@ -27,8 +28,8 @@ pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the real meter file
         ("eco_house2_15min.csv", 15, 153.453, 0),
     ],
 )
-def test_totals(name, minutes, demand, solar):
-    data = read_meter(FOLDER / name, unit="kW" if name.startswith("ausgrid") else None)
+def test_totals(name, minutes, demand, solar, tmp_path):
+    data = read_twice(FOLDER / name, tmp_path, unit="kW" if name.startswith("ausgrid") else None)
     assert data.interval_minutes == minutes
     assert (data.demand_kwh, data.solar_kwh) == pytest.approx((demand, solar), rel=1e-5)
     assert data.net_metered == name.startswith(("fluvius", "zonneplan"))
@@ -64,8 +65,8 @@ def test_a_file_with_no_unit_asks_for_it():
         ("names_above_type_row", {"demand_column": "Meter.WhIn"}, 39.22, 73),
     ],
 )
-def test_layouts_that_invite_a_misreading(name, options, demand, solar):
-    data = read_meter(FOLDER / "faults" / f"{name}.csv", **options)
+def test_layouts_that_invite_a_misreading(name, options, demand, solar, tmp_path):
+    data = read_twice(FOLDER / "faults" / f"{name}.csv", tmp_path, **options)
     assert (data.demand_kwh, data.solar_kwh) == pytest.approx((demand, solar), abs=1e-3)
 
 
@@ -73,3 +74,30 @@ def test_layouts_that_invite_a_misreading(name, options, demand, solar):
 def test_files_with_no_demand(name, cause):
     with pytest.raises(ValueError, match=cause):
         read_meter(FOLDER / "faults" / f"{name}.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "demand", "solar"),
+    [
+        ("export_register_dropped.csv", 19.974, 64.243),
+        ("battery_beside_grid.csv", 39.227, 32.444),
+        ("battery_routes.csv", 39.419, 83.067),
+        ("solar_silent_at_night.csv", 41.653, 85.880),
+        ("duration_column.csv", 42.084, 0),
+        ("phases_not_netted.csv", 18.922, 60.737),
+        ("phase_left_out.csv", 19.983, 63.096),
+        ("daily_total_dips_below_zero.csv", 38.791, 0),
+        ("date_apart_from_time.csv", 43.215, 0),
+        ("mains_and_circuits.csv", 44.985, 60.765),
+        ("ha_statistics_then_states.csv", 42.317, 0),
+        ("ha_power_held.csv", 41.04, 0),
+        ("ha_dashboard_no_return.csv", 38.479, 13.819),
+        ("gb_forward_and_net.xml", 24.66, 11.181),
+        ("gb_daily_tou.xml", 52, 0),
+        ("gb_repeated_hour.xml", 3.4, 0),
+        ("wb_1904_midnight.xlsx", 108.205, 0),
+    ],
+)
+def test_files_that_state_what_a_guess_would_miss(name, demand, solar, tmp_path):
+    data = read_twice(FOLDER / "misread" / name, tmp_path, readings="cumulative" if "daily_total" in name else None)
+    assert (data.demand_kwh, data.solar_kwh, data.missing_slots) == pytest.approx((demand, solar, 0), abs=1e-3)

@@ -14,10 +14,10 @@ from smgym.meters.fitting.model_fit import ModelFit, fit_model, price_scale
 from smgym.meters.fitting.sizing import Size, choose_size
 from smgym.meters.home.battery import MAX_KWH, make_battery
 from smgym.meters.home.home import Home
-from smgym.meters.home.tariff import Tariff, read_prices
+from smgym.meters.home.tariff import Tariff, with_dated_prices
 from smgym.meters.home.trace import make_trace
 from smgym.model.scenario import Scenario
-from smgym.reader import MeterData
+from smgym.reader import LayoutSource, MeterData
 from smgym.support import checks
 from smgym.support.files import PathLike
 from smgym.support.warn import warn
@@ -159,6 +159,10 @@ def fit(
     price_file: PathLike | pd.DataFrame | None = None,
     price_column: str | None = None,
     export_price_column: str | None = None,
+    price_unit: str | None = None,
+    price_timezone: str | None = None,
+    price_stamps: str | None = None,
+    price_layout: LayoutSource | None = None,
     net_load: bool = False,
     held_out: str = "interleaved",
     model: bool = True,
@@ -179,8 +183,12 @@ def fit(
         export_kw, grid_kw: The connection's limits.
         wear_cost: Money for a kWh that the battery gives out.
         initial_kwh: What the battery holds at first; by default it is full.
-        price_file: Dated prices, in place of `price`.
+        price_file: Dated prices, in place of `price`, or for export beside it.
         price_column, export_price_column: Dated prices in that file, or without one in the meter's.
+        price_unit: Of dated prices: `"kWh"`, `"cents/kWh"` or `"MWh"`. All are converted to whole money for a kWh.
+        price_timezone: The zone of their times, if these give no offset and are not the household's.
+        price_stamps: Whether a time is the `"start"` or the `"end"` of its price.
+        price_layout: How to read `price_file`, as `layout` is for `read_meter`.
         net_load: Hide demand minus solar, and tell the observer no solar.
         held_out: `interleaved` holds out every third week, and `last` the final third of the days.
         model: If false there is no scenario, and so no limit on its size. A replay then runs no `dp`.
@@ -190,14 +198,10 @@ def fit(
     battery_kwh = checks.number("battery_kwh", battery_kwh, 1e-3, MAX_KWH)
     privacy_weight = checks.number("privacy_weight", privacy_weight, 0, 1)
     notes: list[str] = []
-    if price_file is not None or price_column is not None:
-        if not (isinstance(price, float | int) and price == 1):
-            raise ValueError("give either price, or price_file and price_column, not both")
-        price = read_prices(meter, price_file, price_column, notes)
-    if export_price_column is not None:
-        if export_price is not None:
-            raise ValueError("give either export_price or export_price_column, not both")
-        export_price = read_prices(meter, price_file, export_price_column, notes)
+    price, export_price = with_dated_prices(
+        meter, (price, export_price), price_file, (price_column, export_price_column), wear_cost, notes,
+        layout=price_layout, unit=price_unit, timezone=price_timezone, stamps=price_stamps,
+    )  # fmt: skip
     trace = make_trace(
         meter, slot_minutes, price=price, export_price=export_price, net_load=net_load, held_out=held_out
     )

@@ -198,22 +198,22 @@ def make_trace(
             )
     if not trace.demand_kwh[trace.training].any():
         raise ValueError("demand is 0 on all the training days, so there is nothing to hide")
-    trace = _priced(trace, "price", price)
+    trace = _priced(trace, meter, "price", price)
     if not trace.price[trace.training].any():
         raise ValueError("price must differ from 0 at some time of day")
-    return trace if export_price is None else _priced(trace, "export_price", export_price)
+    return trace if export_price is None else _priced(trace, meter, "export_price", export_price)
 
 
-def _priced(trace: Trace, name: str, tariff: Tariff) -> Trace:
+def _priced(trace: Trace, meter: "MeterData", name: str, tariff: Tariff) -> Trace:
     changes: dict[str, Any] = {}
     if isinstance(tariff, pd.Series):
-        prices = dated_prices(tariff, trace.time, trace.slot_minutes, name)
+        prices = trace.gather(dated_prices(tariff, meter, name), "mean")
         known = ~np.isnan(prices)
         unpriced, slots = np.count_nonzero(trace.present & ~known), np.count_nonzero(trace.present)
         if unpriced > _MOST_UNPRICED * slots or not (known & trace.training).any():
             raise ValueError(
                 f"{unpriced:,} of the {slots:,} slots have no {name}: the readings run from {trace.time[0]} to "
-                f"{trace.time[-1]}, and the prices from {tariff.index.min()} to {tariff.index.max()}"
+                f"{trace.time[-1]}, and the prices from {tariff.first_valid_index()} to {tariff.last_valid_index()}"
             )
         if unpriced:
             note = f"{unpriced:,} slots have no {name}, and take the training days' mean for their time of day"

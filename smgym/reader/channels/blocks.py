@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smgym.reader.common import Context, counted, flag, quoted, words
+from smgym.reader.common import Context, counted, flag, layout_key, quoted, words
 from smgym.reader.common.limits import MAX_FILES
 from smgym.reader.common.words import Unit
 from smgym.reader.tables.columns import holds_readings, is_bookkeeping, unit_in_title
@@ -56,9 +56,9 @@ def is_cover(table: Table) -> bool:
 def timed_tables(table: Table, context: Context) -> list[tuple[Table, Times]]:
     """Split a table into those with times and a header of their own, without the rows that have no time."""
     table = _set_aside(table, context)
-    if context.start:
+    if context.layout.start:
         table = rows_of_slots(table, context)
-        return [(table, counted_times(len(table.origins), context.start, context))]
+        return [(table, counted_times(len(table.origins), context.layout.start, context))]
     return [found for side in _side_by_side(table, context) for found in _stacked(*side, context)]
 
 
@@ -69,9 +69,9 @@ def _set_aside(table: Table, context: Context) -> Table:
         found = (words.matching(name, [column.name for column in table.columns]) for name in names)
         return [table.columns[matches[0]] for matches in found if len(matches) == 1]
 
-    kept = columns(context.demand_column + context.solar_column)
+    kept = columns(context.named_readings) if context.layout.other_columns else []
     return replace(
-        table, aside=frozenset(column.name for column in columns(context.other_columns) if column not in kept)
+        table, aside=frozenset(column.name for column in columns(context.layout.other_columns) if column not in kept)
     )
 
 
@@ -83,13 +83,13 @@ def _side_by_side(table: Table, context: Context) -> list[tuple[Table, Times]]:
     groups = [table.columns[first:last] for first, last in pairwise(cuts)]
     sides = [_side(table, columns) for columns in (groups if len(groups) > 1 else _by_length(table.columns, kinds))]
     is_repeated = any("(column " in table.columns[cut].name for cut in cuts[1:-1])
-    if len(sides) > 1 and (is_repeated or not context.time_column):
-        found = [read_times(side, replace(context.scratch(), time_column=())) for side in sides]
+    if len(sides) > 1 and (is_repeated or not context.layout.time_column):
+        found = [read_times(side, context.scratch().with_keys(time_column=())) for side in sides]
         walls = [times.wall[~np.isnan(times.wall)] for _, times in found]
         is_varied = all(5 * len(np.unique(wall)) > len(wall) for wall in walls)
         if is_varied and not all(np.array_equal(times.wall, found[0][1].wall, equal_nan=True) for _, times in found):
             context.understood["layout"] = f"{len(sides)} tables side by side"
-            return [read_times(side, replace(context, time_column=())) for side in sides]
+            return [read_times(side, context.with_keys(time_column=())) for side in sides]
     return [read_times(table, context)]
 
 
@@ -223,7 +223,7 @@ def _check_untimed(table: Table, numeric: list[int], times: Times, rows: np.ndar
         if len(lost) > max(3, 0.05 * (count + len(rows))) or len(lost) >= count:
             raise ValueError(
                 f"there is {fault}; correct them, or check "
-                f"{flag('date_order', 'dmy|mdy|ymd')} and {flag('time_column')}"
+                f"{flag('date_order', 'dmy|mdy|ymd')} and {flag('time_column')}, or set {layout_key('time_format')}"
             )
         context.note(f"Left out for having {fault}.")
     has_text = np.zeros(len(table.origins), dtype=bool)

@@ -1,12 +1,13 @@
 """A channel: one series of readings with its own times, whatever format, file or block it came from."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from smgym.reader.common import Context, words
+from smgym.reader.common import ColumnLayout, Context, column_key, listed, quoted, words
 from smgym.reader.common.words import Role, Unit
 from smgym.reader.tables.numbers import read_numbers
 from smgym.reader.tables.table import Column, Origins, Rows, Table
@@ -27,7 +28,8 @@ class Channel:
     column: str = ""  # the name of the column that it may share with other registers
     caption: str = ""  # what else its header and its rows say of it
     household: str = ""  # if the source names one
-    is_stated: bool = False  # by its format: the energy of each interval, to be added to others of its role
+    is_stated: bool = False  # its format gives its role, and it adds to the others of that role
+    readings: str | None = None  # what its format says they are; "held" is said only of power
 
     @cached_property
     def sources(self) -> frozenset[str]:
@@ -82,3 +84,46 @@ def values_or_nan(channel: Channel, context: Context) -> np.ndarray:
 def channels_named(name: str, channels: list[Channel]) -> list[Channel]:
     found = words.matching(name, [channel.name for channel in channels], [channel.description for channel in channels])
     return [channels[place] for place in found]
+
+
+Columns = dict[Channel, ColumnLayout]
+
+
+def columns_of(channels: list[Channel], context: Context) -> Columns:
+    """Find the channel that each of the layout's columns names. Of channels with the same name, the first counts."""
+    layout = context.layout
+    names = [(_key(name), channel) for channel in channels for name in (channel.description, channel.name)]
+    by_key = dict(names[::2][::-1] + names[1::2][::-1])
+    by_name = {channel.name: channel for channel in channels[::-1]}
+    columns: Columns = {}
+    absent = []
+    for name, column in layout.columns.items():
+        channel = by_name.get(name) or by_key.get(_key(name))
+        if channel in columns:
+            raise ValueError(f"the layout's {column_key(name)} names {quoted(channel.name)} for a second time")
+        if channel:
+            columns[channel] = column
+        elif column.role != "ignore":
+            absent.append(name)
+    # A register has rows only while it is in use, but if the file has another instead, the name is a mistake.
+    registers = {channel for channel in channels if channel.name != channel.column}
+    if absent and not (layout.label_columns and registers <= columns.keys()):
+        known = listed(dict.fromkeys(channel.name for channel in channels))
+        raise ValueError(f"the layout's {column_key(absent[0])} is not in the file; remove it, or name one of {known}")
+    if absent:
+        context.note(f"The file has no rows for the layout's {listed(absent)}.")
+    return columns
+
+
+def without_dates(name: str) -> str:
+    """Take the dates out of a name, as some portals give the period in the header."""
+    return re.sub(r"(?<=\D)\b\d{1,4}[-./]\d\d[-./]\d{2,4}\b", "", name)
+
+
+def _key(name: str) -> str:
+    return words.fold(without_dates(name)).replace(" ", "")
+
+
+def is_price(channel: Channel) -> bool:
+    text = f"{channel.name} {channel.column} {channel.caption}"
+    return bool(words.PRICE.search(channel.description) or words.price_unit(text, is_price=False))

@@ -1,10 +1,8 @@
 """Green Button XML: an Atom feed whose entries, tied by links, hold meters, kinds of reading and blocks of readings."""
 
-import calendar
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
 from xml.sax import ContentHandler, SAXException
 from xml.sax.xmlreader import AttributesImpl
 
@@ -12,21 +10,25 @@ import numpy as np
 from defusedxml import DefusedXmlException, sax
 
 from smgym.reader.channels.channel import Channel, stated_channel
-from smgym.reader.common import Context, NoReadingsError, counted, quoted
+from smgym.reader.channels.green_button_clock import feed_number, feed_times
+from smgym.reader.common import Context, NoReadingsError, counted, flag, quoted
 from smgym.reader.common.limits import MAX_COLUMNS, MAX_ROWS
 from smgym.reader.common.words import UNITS, Role
-from smgym.reader.tables.numbers import plain_numbers
-from smgym.reader.tables.stamps import DAY, HOUR
+from smgym.reader.tables.numbers import looks_cumulative, plain_numbers
 from smgym.reader.tables.table import Origins
-from smgym.reader.times.columns import Times
 
 _KINDS = ("UsagePoint", "MeterReading", "ReadingType", "LocalTimeParameters", "IntervalReading")
-_FIELDS = re.compile(r"title|kind|uom|commodity|flowDirection|powerOfTenMultiplier|intervalLength|tzOffset|dst\w{,9}")
+_FIELDS = re.compile(
+    r"title|kind|uom|commodity|flowDirection|powerOfTenMultiplier|intervalLength|tzOffset|dst\w{,9}"
+    r"|tou|dataQualifier|accumulationBehaviou?r"
+)
 _READING = ("start", "duration", "value", "quality")
 _MOST_DEPTH, _MOST_TEXT, _MOST_LINKS, _MOST_ENTRIES = 50, 300, 50, 200_000
-_UNITS = {"72": UNITS["wh"], "38": UNITS["w"]}
+_UNITS = {"72": UNITS["Wh"], "38": UNITS["W"]}
 _FLOWS: dict[str, Role] = {"": "import", "0": "import", "1": "import", "4": "net", "19": "export"}
 _ELECTRIC = ("", "0", "1", "2")  # commodities
+_QUALIFIERS = {"": "", "0": "", "2": "", "12": "", "8": "maximum", "9": "minimum"}  # none, average and normal are plain
+_REGISTERS = ("1", "2", "3", "9")  # accumulations: a bulk quantity, two kinds of cumulative, and a summation
 _ESTIMATED = ("7", "8", "9", "10", "12")  # qualities: edited, estimated in two ways, questionable, projected
 _LATEST = 7e9  # seconds since 1970
 
@@ -40,6 +42,7 @@ class _Entry:
     readings: list[tuple[str, ...]] = field(default_factory=list)
 
 
+_Fields = dict[str, str]
 _Series = dict[tuple[_Entry, _Entry, _Entry], list[tuple[str, ...]]]
 
 
@@ -99,11 +102,12 @@ def green_button_channels(data: bytes, source: str, context: Context) -> list[Ch
     if sum(len(of_kind[kind]) for kind in _KINDS[:-1]) > MAX_COLUMNS:
         raise ValueError(f"the XML describes over {MAX_COLUMNS:,} meters and kinds of reading; keep one household's")
     context.understood["format"] = "Green Button"
-    clock = next((entry.fields for entry in of_kind["LocalTimeParameters"]), {})
-    return [
-        _channel(readings, point, kind, clock, source, context)
-        for (point, _, kind), readings in _series(feed.entries, of_kind).items()
-    ]
+    clocks, channels = of_kind["LocalTimeParameters"] or [_Entry()], []
+    linked = {clock.own: clock for clock in clocks[::-1] if clock.own}
+    for (point, _, kind), readings in _series(feed.entries, of_kind).items():
+        clock = next((linked[link] for link in point.links if link in linked), clocks[0])
+        channels.append(_channel(readings, point, kind.fields, clock.fields, source, context))
+    return channels
 
 
 def _series(entries: list[_Entry], of_kind: dict[str, list[_Entry]]) -> _Series:
@@ -138,7 +142,7 @@ def _links_to_parts(entry: _Entry) -> list[str]:
 
 
 def _channel(
-    readings: list[tuple[str, ...]], point: _Entry, kind: _Entry, clock: dict[str, str], source: str, context: Context
+    readings: list[tuple[str, ...]], point: _Entry, kind: _Fields, clock: _Fields, source: str, context: Context
 ) -> Channel:
     starts, durations, values, qualities = zip(*readings, strict=True)
     utc = plain_numbers(starts)
@@ -146,54 +150,44 @@ def _channel(
         raise ValueError(
             f"reading {is_valid.argmin() + 1} starts at {quoted(starts[is_valid.argmin()])}, which is no time"
         )
-    length = plain_numbers(duration or kind.fields.get("intervalLength", "") for duration in durations)
-    offset = _offsets(utc, clock)
-    code, direction = kind.fields.get("uom", "72"), kind.fields.get("flowDirection", "")
-    role = _FLOWS.get(direction, "other") if code in _UNITS else "other"
-    name = f"{role} ({_UNITS[code].name})" if role != "other" else f"unit {code}, direction {direction}"
-    if point.fields.get("kind", "0") != "0" or kind.fields.get("commodity", "") not in _ELECTRIC:
-        role, name = "other", f"gas, water or heat (unit {code})"
+    length = plain_numbers(duration or kind.get("intervalLength", "") for duration in durations)
+    name, role = _name_and_role(point, kind)
+    unit, stated = _UNITS.get(kind.get("uom", "72")) if kind else None, None
     if role != "other" and (count := sum(quality in _ESTIMATED for quality in qualities)):
         context.note(
             f"In {quoted(source)}, {counted(count, 'reading')} of {name} are flagged as estimated, and were kept."
         )
-    times, origins = (
-        Times(utc + offset, offset, "start", length),
+    if not kind:
+        context.note(f"The feed {quoted(source)} has no ReadingType, so it states no unit and no direction.")
+    accumulation = kind.get("accumulationBehaviour") or kind.get("accumulationBehavior")
+    if accumulation and role != "other" and unit and not unit.is_power:
+        in_order, is_register = plain_numbers(values)[np.argsort(utc, kind="stable")], accumulation in _REGISTERS
+        is_contradicted = role != "net" and looks_cumulative(in_order, is_named_so=is_register) == (not is_register)
+        stated = "cumulative" if is_register != is_contradicted else "interval"
+        if is_contradicted:
+            context.note(
+                f"The feed's accumulationBehaviour does not suit the values of {name}, which were read as {stated}; "
+                f"if they are not, pass {flag('readings', 'cumulative|interval')}."
+            )
+    if stated == "cumulative":  # a register is read at the end of its period
+        utc, length = utc + np.nan_to_num(length), np.zeros(len(utc))
+    times = feed_times(utc, length, clock, context if role != "other" else context.scratch())
+    origins, scale = (
         Origins.of(np.arange(len(utc)) + 1, source, "reading"),
+        feed_number(kind, "powerOfTenMultiplier", 12),
     )
-    scale = 10.0 ** _number(kind.fields, "powerOfTenMultiplier", 12)
-    channel = stated_channel(name, role, _UNITS.get(code) if kind.fields else None, times, origins, list(values), scale)
-    return replace(channel, household=point.own.rpartition("/")[2] or point.fields.get("title", ""))
+    channel = stated_channel(name, role, unit, times, origins, list(values), 10.0**scale)
+    return replace(channel, household=point.own.rpartition("/")[2] or point.fields.get("title", ""), readings=stated)
 
 
-def _number(fields: dict[str, str], name: str, most: float) -> float:
-    number = float(plain_numbers([fields.get(name) or "0"])[0])
-    if not abs(number) <= most:
-        raise ValueError(f"the XML has {quoted(fields[name])} for its {name}")
-    return number
-
-
-def _offsets(utc: np.ndarray, clock: dict[str, str]) -> np.ndarray:
-    standard, saving = _number(clock, "tzOffset", DAY), _number(clock, "dstOffset", 2 * HOUR)
-    years = (utc + standard).astype("datetime64[s]").astype("datetime64[Y]").astype(int) + 1970
-    offset = np.full(len(utc), standard)
-    for year in np.unique(years).tolist() if saving else ():
-        start, end = (_change(clock.get(rule, ""), year) - standard for rule in ("dstStartRule", "dstEndRule"))
-        has_begun, has_ended = utc >= start, utc >= end - saving
-        is_summer = has_begun & ~has_ended if start < end else (has_begun | ~has_ended) & (start > end)
-        offset[(years == year) & is_summer] += saving
-    return offset
-
-
-def _change(rule: str, year: int) -> float:
-    """When the wall clock changes, by a rule whose bits hold month, operator, day, weekday, hour and second."""
-    try:
-        bits = int(rule, 16)
-        month, operator, day, weekday = bits >> 28, bits >> 25 & 7, bits >> 20 & 31, bits >> 17 & 7
-        if operator > 1:  # the first to the fifth such weekday, or the last
-            day = min(7 * operator - 13, calendar.monthrange(year, month)[1] - 6)
-        when = date(year, month, day)
-    except (ValueError, OverflowError):  # FFFFFFFF stands for no daylight saving
-        return np.nan
-    when += timedelta((weekday - when.isoweekday()) % 7 if operator else 0)
-    return calendar.timegm(when.timetuple()) + (bits >> 12 & 31) * HOUR + (bits & 4095)
+def _name_and_role(point: _Entry, kind: _Fields) -> tuple[str, Role]:
+    code, direction, qualifier = kind.get("uom", "72"), kind.get("flowDirection", ""), kind.get("dataQualifier", "")
+    if point.fields.get("kind", "0") != "0" or kind.get("commodity", "") not in _ELECTRIC:
+        return f"gas, water or heat (unit {code})", "other"
+    if code not in _UNITS or direction not in _FLOWS:
+        return f"unit {code}, direction {direction}", "other"
+    tariff = f" tariff {kind['tou']}" if kind.get("tou", "").strip("0") else ""
+    name = f"{_FLOWS[direction]}{tariff}" + (f" ({_UNITS[code].name})" if kind else "")
+    if statistic := _QUALIFIERS.get(qualifier, f"statistic {qualifier}"):
+        return f"each interval's {statistic} of {name}, by its dataQualifier", "other"
+    return name, _FLOWS[direction]

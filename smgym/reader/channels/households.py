@@ -8,24 +8,27 @@ import pandas as pd
 from smgym.reader.channels.channel import Channel
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.common.words import fold
-from smgym.reader.tables.columns import count_repeats, is_code, is_identifier, names_a_quantity
+from smgym.reader.tables.columns import is_code, is_identifier, names_a_quantity
 from smgym.reader.tables.numbers import is_number
-from smgym.reader.tables.table import Column, Table, is_blank
+from smgym.reader.tables.table import Column, Table, is_blank, is_named
 from smgym.reader.times.columns import Times
+
+_MOST_DEVICES = 200
 
 
 def household_column(table: Table, times: Times, context: Context) -> Column | None:
     """The column that tells several households apart, or that holds the one asked for."""
     columns = [column for column in table.open_columns if is_identifier(column)]
+    columns = [column for column in columns if column.name not in context.layout.label_columns]
     columns.sort(key=lambda column: not words.HOUSEHOLD.search(fold(column.name)))
-    if context.household is not None:
+    if context.layout.household is not None:
         others = [
             column
             for column in table.open_columns
             if not column.mostly(is_number) or (is_code(column) and not names_a_quantity(column))
         ]
         for column in columns + others:
-            if _is_household(column, context.household).any():
+            if _is_household(column, context.layout.household).any():
                 return column
     for column in columns:
         if len(column.cells) == 1 or 2 * len(column.cells) > len(column.codes):
@@ -38,7 +41,7 @@ def household_column(table: Table, times: Times, context: Context) -> Column | N
         if words.METER.search(fold(column.name)) and (spans[1:, 0] >= spans[:-1, 1]).all():
             context.note(f"The meters {listed(names)} follow one another, and were read as one household's.")
             continue
-        asked = "" if context.household is None else f", but not {quoted(context.household)}"
+        asked = "" if context.layout.household is None else f", but not {quoted(context.layout.household)}"
         raise ValueError(
             f"column {quoted(column.name)} holds {len(names):,} households or meters ({listed(names)}){asked}; "
             f"choose one with {flag('household', 'ID')}"
@@ -47,11 +50,14 @@ def household_column(table: Table, times: Times, context: Context) -> Column | N
 
 
 def _follows_registers(identifiers: Column, table: Table) -> bool:
-    """Whether the meters are one household's, each for another flow, such as import and export."""
+    """Say whether the meters are one household's: each flow has only one, and any others are devices."""
+    are_devices = is_named(words.DEVICE, identifiers) or any(map(words.role_of, identifiers.cells[:_MOST_DEVICES]))
     for column in table.open_columns:
-        if len(column.cells) <= 12 and not column.mostly(is_number):
-            roles = pd.factorize(np.array([words.role_of(cell) or "" for cell in column.cells], dtype=object))[0]
-            if count_repeats([roles[column.codes]]) == count_repeats([roles[column.codes], identifiers.codes]):
+        if len(column.cells) <= _MOST_DEVICES and not column.mostly(is_number):
+            roles = np.array([words.role_of(cell) or "" for cell in column.cells], dtype=object)
+            counts = pd.Series(identifiers.codes).groupby(roles[column.codes]).nunique()
+            flows = counts.drop(["", "other"], errors="ignore") if are_devices else counts
+            if len(flows) and (flows == 1).all():
                 return True
     return False
 
@@ -65,15 +71,17 @@ def _is_household(column: Column, household: str) -> np.ndarray:
 
 
 def household_rows(column: Column, context: Context) -> np.ndarray:
-    context.understood["household"] = f"{context.household} in {column.name}"
-    return np.flatnonzero(_is_household(column, str(context.household))[column.codes])
+    context.understood["household"] = f"{context.layout.household} in {column.name}"
+    return np.flatnonzero(_is_household(column, str(context.layout.household))[column.codes])
 
 
 def one_household(channels: list[Channel], context: Context) -> list[Channel]:
     """Keep the channels of the household that was asked for, where the source names each channel's."""
-    if context.household is not None:
+    if context.layout.household is not None:
         return [
-            channel for channel in channels if channel.household and _key(channel.household) == _key(context.household)
+            channel
+            for channel in channels
+            if channel.household and _key(channel.household) == _key(context.layout.household)
         ]
     flows = {(channel.household, channel.role) for channel in channels if channel.household and channel.role != "other"}
     names = sorted({name for name, _ in flows})
@@ -91,10 +99,10 @@ def _names_one(line: str) -> bool:
 
 def household_by_name(channels: list[Channel], context: Context) -> list[Channel]:
     """With a column or a file per household, keep the channels whose names hold the one asked for."""
-    if context.household is None:
+    if context.layout.household is None:
         return channels
-    before = r"(?<!\d)" if context.household.isdigit() else r"\b"  # 2 picks house2, but not house12
-    pattern = re.compile(rf"{before}{re.escape(fold(context.household))}\b")
+    before = r"(?<!\d)" if context.layout.household.isdigit() else r"\b"  # 2 picks house2, but not house12
+    pattern = re.compile(rf"{before}{re.escape(fold(context.layout.household))}\b")
     kept = [channel for channel in channels if pattern.search(fold(f"{channel.name} {channel.caption}"))]
     kept = kept or [
         channel
@@ -108,5 +116,5 @@ def household_by_name(channels: list[Channel], context: Context) -> list[Channel
     ]
     if not kept:
         names = listed(dict.fromkeys(channel.household or channel.name for channel in channels))
-        raise ValueError(f"household {quoted(context.household)} is in no cell and in none of the names {names}")
+        raise ValueError(f"household {quoted(context.layout.household)} is in no cell and in none of the names {names}")
     return kept

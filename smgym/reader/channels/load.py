@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -19,7 +20,7 @@ from smgym.reader.channels.unpivot import unpivot
 from smgym.reader.common import Context, NoReadingsError, flag, listed, quoted
 from smgym.reader.common.limits import check_size
 from smgym.reader.files.decoding import to_utf8
-from smgym.reader.files.sources import Document, SizeLimit, documents
+from smgym.reader.files.sources import Document, SizeLimit, documents, meter_files
 from smgym.reader.files.workbook import sheets
 from smgym.reader.tables.delimited import table_from_text
 from smgym.reader.tables.table import Table, table_from_frame
@@ -34,14 +35,24 @@ def load(source: MeterSource, context: Context) -> tuple[list[Channel], list[Cha
     if isinstance(source, pd.DataFrame | pd.Series):
         loader.tables.append(unpivot(table_from_frame(pd.DataFrame(source)), context))
     else:
-        paths: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
-        if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise ValueError(f"a meter source is a path, a list of paths or a pandas DataFrame, not {quoted(source)}")
-        loader.add_files(paths)
+        loader.add_files(_paths(source))
     channels, columns = loader.finish()
     if own := one_household(channels, context):
         return merged_series(own, context), merged_columns(columns)
     return household_by_name(merged_series(channels, context), context), merged_columns(columns)
+
+
+def files_of(source: MeterSource) -> tuple[Path, ...]:
+    """Return the absolute paths of a source's files. A data frame has none."""
+    is_frame = isinstance(source, pd.DataFrame | pd.Series)
+    return () if is_frame else tuple(file.resolve() for file in meter_files(_paths(source)))
+
+
+def _paths(source: Any) -> Sequence[PathLike]:
+    paths = source if isinstance(source, list | tuple) else [source]
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise ValueError(f"a meter source is a path, a list of paths or a pandas DataFrame, not {quoted(source)}")
+    return paths
 
 
 class _Loader:
@@ -57,9 +68,9 @@ class _Loader:
     def add_files(self, paths: Sequence[PathLike]) -> None:
         limit = SizeLimit()
         found = list(documents(paths, limit, self.context))
-        if self.context.sheet is not None and not any(document.workbook_bytes for document in found):
+        if self.context.layout.sheet is not None and not any(document.workbook_bytes for document in found):
             raise ValueError(
-                f"there is no workbook, so no sheet {quoted(self.context.sheet)}; leave out {flag('sheet')}"
+                f"there is no workbook, so no sheet {quoted(self.context.layout.sheet)}; leave out {flag('sheet')}"
             )
         self.is_several = len(found) > 1
         while found:  # so that each file's bytes can be freed
@@ -82,7 +93,8 @@ class _Loader:
             self.channels += green_button_channels(data, name, context)
         elif is_nem12(data):
             self.days += nem12_days(data, name)
-        elif context.header_row is None and (header := transposed_header(data)):
+        elif context.layout.header_row is None and (header := transposed_header(data)):
+            context.settle("header_row", None)
             self.channels += transposed_channels(data, *header, name, context)
         else:
             self.tables.append(unpivot(table_from_text(data, name, context), context))
@@ -99,7 +111,7 @@ class _Loader:
             names = [block.source for block in table.origins.blocks]
             is_optional = all(self.is_optional.get(name) for name in names)
             with self._reading(names, is_optional):
-                if is_optional and not self.context.start and is_cover(table):
+                if is_optional and not self.context.layout.start and is_cover(table):
                     raise NoReadingsError("found no two rows with a time and a reading")
                 for part, times in timed_tables(table, self.context):
                     series, whole = find_channels(part, times, self.context)

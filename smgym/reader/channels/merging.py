@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.channel import Channel, joined, values_or_nan
+from smgym.reader.channels.channel import Channel, joined, values_or_nan, without_dates
 from smgym.reader.common import Context, flag, quoted, words
 from smgym.reader.common.words import Role
 from smgym.reader.tables.table import Block, distinct_names
@@ -17,21 +17,20 @@ _DIFFERING_SHARE = 0.25  # of a block's readings; fewer are corrections
 _MOST_SERIES = 50  # under one name
 _MOST_INTERLEAVED = 4
 _NEAREST_LINES = 5  # of a heading; those further up are about the whole download
-_DATE_IN_NAME = re.compile(r"(?<=\D)\b\d{1,4}[-./]\d\d[-./]\d{2,4}\b")
 _DATES = re.compile(r"\d{4,}(?: \d\d?\b)*|(?:\b\d\d? ){1,2}\d{4}(?: \d\d?\b)*")
 
 
-def merged_columns(channels: list[Channel]) -> list[Channel]:
+def merged_columns(channels: list[Channel], by_role: bool = False) -> list[Channel]:
     groups = defaultdict(list)
     for channel in channels:
-        name = _DATE_IN_NAME.sub("", channel.name.casefold())  # some portals name the period in the header
-        groups[name, channel.role, channel.unit, channel.times.marks].append(channel)
+        name = without_dates(channel.name.casefold())
+        groups[name, by_role and channel.role, channel.unit, channel.times.marks, channel.times.zone].append(channel)
     return [joined(group) for group in groups.values()]
 
 
 def merged_series(channels: list[Channel], context: Context) -> list[Channel]:
     """One channel for each series, each with a name of its own."""
-    channels = [part for channel in merged_columns(channels) for part in _parted(channel, context)]
+    channels = [part for channel in merged_columns(channels, by_role=True) for part in _parted(channel, context)]
     counts = Counter(channel.name for channel in channels)
     names = [_qualified(channel, channels) if counts[channel.name] > 1 else channel.name for channel in channels]
     return [
@@ -53,7 +52,7 @@ def _qualified(channel: Channel, channels: list[Channel]) -> str:
 def _parted(channel: Channel, context: Context) -> list[Channel]:
     wall, origins = channel.times.wall, channel.origins
     are_unlike = _are_unlike(origins.used_blocks())
-    if channel.is_stated or (not are_unlike and (context.duplicates or (np.diff(wall) > 0).all())):
+    if channel.is_stated or (not are_unlike and (context.layout.duplicates or (np.diff(wall) > 0).all())):
         return [channel]
     time = pd.factorize(wall - np.nan_to_num(channel.times.offset))[0]
     if not are_unlike and time.max() + 1 == len(time):

@@ -70,7 +70,7 @@ def nem12_channels(days: list[Day], context: Context) -> list[Channel]:
     if len({key[:-1] for key in streams}) > MAX_COLUMNS:
         raise ValueError(f"the NEM12 data has over {MAX_COLUMNS:,} streams; keep one household's records")
     context.understood["format"] = "NEM12"
-    if not context.timezone:
+    if not context.layout.timezone:
         context.note(f"NEM12 times are UTC+10 all year. For the local clock, pass {flag('timezone', 'Area/City')}.")
     return [_channel(own, context) for own in streams.values()]
 
@@ -157,4 +157,4 @@ def _channel(days: list[Day], context: Context) -> Channel:
     times = Times(wall, np.full(len(wall), _MARKET_OFFSET), "start", DAY / np.repeat(counts, counts))
     origins = Origins.of(np.repeat([day.line for day in days], counts), source)
     channel = stated_channel(name, stream.role, unit_of(stream.unit), times, origins, list(cells))
-    return replace(channel, household=stream.nmi, is_stated=True)
+    return replace(channel, household=stream.nmi, is_stated=True, readings="interval")

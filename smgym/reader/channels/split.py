@@ -1,5 +1,6 @@
 """Split a table into channels: one household's columns of readings, or its registers within a column."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from smgym.reader.channels.channel import Channel, reader_of
 from smgym.reader.channels.households import household_column, household_rows
 from smgym.reader.common import Context, words
 from smgym.reader.common.limits import MAX_COLUMNS
-from smgym.reader.common.words import Unit, fold
+from smgym.reader.common.words import Role, Unit, fold
 from smgym.reader.tables.columns import (
     combine_codes,
     count_repeats,
@@ -21,14 +22,17 @@ from smgym.reader.tables.columns import (
     names_a_register,
     unit_in_title,
 )
-from smgym.reader.tables.numbers import is_number, stated_unit
+from smgym.reader.tables.numbers import is_number, stated_money, stated_unit
 from smgym.reader.tables.table import Column, Origins, Rows, Table, is_named
 from smgym.reader.times.columns import Times
 from smgym.reader.times.counting import counted_times
 
+_HISTORY = re.compile(r"^last (changed|updated|reported)$")  # the times of Home Assistant's history of states
+
 
 def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Channel], list[Channel]]:
     """Return one household's series of readings, and a channel for each whole column of its rows."""
+    is_history = is_named(_HISTORY, *times.columns)
     times = replace(times, columns=())  # their cells take most of a table's memory
     if household := household_column(table, times, context):
         own = household_rows(household, context)
@@ -36,7 +40,9 @@ def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Ch
     readings = [column for column in table.open_columns if holds_readings(column, context)]
     labels = _label_columns(table, readings)
     units = [column for column in labels if holds_units(column)]
-    keys = _register_columns([column for column in labels if column not in units], units, readings, times)
+    keys = [table.named(name, "label_columns").labels() for name in context.layout.label_columns]
+    keys = keys or _register_columns([column for column in labels if column not in units], units, readings, times)
+    context.settle("label_columns", tuple(key.name for key in keys))
     readings = [column for column in readings if column.name not in (key.name for key in keys)]
     constant = [
         column.cells[0]
@@ -56,8 +62,8 @@ def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Ch
         taken = rows if group.any() else slice(None)
         own_times, origins = _times_of(taken, times, context), table.origins.take(taken)
         channels += [labelling.channel(column, label, taken, own_times, origins) for column in readings]
-    if household:
-        channels = [replace(channel, household=str(context.household)) for channel in channels]
+    named = str(context.layout.household) if household else ""
+    channels = [replace(channel, household=named, readings="held" if is_history else None) for channel in channels]
     return channels, [_whole_column(column, table, times, labelling.title_unit) for column in table.columns]
 
 
@@ -74,9 +80,9 @@ class _Labelling:
 
     def channel(self, column: Column, label: str, rows: Rows, times: Times, origins: Origins) -> Channel:
         sources = [*((column.name, label) if self.by_name else (label, column.name)), column.caption, *self.constant]
-        unit, unit_cell = stated_unit(column), ""
+        unit, unit_cell = stated_unit(column), stated_money(column)
         scales: np.ndarray | float = 1.0
-        if self.units and not unit:
+        if self.units and not (unit or unit_cell):
             stated = min(self.units, key=lambda other: _distance(self.table, column, other))
             (unit, scales), unit_cell = _unit_of_rows(stated, rows), f"({stated.cells[stated.codes[rows][0]]})"
         unit = unit or next(filter(None, map(words.unit_of, sources)), None)
@@ -89,7 +95,9 @@ class _Labelling:
         name = (label or column.name) if self.has_one_column else f"{label} {column.name}".strip()
         if self.has_one_column and not label and self.constant and not words.role_of(name):
             name = f"{self.constant[0]} {name}".strip()
-        if words.role_of(unit_cell) == "other":
+        if stated_money(column):
+            role = "other"
+        elif words.role_of(unit_cell) == "other":
             name = f"{name} {unit_cell}"
         description = fold(name if name == column.name else f"{name} {column.name}")
         read = reader_of(column, self.table, rows, scales)
@@ -107,7 +115,11 @@ def _names_a_fuel(column: Column) -> bool:
 
 def _times_of(rows: Rows, times: Times, context: Context) -> Times:
     """Counted times start anew for each household and register."""
-    return counted_times(len(times.wall[rows]), context.start, context) if context.start else times.take(rows)
+    return (
+        counted_times(len(times.wall[rows]), context.layout.start, context)
+        if context.layout.start
+        else times.take(rows)
+    )
 
 
 def _label(column: Column, row: int) -> str:
@@ -117,9 +129,9 @@ def _label(column: Column, row: int) -> str:
 
 def _whole_column(column: Column, table: Table, times: Times, title_unit: Unit | None) -> Channel:
     unit = stated_unit(column) or words.unit_of(column.caption) or title_unit
-    return Channel(
-        column.name, fold(column.name), None, unit, times, table.origins, reader_of(column, table), column.name
-    )
+    role: Role | None = "other" if column.mostly(is_number) else None
+    read, caption = reader_of(column, table), f"{column.caption} {stated_money(column)}".strip()
+    return Channel(column.name, fold(column.name), role, unit, times, table.origins, read, column.name, caption)
 
 
 def _volume_in_title(table: Table) -> str:

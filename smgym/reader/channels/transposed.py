@@ -7,7 +7,7 @@ from itertools import islice, pairwise, product
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel, stated_channel, values_or_nan
+from smgym.reader.channels.channel import Channel, stated_channel
 from smgym.reader.common import Context, quoted, words
 from smgym.reader.common.limits import MAX_COLUMNS, check_size
 from smgym.reader.common.words import Role
@@ -20,14 +20,14 @@ from smgym.reader.times.numeric import numbers_slots
 
 _HEAD_LINES, _HEAD_BYTES = 12, 2000
 _DASHBOARD = ["entity_id", "type", "unit"]
-_TOTAL = "calculated_total_consumption"
 _ROLES: dict[str, Role] = {
     "grid_consumption": "import",
     "grid_return": "export",
     "solar_production": "solar",
-    _TOTAL: "demand",
+    "battery_in": "charge",
+    "battery_out": "discharge",
+    "calculated_total_consumption": "demand",
 }
-_SIGNS = {"grid_consumption": 1, "solar_production": 1, "battery_out": 1, "grid_return": -1, "battery_in": -1}
 
 
 def transposed_header(data: bytes) -> tuple[int, str] | None:
@@ -66,43 +66,26 @@ def transposed_channels(data: bytes, skipped: int, separator: str, source: str, 
     if not dated.size:
         raise ValueError("the header holds no valid date")
     is_dashboard = names == _DASHBOARD
-    times = Times(stamps.date + np.nan_to_num(stamps.clock), stamps.offset, "start" if is_dashboard else None).take(
-        dated
-    )
+    wall, marks = stamps.date + np.nan_to_num(stamps.clock), "start" if is_dashboard else None
+    times = Times(wall, stamps.offset, marks, zone=context.layout.file_timezone).take(dated)
     context.understood["layout"] = "a row per series"
     title_unit = unit_in_title([line.decode()] for line in title)
-    channels, kinds = [], []
+    channels = []
     for line, row in enumerate(rows, skipped + 2):
         row = row + [""] * (len(header) - len(row))
         labels, cells = [clean(cell) for cell in row[: len(names)]], [row[len(names) + place] for place in dated]
         if any(cells):
             name = " ".join(filter(None, labels[:2] if is_dashboard else labels)) or f"line {line}"
             role = _ROLES.get(labels[1], "other") if is_dashboard else words.role_of(name)
-            if is_dashboard and role in ("solar", "export") and not all(cells):
+            if is_dashboard and role in ("solar", "export", "charge", "discharge") and not all(cells):
                 context.note(f"Empty cells of {quoted(name)} were read as 0, as the dashboard does.")
                 cells = [cell or "0" for cell in cells]
             unit = next(filter(None, map(words.unit_of, [*labels[::-1], *names])), title_unit)
             channel = stated_channel(name, role, unit, times, Origins.of(np.full(len(dated), line), source), cells)
             # An entity's name is the user's own, and says nothing that the type does not.
-            channels.append(
-                replace(channel, is_stated=True, description=words.fold(labels[1])) if is_dashboard else channel
-            )
-            kinds.append(labels[1] if is_dashboard else "")
+            if is_dashboard:
+                channel = replace(channel, is_stated=True, readings="interval", description=words.fold(labels[1]))
+            channels.append(channel)
     if is_dashboard:
         context.understood["format"] = "Home Assistant's energy dashboard"
-    if "battery_out" in kinds and _TOTAL not in kinds:
-        channels.append(_total(channels, kinds, context))
     return channels
-
-
-def _total(channels: list[Channel], kinds: list[str], context: Context) -> Channel:
-    """Older dashboards leave out what the home used, which a battery keeps from being import plus solar less export."""
-    flows = [
-        _SIGNS[kind] * values_or_nan(channel, context) * (channel.unit.scale if channel.unit else 1)
-        for channel, kind in zip(channels, kinds, strict=True)
-        if kind in _SIGNS
-    ]
-    kwh = np.where(np.isnan(flows).all(axis=0), np.nan, np.nansum(flows, axis=0))
-    context.note("Demand was worked out from the flows of the grid, the panels and the battery.")
-    cells = [f"{value:.9f}" for value in kwh]
-    return stated_channel(_TOTAL, "demand", words.UNITS["kwh"], channels[0].times, channels[0].origins, cells)

@@ -1,39 +1,27 @@
-"""One reading of one source: the user's answers, the size limits, and the record of what was understood."""
+"""This module holds what the stages of one read share: the layout so far, and the record of what they found."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from typing import Any
 
-import numpy as np
+from smgym.reader.common.layout import Layout
 
 
 @dataclass
 class Context:
-    """The options of `read_meter`, checked, and the record that each stage adds to."""
+    """A Context holds the layout that the stages follow, and the record that each of them adds to."""
 
-    unit: str | None = None
-    demand_column: tuple[str, ...] = ()
+    layout: Layout
+    demand_column: tuple[str, ...] = ()  # these three options steer the guess of roles
     solar_column: tuple[str, ...] = ()
-    other_columns: tuple[str, ...] = ()
-    time_column: tuple[str, ...] = ()
-    household: str | None = None
-    date_order: str | None = None
-    stamps: str | None = None
-    timezone: str | None = None
-    readings: str | None = None
-    duplicates: str | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    start: datetime | None = None
-    interval_minutes: float | None = None
-    header_row: int | None = None
-    sheet: str | None = None
     metering: str | None = None
-    max_kw: float | None = None
+    named_readings: tuple[str, ...] = ()  # the columns that a flag or a given role makes readings
     fallback_date_order: str | None = None  # for dates that do not show theirs
     is_extra_column: bool = False  # reading neither demand nor solar: -1 is then a number, and yes and no are 1 and 0
+    is_price_file: bool = False
     has_sheets: bool = False
-    parsed: dict[object, tuple[np.ndarray, "Context"]] = field(default_factory=dict)  # each column, with its record
+    cache: dict[object, tuple[Any, "Context"]] = field(default_factory=dict)  # results, each with its record
+    guessed: dict[str, set[Any]] = field(default_factory=dict)  # the values of a key in each table of the source
     understood: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -41,15 +29,39 @@ class Context:
     def wants_no_solar(self) -> bool:
         return [name.lower() for name in self.solar_column] == ["none"]
 
+    def with_keys(self, **keys: Any) -> "Context":
+        """Return a context with other keys in its layout, which adds to the same record."""
+        return replace(self, layout=replace(self.layout, **keys))
+
     def scratch(self) -> "Context":
-        """The same options, with a record of its own."""
-        return replace(self, understood={}, notes=[])
+        """Return a context with a record of its own, for trials that the user need not hear of."""
+        return replace(self, guessed={}, understood={}, notes=[])
 
     def merge(self, other: "Context") -> None:
         self.understood |= other.understood
+        for key, values in other.guessed.items():
+            self.guessed.setdefault(key, set()).update(values)
         for text in other.notes:
             self.note(text)
+
+    def cached(self, key: object, compute: Callable[["Context"], Any]) -> Any:
+        """Compute a result only once, and add its notes to the record of each context that asks for it."""
+        if key not in self.cache:
+            record = self.scratch()
+            self.cache[key] = compute(record), record
+        result, record = self.cache[key]
+        self.merge(record)
+        return result
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
+
+    def settle(self, key: str, value: object) -> None:
+        """Record the value that a key of the layout has in one table."""
+        self.guessed.setdefault(key, set()).add(value)
+
+    def settled_layout(self) -> Layout:
+        """Return the layout with each open key on which all the source's tables agree."""
+        agreed = {key: next(iter(values)) for key, values in self.guessed.items() if len(values) == 1}
+        return replace(self.layout, **{key: agreed[key] for key in agreed if getattr(self.layout, key) in (None, ())})

@@ -1,6 +1,10 @@
 """This module words the flags, names and counts in notes and errors."""
 
-from collections.abc import Iterable
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 from smgym.reader.common.limits import LONGEST_NAME
 
@@ -32,3 +36,35 @@ def counted(count: int, noun: str) -> str:
 
 
 COUNTING_FLAGS = f"{flag('start', 'TIME')} and {flag('interval_minutes', 'N')}"
+
+
+_FLAG = re.compile(r"--[a-z-]+ (.{1,300}?) \(in Python, (\w+)=\)")
+
+
+def layout_key(key: str) -> str:
+    """Name a key that has no flag."""
+    return f"{key} in a layout (--save-layout FILE writes one, and --layout FILE reads it)"
+
+
+def column_key(name: object) -> str:
+    return f"columns.{as_toml(str(name)[: 2 * LONGEST_NAME])}"
+
+
+def as_toml(value: object) -> str:
+    """Spell text, a time, a number or a flat list in TOML, which JSON nearly is for these."""
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    return "inf" if value == math.inf else text.replace("\x7f", "\\u007f")
+
+
+def with_flags_renamed(message: str, rename: Callable[[str, str], str]) -> str:
+    """Replace each flag in a message by what `rename` gives for its keyword and its values."""
+    return _FLAG.sub(lambda match: rename(match[2], match[1]), message)
+
+
+@contextmanager
+def errors_prefixed(prefix: str, rename: Callable[[str, str], str] = flag) -> Iterator[None]:
+    """Say where an error is, and which flag or key settles it there."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(prefix + with_flags_renamed(str(error), rename)) from error

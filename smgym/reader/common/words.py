@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Literal, NamedTuple
+from zoneinfo import available_timezones
 
-Role = Literal["demand", "solar", "import", "export", "net", "other"]
+Role = Literal["demand", "solar", "import", "export", "net", "charge", "discharge", "other"]
 
 
 @lru_cache(maxsize=4096)
@@ -68,8 +69,13 @@ _OTHER_QUANTITY = _words(
     r"reactiv reaktiv reattiv blind apparent schein inductiv capacitiv voltage spannung temperat humid irradia"
     r" sub_meter forecast emission kosten bedrag betrag",
 )
-_PER_UNIT = re.compile(r"[(\[] ?[^\W\d]{1,4} ?/ ?[km]?w[hp]? ?[)\]]|\bk?wh? ?/ ?m[2²^]", re.I)  # (p/kWh), W/m2
-BATTERY = _words(r"powerwall akku", r"batter bateri")
+_PER_UNIT = re.compile(  # (p/kWh), W/m2, perKwh
+    r"[(\[] ?[^\W\d]{1,4} ?/ ?[km]?w[hp]? ?[)\]]|\bk?wh? ?/ ?m[2²^]|(?<![a-z])per[ _]?[km]wh", re.IGNORECASE
+)
+BATTERY = _words(r"powerwall akku accu batt?", r"batter bateri speicher")
+_DISCHARGE = _words(r"out output from aus uit supplied", r"discharg entlad ontlad descarg decharg scaric urladd")
+_CHARGE = _words(r"in input into to zur naar carga carica", r"charg lad(?:en|ung|e|d|ing)")
+_STATE_OF_CHARGE = _words(r"state level stored remaining current health cycles?", r"zustand stand")
 _SELF_USE = _words(
     r"(?:self|own|direct|directly)_(?:use|used|usage) (?:used|consumed)_(?:directly|on_site|locally)"
     r" (?:solar|pv)_(?:used|consumed|consumption)",
@@ -95,7 +101,7 @@ _TO = re.compile(rf"{_PLACE} (?:to|into|zu[mr]?|ins?|an|nach|naar|vers|al?|verso
 _FROM = re.compile(rf"{_PLACE} (?:from|aus|vo[nm]|uit|depuis|desde) {_ARTICLE}{_PLACE}")
 _FLOWS: dict[Role, re.Pattern[str]] = {
     "export": _words(
-        r"received to_(?:the_)?grid grid_out fed_in sold surplus return returned vertida vertido myynti",
+        r"received to_(?:the_)?grid grid_out fed_in sold surplus ret return returned vertida vertido myynti",
         r"export feed_in feed_out inject einspeis teruglever ruckliefer immess immission exceden inyec injec oddan"
         r" inmatning eksport 売電 上网 отдач",
     ),
@@ -133,7 +139,7 @@ ENDS_STATED = _words(
     r"(?:interval|period|hour|time)s?_ending (?:end_of|ende_des|fin_de)_(?:the|each|l|la)?_(?:interval|period)\w*",
     r"intervallende",
 )
-UTC = _words(r"utc gmt")
+_UTC = _words(r"utc gmt")
 BOOKKEEPING = _words(r"created updated modified exported inserted published received billing")
 HOUSEHOLD = _words(
     r"id ids household house home customer client site building dwelling premises? account user property"
@@ -143,6 +149,7 @@ HOUSEHOLD = _words(
 CUSTOMER_LINE = re.compile(r"(customer|account|household|kunde|klant|nmi|mpan|ean)\D{,12}\d[\d ]*")
 PARTY = _words(r"address street supplier retailer provider company", r"adres")
 METER = _words(r"meter serial device zahler compteur contador", r"zahlern meternummer")
+DEVICE = _words(r"device circuit appliance gerat apparaat appareil")
 REGISTER = _words(r"register entity sensor channel direction flow measurement variable suffix statistic", r"obis")
 STATUS = _words(r"status quality flag notes? comments? remarks? estimated? validation statut qualite")
 NOT_A_READING = _words(
@@ -158,6 +165,8 @@ CUMULATIVE = _words(
     r"register index counter today lifetime odometer meter_read(?:ing)?s? stand",
     r"cumul kumul acumul zae?hlerstand meterstand 積算 累计 показани",
 )
+PHASE = _words(r"l_[123] (?:ph|f)ase_[123abc]")
+DURATION = _words(r"duration length resolution step pas duree duur duracion durata interval_(?:min|sec)\w*", r"dauer")
 TOTAL = _words(r"(?:sub)?(?:totals?|totaal|totale|totalt) sum som somme suma global overall", r"gesamt summe")
 TARIFF = _words(
     r"(?:t|l|f|p|tariff?|tarief|tarifa|rate|phase|fase|register|zone)_\d (?:(?:super|off|on|mid|part)_)*peak"
@@ -175,13 +184,8 @@ def names_commodity(text: str) -> bool:
     return bool(_COMMODITY.search(words) or VOLUME.search(words)) and not ELECTRIC.search(words)
 
 
-class Route(NamedTuple):
-    source: str
-    sink: str
-
-
-def route_of(text: str) -> Route | None:
-    """Say where energy comes from and goes to, if a name gives both, as "PV to grid" and "self-consumption" do."""
+def route_of(text: str) -> str | None:
+    """Return the route, such as `solar_to_grid`, of a name that gives both ends, as "self-consumption" also does."""
     words = fold(text)
     if any(pattern.search(words) for pattern in (_OTHER_QUANTITY, _COMMODITY, VOLUME, _NOT_AN_AMOUNT)):
         return None
@@ -192,10 +196,26 @@ def route_of(text: str) -> Route | None:
                 for end in found.groups()[::order]
             )
             if source not in ("home", sink) and sink not in ("solar", "generator"):
-                return Route(source, sink)
+                return f"{source}_to_{sink}"
     if _SELF_USE.search(words) and not any(p.search(words) for p in (BATTERY, _FLOWS["import"], _FLOWS["export"])):
-        return Route("solar", "home")
+        return "solar_to_home"
     return None
+
+
+def battery_flow(text: str) -> str | None:
+    """Say whether a name is of a battery's `charge`, its `discharge`, or just the `battery`."""
+    words = fold(text)
+    if any(pattern.search(words) for pattern in (_OTHER_QUANTITY, _NOT_AN_AMOUNT, _STATE_OF_CHARGE)):
+        return None
+    is_named = bool(BATTERY.search(words))
+    for flow, pattern, alone in (("discharge", _DISCHARGE, "dis|ent|ont"), ("charge", _CHARGE, "charg|lad|belad")):
+        if pattern.search(words) and (is_named or re.match(alone, _plain(words))):
+            return flow
+    return "battery" if is_named else None
+
+
+def _plain(words: str) -> str:
+    return without_tariff(words).removeprefix("storage").strip()
 
 
 def role_of(text: str) -> Role | None:
@@ -205,7 +225,7 @@ def role_of(text: str) -> Role | None:
     if _PER_UNIT.search(text) or any(pattern.search(words) for pattern in others):
         return "other"
     if route := route_of(text):
-        return "import" if route == ("grid", "home") else "export" if route.sink == "grid" else "other"
+        return "import" if route == "grid_to_home" else "export" if route.endswith("grid") else "other"
     words = re.sub(r"\blast (?=changed|updated|reported)", "", words)
     return next((role for role, pattern in _FLOWS.items() if pattern.search(words)), None)
 
@@ -217,7 +237,7 @@ class Unit(NamedTuple):
 
 
 UNITS = {
-    unit.name.lower(): unit
+    unit.name: unit
     for prefix, scale in (("", 1e-3), ("k", 1.0), ("M", 1e3))
     for unit in (Unit(f"{prefix}Wh", False, scale), Unit(f"{prefix}W", True, scale))
 }
@@ -233,13 +253,60 @@ def unit_of(text: str) -> Unit | None:
     if not found:
         return None
     match = max(found, key=lambda match: len(match[0]))
-    prefix = "k" if match["kilo"] else "m" if match["mega"] else ""
-    return UNITS[f"{prefix}w{'h' if match['hours'] and not match['hourly'] else ''}"]
+    prefix = "k" if match["kilo"] else "M" if match["mega"] else ""
+    return UNITS[f"{prefix}W{'h' if match['hours'] and not match['hourly'] else ''}"]
 
 
 def is_unit(text: str) -> bool:
     """Whether the text is a unit of energy or power and nothing else."""
     return _UNIT.fullmatch(fold(text)) is not None
+
+
+_CENTS = re.compile(
+    r"¢|(?<![a-z])(?:(?:euro?|€|us) ?)?(?:cents?|cts?|c€|pence|[öøo]re|rp|rappen|snt|gr(?= ?/)"
+    r"|[cp](?=[ _]?(?:/|per|kwh\b|[)\]])))(?![a-z])"
+)
+_CURRENCIES = {"€": "EUR", "euro": "EUR", "£": "GBP"}
+_CURRENCY = _words(r"eur euro usd gbp aud nzd cad chf sek nok dkk pln czk huf jpy [€£]")
+
+
+def price_unit(text: str, is_price: bool = True) -> str | None:
+    """Return the unit of a price in a text, such as "cents per kWh". Unless `is_price`, "kWh" alone is none."""
+    unit, is_in_cents = unit_of(text), _CENTS.search(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold())
+    if not is_in_cents and not (unit and not unit.is_power and (is_price or re.search(r"(?i)/|per", text))):
+        return None
+    return f"{'cents ' if is_in_cents else ''}per {unit.name if unit and not unit.is_power else 'kWh'}"
+
+
+def currency_of(text: str) -> str | None:
+    found = _CURRENCY.search(fold(text))
+    return _CURRENCIES.get(found[0], found[0].upper()) if found else None
+
+
+_ZONES = {
+    "CES?T|MES?Z": "Europe/Brussels",
+    "EES?T": "Europe/Helsinki",
+    "WES?T/WES?T|BST": "Europe/London",
+    "E[SDP]T": "America/New_York",
+    "C[SDP]T": "America/Chicago",
+    "M[DP]T": "America/Denver",
+    "P[SDP]T": "America/Los_Angeles",
+    "AEDT": "Australia/Sydney",
+    "AEST": "UTC+10:00",
+    "NZ[SD]T": "Pacific/Auckland",
+}
+
+
+def zone_in(text: str) -> str | None:
+    """Return the name of the zone that a header gives, as in "MTU (CET/CEST)" or "Time (UTC+1)"."""
+    if named := re.search(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[\w-]+)+", text):
+        return named[0] if named[0] in available_timezones() else None
+    found = next(
+        (zone for names, zone in _ZONES.items() if re.search(rf"(?<![a-z])({names})(?![a-z])", text, re.I)), None
+    )
+    if not found and (fixed := re.search(r"(?i)(?:utc|gmt) ?([-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?!\d)", text)):
+        return f"UTC{fixed[1]}"
+    return found or ("UTC" if _UTC.search(fold(text)) else None)
 
 
 def unknown_unit(text: str) -> str | None:

@@ -1,13 +1,13 @@
 """Relate a file's wall clock to elapsed time, through the changes to and from daylight saving."""
 
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from smgym.reader.common import Context, flag
+from smgym.reader.common import Context, flag, zone_of
 from smgym.reader.energy.intervals import all_times
 from smgym.reader.tables.stamps import DAY, HOUR, time_text
 from smgym.reader.times.columns import Times
@@ -16,14 +16,14 @@ from smgym.reader.times.daylight_saving import NIGHT, change_days
 _MOST_CHANGES = 4  # of the UTC offset, besides one a month
 UTC_NOTE = f"Times of day are UTC. For the household's own, pass {flag('timezone', 'Area/City')}."
 
-Series = list[tuple[np.ndarray, np.ndarray]]  # the rows and the values of each
+_Series = list[tuple[np.ndarray, np.ndarray]]  # the rows and the values of each
 
 
 @dataclass(frozen=True, eq=False)
 class Clock:
     changes: np.ndarray = field(default_factory=lambda: np.zeros(0))  # in elapsed time
     offsets: np.ndarray = field(default_factory=lambda: np.zeros(1))  # before, between and after the changes
-    zone: ZoneInfo | None = None
+    zone: tzinfo | None = None
     is_absolute: bool = False  # elapsed time is UTC
 
     def wall(self, elapsed: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class Clock:
         return np.where(is_first, first, second)
 
 
-def _localised(wall: np.ndarray, is_first: np.ndarray, zone: ZoneInfo) -> np.ndarray:
+def _localised(wall: np.ndarray, is_first: np.ndarray, zone: tzinfo) -> np.ndarray:
     return _seconds(_index(wall).tz_localize(zone, ambiguous=is_first, nonexistent=pd.Timedelta(hours=1)))
 
 
@@ -62,22 +62,35 @@ def read_clock(parts: list[tuple[Times, np.ndarray]], context: Context) -> tuple
     series = [
         (np.arange(first, last), values) for (first, last), (_, values) in zip(pairwise(edges), parts, strict=True)
     ]
-    times = Times.join([replace(times, length=None) for times, _ in parts])
+    times = Times.join([_with_offsets(times, values, context) for times, values in parts])
     clock, elapsed = _read_clock(times.wall, times.offset, series, context)
     return clock, np.split(elapsed, edges[1:-1])
 
 
-def _read_clock(wall: np.ndarray, offset: np.ndarray, series: Series, context: Context) -> tuple[Clock, np.ndarray]:
-    zone, is_stated = ZoneInfo(context.timezone) if context.timezone else None, ~np.isnan(offset)
+def _with_offsets(times: Times, values: np.ndarray, context: Context) -> Times:
+    """Give the rows that state no offset from UTC that of the file's zone, if it has one."""
+    wall, is_filled = times.wall, ~np.isnan(values)
+    if not times.zone or not np.isnan(times.offset).any():
+        return replace(times, length=None)
+    offset = wall - _from_zone(wall, [(np.arange(len(wall)), values)], zone_of(times.zone))
+    if len(np.unique((wall - offset)[is_filled])) < len(np.unique(wall[is_filled])):
+        context.note(f"The times go through an hour that {times.zone} skips, so they were read as its standard time.")
+        offset = offset.min()
+    return replace(times, length=None, offset=np.where(np.isnan(times.offset), offset, times.offset))
+
+
+def _read_clock(wall: np.ndarray, offset: np.ndarray, series: _Series, context: Context) -> tuple[Clock, np.ndarray]:
+    zone, is_stated = zone_of(context.layout.timezone) if context.layout.timezone else None, ~np.isnan(offset)
     stamps = all_times(wall[rows[~np.isnan(values)]] for rows, values in series)
     step = float(np.quantile(np.diff(stamps), 0.5, method="lower")) if len(stamps) > 1 else HOUR
-    if step > HOUR:  # such slots follow the wall clock, and a day is a slot however long it is
+    # Longer slots follow the wall clock, and a day is a slot however long it is. A price starts at an instant.
+    if step > HOUR and not (context.is_price_file and is_stated.all()):
         context.understood["clock"] = "as written"
         if zone and is_stated.all() and (wall % DAY).any():
-            context.understood["clock"], wall = f"converted to {zone.key}", Clock(zone=zone).wall(wall - offset)
+            context.understood["clock"], wall = f"converted to {zone}", Clock(zone=zone).wall(wall - offset)
         return Clock(), wall
     if zone:
-        context.understood["clock"] = f"{'converted to' if is_stated.all() else 'local time in'} {zone.key}"
+        context.understood["clock"] = f"{'converted to' if is_stated.all() else 'local time in'} {zone}"
         elapsed = (
             wall - offset if is_stated.all() else np.where(is_stated, wall - offset, _from_zone(wall, series, zone))
         )
@@ -103,7 +116,7 @@ def _from_offsets(elapsed: np.ndarray, offset: np.ndarray, context: Context) -> 
     return Clock(elapsed[firsts[1:]], offset[firsts], is_absolute=True)
 
 
-def _from_zone(wall: np.ndarray, series: Series, zone: ZoneInfo) -> np.ndarray:
+def _from_zone(wall: np.ndarray, series: _Series, zone: tzinfo) -> np.ndarray:
     """Of the rows for a time that comes twice, the last is its second pass, as is any that differs from the first."""
     is_first = np.ones(len(wall), dtype=bool)
     for rows, values in series:
@@ -116,7 +129,7 @@ def _from_zone(wall: np.ndarray, series: Series, zone: ZoneInfo) -> np.ndarray:
 
 
 def _from_pattern(
-    wall: np.ndarray, stamps: np.ndarray, step: float, series: Series, context: Context
+    wall: np.ndarray, stamps: np.ndarray, step: float, series: _Series, context: Context
 ) -> tuple[Clock, np.ndarray]:
     """Take an hour that is repeated or skipped, in a night when clocks change, for a clock change."""
     forward, back = change_days(np.unique(stamps // DAY) * DAY)

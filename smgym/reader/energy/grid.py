@@ -1,20 +1,20 @@
 """From channels of readings to kWh on one grid."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel
-from smgym.reader.common import Context, counted, flag, listed, quoted, words
+from smgym.reader.channels.channel import Channel, Columns
+from smgym.reader.common import ENERGY_ROLES, Context, counted, flag, quoted, words
 from smgym.reader.energy.clock import Clock
-from smgym.reader.energy.intervals import Intervals, all_times, grid_edges, grid_step, spread, without_jitter
-from smgym.reader.energy.outliers import without_markers, without_outliers
-from smgym.reader.energy.registers import looks_cumulative, register_energy
-from smgym.reader.energy.series import Series, read_series, reading_intervals
-from smgym.reader.guess.stamps import marked_at_end
-from smgym.reader.guess.units import scales_to_kilo, unit_kind
+from smgym.reader.energy.intervals import Intervals, all_times, grid_edges, grid_step, spread
+from smgym.reader.energy.outliers import usual_power, without_outliers
+from smgym.reader.energy.series import Series, read_series
+from smgym.reader.energy.spans import intervals_of
 from smgym.reader.tables.stamps import HOUR
+
+_FAR_ABOVE_A_HOME_KW = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,83 +33,57 @@ class Grid:
         return np.round(self.wall * 1000).astype("datetime64[ms]").astype("datetime64[ns]")
 
 
-def energy_on_grid(main: list[Channel], rest: list[Channel], context: Context, unused: Sequence[Channel] = ()) -> Grid:
-    """Read the channels onto slots as long as the readings of `main`. Those `unused` may show how to read them."""
-    channels = list(dict.fromkeys(main + rest))  # self-consumption is in both
-    clock, series = read_series(channels, context)
-    intervals = energy_intervals(series, clock, list(unused), context)
+def energy_on_grid(columns: Columns, context: Context) -> Grid:
+    """Read the columns onto slots as long as the readings of demand, or of what the grid gave."""
+    clock, series = read_series(list(columns), context)
+    intervals = energy_intervals(series, columns, clock, context)
     parts = list(intervals.values())
-    leading = [intervals[channel] for channel in main if channel in intervals] or parts
-    step = grid_step(np.concatenate([part.end - part.start for part in leading]))
+    roles = [str(columns[channel].role) for channel in intervals]
+    is_leading = [role == roles[0] or (role.endswith("home") and roles[0] != "demand") for role in roles]
+    step = grid_step(np.concatenate([part.end - part.start for part in compress(parts, is_leading)]))
     edges = grid_edges(parts, step, float(clock.wall(parts[0].start[:1])[0] - parts[0].start[0]))
-    kwh = {channel: np.full(len(edges) - 1, np.nan) for channel in channels}
+    kwh = {channel: np.full(len(edges) - 1, np.nan) for channel in columns}
     for channel, found in intervals.items():
-        kwh[channel] = energy_in_slots(found, edges[:-1], step, channel, context)
+        is_held = columns[channel].readings == "held"  # then a long reading is no smoother than the truth
+        kwh[channel] = energy_in_slots(found, edges[:-1], step, channel, context.scratch() if is_held else context)
     return Grid(edges[:-1], step, clock, kwh)
 
 
+def in_the_balance(columns: Columns) -> Columns:
+    """Return the columns that have a role in the balance, with those that set the length of a slot first."""
+    return {channel: column for role in ENERGY_ROLES for channel, column in columns.items() if column.role == role}
+
+
 def energy_intervals(
-    series: list[Series], clock: Clock, unused: list[Channel], context: Context
+    series: list[Series], columns: Columns, clock: Clock, context: Context
 ) -> dict[Channel, Intervals]:
-    """The kWh of each reading, and the time that it covers."""
-    cumulative = _cumulative(series, context)
-    at_end = marked_at_end([part for part in series if part.channel not in cumulative], unused, context)
-    stamps = all_times(part.times for part in series)
-    intervals, kinds = {}, {}
+    """Return the kWh of each reading, and the time that it covers."""
+    stamps, intervals = all_times(part.times for part in series), {}
     for part in series:
-        channel = part.channel
-        if channel in cumulative:
-            found = Intervals(*register_energy(without_jitter(part.times), part.values, channel.name, context))
-        else:
-            part = replace(part, values=without_markers(part.values, channel.name, context))
-            found = reading_intervals(part, stamps, channel in at_end, context)
-        lengths = found.end - found.start
-        kinds[channel] = unit_kind(channel, channel in cumulative, lengths, unused, context)
-        if not np.isnan(found.values).all():
-            intervals[channel] = (
-                found._replace(values=found.values * lengths / HOUR) if kinds[channel].is_power else found
+        channel, column = part.channel, columns[part.channel]
+        unit, name = words.UNITS[str(column.unit)], quoted(channel.name)
+        if column.readings == ("cumulative" if unit.is_power else "held"):
+            raise ValueError(
+                f"{name} cannot be {column.readings} in {unit.name}: a register counts energy, and a state is a power; "
+                f"check {flag('unit', 'kWh|Wh|kW|W')} and {flag('readings', 'KIND')}"
             )
+        found = intervals_of(part, column, stamps, context)
+        if np.isnan(found.values).all():
+            continue
+        energy = found.values * (found.end - found.start) / HOUR if unit.is_power else found.values
+        found = found._replace(values=energy * unit.scale)
+        if channel.unit and channel.unit != unit:
+            context.note(f"{name} is stated in {channel.unit.name}, but was read in {unit.name} as asked.")
+        if (mean := usual_power(found)) > _FAR_ABOVE_A_HOME_KW:
+            context.note(
+                f"{name} averages {mean:,.0f} kW, far more than a home; check {flag('unit', 'kWh|Wh|kW|W')} and "
+                f"{flag('readings', 'cumulative|interval')}."
+            )
+        intervals[channel] = without_outliers(found, channel.name, column.readings == "cumulative", clock, context)
     if not intervals:
         name = quoted(series[0].channel.name)
         raise ValueError(f"{name} gives no energy; a register needs two readings in rising order")
-    scales = scales_to_kilo(intervals, kinds, context)
-    return {
-        channel: without_outliers(
-            found._replace(values=found.values * scales[channel]), channel.name, channel in cumulative, clock, context
-        )
-        for channel, found in intervals.items()
-    }
-
-
-def _cumulative(series: list[Series], context: Context) -> set[Channel]:
-    """Find the channels that are running totals. One that cannot show it goes with the others."""
-    if context.readings:
-        return {part.channel for part in series if context.readings == "cumulative"}
-    verdicts = {}
-    for part in series:
-        unit = words.UNITS[context.unit] if context.unit else part.channel.unit
-        is_named_so = bool(words.CUMULATIVE.search(part.channel.description))
-        verdicts[part] = not (part.channel.is_stated or (unit and unit.is_power)) and looks_cumulative(
-            part.values, is_named_so
-        )
-    decided = set(verdicts.values()) - {None}
-    for part in (part for part, verdict in verdicts.items() if verdict is None):
-        present = part.values[~np.isnan(part.values)]
-        rises = np.count_nonzero(np.diff(present) > 0)
-        is_high = present.min() > 50 * np.ptp(present) > 0
-        if (rises >= 16 and True not in decided) or (not decided and (rises >= 4 or is_high)):
-            raise ValueError(
-                f"{quoted(part.channel.name)} nearly always rises, so it may be a running total or the energy "
-                f"of each interval; pass {flag('readings', 'cumulative|interval')}"
-            )
-        verdicts[part] = True in decided
-    cumulative = [part.channel for part, verdict in verdicts.items() if verdict]
-    if cumulative:
-        context.note(
-            f"Read as a running total, as it keeps rising: {listed(channel.name for channel in cumulative)}. "
-            f"If it is not, pass {flag('readings', 'interval')}."
-        )
-    return set(cumulative)
+    return intervals
 
 
 def energy_in_slots(

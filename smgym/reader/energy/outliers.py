@@ -53,8 +53,8 @@ def without_outliers(kwh: Intervals, name: str, is_register: bool, clock: Clock,
     A register's rise stays if there are readings on both sides to bear it out.
     """
     kw, length = _power(kwh), kwh.end - kwh.start
-    if context.max_kw is not None:
-        is_absurd, is_doubtful = kw > context.max_kw, np.zeros(len(kw), dtype=bool)
+    if context.layout.max_kw is not None:
+        is_absurd, is_doubtful = kw > context.layout.max_kw, np.zeros(len(kw), dtype=bool)
     else:
         limit = np.where(length < _LASTING, _PEAK_KW, _LASTING_KW)
         is_doubtful = (kw > 0.6 * limit) & (_times_usual(kw) > _FAR)

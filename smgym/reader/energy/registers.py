@@ -2,38 +2,26 @@
 
 import numpy as np
 
-from smgym.reader.common import Context, counted, quoted
+from smgym.reader.common import Context, counted, flag, quoted
 from smgym.reader.tables.stamps import time_text
 
 _LOOKAHEAD = 2000  # readings within which a false dip must recover
 _LONGEST_SPIKE = 3
 
 
-def looks_cumulative(values: np.ndarray, is_named_so: bool) -> bool | None:
-    """Say whether values in time order are a running total; None if they cannot show it."""
-    values = values[~np.isnan(values)]
-    changes = np.diff(values)
-    rises, falls = changes[changes > 0], int((changes < 0).sum())
-    if not rises.size:
-        return False if falls > 1 else None
-    rising = len(rises) / (len(rises) + falls)
-    height = np.median(values) / np.median(rises)  # how many usual rises it took to get here
-    if rising >= 0.7 and (is_named_so or (height > 200 and len(rises) >= 3)):
-        return True
-    if len(rises) >= 10 and (not falls or (falls <= 2 and rising >= 0.8 and values[0] > 30 * np.median(rises))):
-        return True
-    if rising > 0.98 and values.max() > 500 * np.median(rises):
-        return True
-    return None if not falls or (rising >= 0.8 and len(rises) >= 16) else False
-
-
 def register_energy(
-    times: np.ndarray, values: np.ndarray, name: str, context: Context
+    times: np.ndarray, values: np.ndarray, is_net: bool, name: str, context: Context
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the start, end and energy of the intervals between a register's sound readings."""
     present = ~np.isnan(values)
     times, values = times[present], values[present]
-    false = _false_readings(values)
+    falls = np.diff(values) < 0
+    if is_net and 2 * np.count_nonzero(falls[1:] & falls[:-1]) > falls.sum():  # it runs back while the home exports
+        return times[:-1], times[1:], np.diff(values)
+    if len(falls) > 20 and falls.mean() > 0.4:
+        raise ValueError(f"{quoted(name)} falls too often for a running total; check {flag('readings', 'interval')}")
+    false = (values < 0) & (np.mean(values < 0) < 0.25)  # as when a daily total is reset a moment before its parts
+    false[~false] = _false_readings(values[~false])
     if false.any():
         context.note(
             f"Register {quoted(name)}: left out {counted(int(false.sum()), 'reading')} in a dip or spike "

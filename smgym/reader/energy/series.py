@@ -1,6 +1,7 @@
 """From channels to series: readings in order of elapsed time, one for each time, each with its interval."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,10 @@ import pandas as pd
 from smgym.reader.channels.channel import Channel
 from smgym.reader.common import COUNTING_FLAGS, Context, counted, flag, quoted
 from smgym.reader.energy.clock import Clock, read_clock
-from smgym.reader.energy.intervals import Intervals, commonest, reading_lengths, without_jitter
-from smgym.reader.energy.registers import looks_cumulative
 from smgym.reader.energy.subtotals import total_rows
-from smgym.reader.tables.stamps import DAY, HOUR, MINUTE, time_text
+from smgym.reader.tables.numbers import looks_cumulative
+from smgym.reader.tables.stamps import DAY, time_text
 from smgym.reader.times.daylight_saving import NIGHT
-
-_FEWEST_OWN_STEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +26,13 @@ class Series:
 
 def read_series(channels: list[Channel], context: Context, are_amounts: bool = True) -> tuple[Clock, list[Series]]:
     """Put the channels on one clock. Those with no readings are left out."""
+    key = ("series", are_amounts, *channels)
+    if key not in context.cache and (earlier := [own for own in context.cache if isinstance(own, tuple)]):
+        del context.cache[earlier[0]]  # only the latest is kept, for following what has just been guessed
+    return context.cached(key, partial(_read_series, channels, are_amounts))
+
+
+def _read_series(channels: list[Channel], are_amounts: bool, context: Context) -> tuple[Clock, list[Series]]:
     read = [_readings(channel, are_amounts, context) for channel in channels]
     filled = [(channel, *part) for channel, part in zip(channels, read, strict=True) if not np.isnan(part[1]).all()]
     if not filled:
@@ -64,10 +69,10 @@ def _in_order(channel: Channel, rows: np.ndarray, values: np.ndarray, when: np.n
         in_file_order = np.argsort(rows)
         groups = pd.Series(values[in_file_order]).groupby(when[in_file_order])
         merged = "counted once"
-        if context.duplicates:
+        if context.layout.duplicates:
             merged, high = (
-                f"merged by {context.duplicates}",
-                groups.agg(context.duplicates).where(groups.count() > 0).to_numpy(),
+                f"merged by {context.layout.duplicates}",
+                groups.agg(context.layout.duplicates).where(groups.count() > 0).to_numpy(),
             )
         elif conflicts.size and looks_cumulative(values, False) and np.nanmax(high - low) < 0.01 * np.nanmax(high):
             merged = "the highest was kept"  # a register read more often than its stamps can show
@@ -97,56 +102,6 @@ def _remedy(groups: "pd.api.typing.SeriesGroupBy", wall: np.ndarray, conflicts: 
     remedy = "The larger may be totals; remove their rows"
     if rules:
         remedy = f"If the {' or '.join(rules)} of each is right, pass {flag('duplicates', '|'.join(rules))}"
-    if not context.timezone and (wall[conflicts] % DAY < NIGHT).all() and (wall[conflicts] % DAY > 0).any():
+    if not context.layout.timezone and (wall[conflicts] % DAY < NIGHT).all() and (wall[conflicts] % DAY > 0).any():
         remedy += f"; for a clock change, {flag('timezone', 'Area/City')}"
     return remedy
-
-
-def reading_intervals(part: Series, stamps: np.ndarray, marks_end: bool, context: Context) -> Intervals:
-    """Give each reading its interval. `stamps` are those of all series, which show the step of a lone reading."""
-    times, name, keep = part.times, quoted(part.channel.name), np.ones(len(part.times), dtype=bool)
-    stated = np.full(len(times), context.interval_minutes * MINUTE) if context.interval_minutes else part.length
-    if len(times) > 2:
-        gaps = np.diff(times)
-        if not context.interval_minutes and (own := _at_own_step(part, commonest(gaps), marks_end)):
-            context.note(
-                f"{name} has a reading every {(own.end[0] - own.start[0]) / MINUTE:g} minutes, so that is its step."
-            )
-            return own
-        # An empty row off the grid must not cut its neighbour short.
-        keep = ~np.isnan(part.values) | (
-            np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) >= commonest(gaps)
-        )
-    keep[0] &= not (marks_end and np.isnan(part.values[0]) and keep[1:].any())  # it only opens the first interval
-    times, values, stated = times[keep], part.values[keep], None if stated is None else stated[keep]
-    if len(times) > 1:
-        times = without_jitter(times)
-        lengths, is_regular = reading_lengths(times, marks_end)
-        if not is_regular and stated is None:
-            context.note(f"The stamps of {name} keep to no step; each reading lasts up to its neighbour.")
-    elif len(stamps) > 1 or (stated is not None and stated[0] > 0):
-        lengths = np.diff(stamps).min(initial=DAY, keepdims=True)
-    else:
-        raise ValueError(f"{name} has readings for one time only; pass their length as {flag('interval_minutes', 'N')}")
-    if stated is not None:
-        room = np.diff(times, prepend=-np.inf) if marks_end else np.diff(times, append=np.inf)
-        lengths = np.minimum(np.where(stated > 0, stated, lengths), room)
-    return Intervals(times - lengths, times, values) if marks_end else Intervals(times, times + lengths, values)
-
-
-def _at_own_step(part: Series, row_step: float, marks_end: bool) -> Intervals | None:
-    """A column that is filled once an hour or a day, in a table of shorter rows, covers that hour or day."""
-    filled = np.flatnonzero(~np.isnan(part.values))
-    if not _FEWEST_OWN_STEPS < len(filled) <= (len(part.values) + 1) / 2:
-        return None
-    gaps = np.diff(part.wall[filled])
-    step = commonest(gaps)
-    if step < 2 * row_step or DAY % step or np.mean(gaps == step) < 0.75 or (gaps % step).any():
-        return None
-    shift = row_step * marks_end
-    start = part.times[filled] - shift - (part.wall[filled] - shift) % step
-    room = np.diff(start, append=np.inf)
-    if (room <= 0).any():
-        return None
-    is_next = np.abs(room - step) <= (HOUR if step == DAY else 0)  # a day may have 23 or 25 hours
-    return Intervals(start, start + np.where(is_next, room, np.minimum(step, room)), part.values[filled])

@@ -19,7 +19,8 @@ def total_rows(times: Times, values: np.ndarray, are_amounts: bool) -> np.ndarra
     is_total = np.zeros(len(values), dtype=bool)
     rows = np.flatnonzero(~np.isnan(values))
     if len(rows) > 2 and times.length is not None:
-        is_total[rows] = _spans_others(times.wall[rows], times.length[rows])
+        starts = times.wall - np.nan_to_num(times.length) * (times.marks == "end")
+        is_total[rows] = _spans_others(starts[rows], times.length[rows])
         rows = rows[~is_total[rows]]
     if len(rows) > 2 and are_amounts:
         is_total[rows] = _sums_others(times.wall[rows], np.abs(values[rows]))

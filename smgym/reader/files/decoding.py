@@ -37,20 +37,23 @@ def to_utf8(raw: bytes, context: Context) -> bytes:
             f"the file is {what}, not a table; unpack it or save it as CSV, "
             "or load it with pandas and pass the frame to read_meter"
         )
-    encoding = context.encoding or _marked_encoding(raw) or "utf-8"
+    encoding = context.layout.encoding or _marked_encoding(raw) or "utf-8"
+    is_legacy = False
     try:
         text = raw.decode(encoding)
     except LookupError:
         raise ValueError(f"unknown encoding {quoted(encoding)}; try utf-8, utf-16 or cp1252") from None
     except UnicodeError as error:
-        if context.encoding or encoding != "utf-8":
+        if context.layout.encoding or encoding != "utf-8":
             raise ValueError(f"the file is not valid {encoding}; pass {flag('encoding')}") from error
         text, encoding = _decode_legacy(raw)
+        is_legacy = encoding in _CODE_PAGES and "\ufffd" not in text
         context.note(
             f"The file is not valid UTF-8 and was read as {encoding}, which changes no number. "
             f"If names look wrong, pass {flag('encoding')}."
         )
     context.understood["encoding"] = encoding
+    context.settle("encoding", encoding if is_legacy else None)  # Unicode shows itself
     data = text.removeprefix("\ufeff").encode(errors="replace")
     del text
     return data.replace(b"\0", b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

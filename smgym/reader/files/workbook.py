@@ -19,9 +19,10 @@ _BASE_SECONDS, _BYTES_PER_SECOND = 20, 2**19
 
 def sheets(workbook: Document, limit: SizeLimit, context: Context) -> list[Document]:
     """The sheet that was asked for, or else all that are visible and not empty, with commas between cells."""
+    sheet = context.layout.sheet
     request = {
-        "sheet": context.sheet,
-        "decimal": context.decimal or ".",
+        "sheet": sheet,
+        "decimal": "," if context.layout.decimal == "comma" else ".",
         "memory": _BASE_MEMORY + _MEMORY_PER_BYTE * workbook.workbook_bytes,
         "seconds": _BASE_SECONDS + workbook.workbook_bytes // _BYTES_PER_SECOND,
         "cells": MAX_CELLS,
@@ -36,9 +37,9 @@ def sheets(workbook: Document, limit: SizeLimit, context: Context) -> list[Docum
     if "error" in answer:
         raise ValueError(f"the workbook cannot be read: {quoted(answer['error'])}")
     texts = {name: text.encode(errors="replace") for name, text in answer["sheets"].items()}
-    if not texts and context.sheet is not None:
+    if not texts and sheet is not None:
         raise ValueError(
-            f"sheet {quoted(context.sheet)} is absent or empty; give {flag('sheet')} one of {listed(answer['names'])}"
+            f"sheet {quoted(sheet)} is absent or empty; give {flag('sheet')} one of {listed(answer['names'])}"
         )
     if not texts:
         raise ValueError("the workbook is empty")

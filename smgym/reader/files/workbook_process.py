@@ -20,7 +20,7 @@ def _text(cell: object, decimal: str) -> str:
     if isinstance(cell, float):
         text = str(int(cell)) if cell.is_integer() and abs(cell) < 1e20 else f"{cell:.15g}"
         return (text + "0" if _LIKE_THOUSANDS.fullmatch(text) else text).replace(".", decimal)
-    if isinstance(cell, datetime.date) and cell.year <= 1900:  # a time of day, on the spreadsheet's first date
+    if isinstance(cell, datetime.date) and cell.year <= 1904:  # a time of day, on the first date of either epoch
         cell = cell.time() if isinstance(cell, datetime.datetime) else datetime.timedelta(days=1)
     if isinstance(cell, datetime.time):
         cell = datetime.datetime.combine(_MIDNIGHT, cell) - _MIDNIGHT

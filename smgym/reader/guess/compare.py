@@ -1,19 +1,20 @@
 """Compare the energy of two flows, slot by slot."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from smgym.reader.channels.channel import Channel
-from smgym.reader.common import Context
+from smgym.reader.common import ColumnLayout, Context
 from smgym.reader.energy.grid import energy_on_grid
+from smgym.reader.guess.measures import with_measures
 
 
 def side_by_side(first: list[Channel], second: list[Channel], context: Context) -> tuple[np.ndarray, np.ndarray]:
     """The kWh of two flows in the slots that have both; none if one cannot be read, as it may not be needed."""
-    has_no_unit = not (context.unit or any(channel.unit for channel in first + second))
+    has_no_unit = not (context.layout.unit or any(channel.unit for channel in first + second))
+    columns = dict.fromkeys(first + second, ColumnLayout("solar")) | dict.fromkeys(first, ColumnLayout("demand"))
+    trial = context.scratch().with_keys(unit="kWh") if has_no_unit else context.scratch()
     try:  # any unit will do to compare series that state none
-        kwh = energy_on_grid(first, second, replace(context.scratch(), unit="kwh" if has_no_unit else context.unit)).kwh
+        kwh = energy_on_grid(with_measures(columns, [], trial), trial).kwh
     except ValueError:
         return np.zeros(0), np.zeros(0)
     is_known = np.all([np.any([~np.isnan(kwh[c]) for c in parts], axis=0) for parts in (first, second)], axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 from smgym.reader.channels.channel import Channel
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.guess.compare import side_by_side
-from smgym.reader.guess.evidence import follows_the_sun, is_burnt_volume, is_empty, is_idle, register_of
+from smgym.reader.guess.evidence import follows_the_sun, is_burnt_volume, is_empty
 from smgym.reader.guess.totals import Flows, one_total
 
 _MOST_VOLUMES = 8
@@ -38,7 +38,8 @@ def check_flows(flows: Flows, unused: list[Channel], context: Context) -> None:
     _check_daylight(demand, supplies[0] if supplies else [], context)
     if supplies:
         _check_overlap(demand, supplies[0])
-    _report_unused(unused, demand, context)
+    if not context.demand_column:
+        _check_rivals(unused, demand, context)
     if "demand" in flows:
         _check_against_import(demand, unused, context)
 
@@ -103,29 +104,20 @@ def _check_overlap(demand: list[Channel], supply: list[Channel]) -> None:
         )
 
 
-def _report_unused(unused: list[Channel], demand: list[Channel], context: Context) -> None:
-    if unused:
-        context.understood["not used"] = listed(channel.name for channel in unused)
-    if context.demand_column:
-        return
-    register = register_of(demand[0], unused, context)
-    unknown = [channel for channel in unused if channel.role != "other" or channel.column == demand[0].column]
-    unknown = [channel for channel in unknown if channel.unit and not (register and channel is register.channel)]
-    times = np.concatenate([channel.times.wall for channel in demand]) if unknown else np.zeros(0)
-    for channel in unknown:
+def _check_rivals(unused: list[Channel], demand: list[Channel], context: Context) -> None:
+    """Refuse a register or a block that has readings just when demand has none."""
+    rivals = [channel for channel in unused if channel.role != "other" or channel.column == demand[0].column]
+    for channel in (channel for channel in rivals if channel.unit and channel.role not in ("solar", "export")):
         is_later = not set(channel.origins.used_blocks()) & set(demand[0].origins.used_blocks())
-        is_rival = (channel.column == demand[0].column or is_later) and channel.role not in ("solar", "export")
-        is_electric = not words.names_commodity(f"{channel.name} {channel.caption}")
-        if is_rival and is_electric and not np.isin(channel.times.wall, times).any():
+        if (channel.column != demand[0].column and not is_later) or words.names_commodity(
+            f"{channel.name} {channel.caption}"
+        ):
+            continue
+        if not any(np.isin(channel.times.wall, part.times.wall).any() for part in demand) and not channel.is_stated:
             raise ValueError(
                 f"{quoted(channel.name)} takes turns with {listed(part.name for part in demand)}, so it "
                 f"may be demand too; name each that is with {flag('demand_column')}"
             )
-    if names := [channel.name for channel in unknown if channel.role is None and not is_idle(channel, context)]:
-        context.note(
-            f"Left out, as the name says neither demand nor solar: {listed(names)}. "
-            f"To count one, pass {flag('demand_column')} or {flag('solar_column')}."
-        )
 
 
 def _check_against_import(demand: list[Channel], unused: list[Channel], context: Context) -> None:

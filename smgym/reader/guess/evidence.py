@@ -6,7 +6,7 @@ import numpy as np
 
 from smgym.reader.channels.channel import Channel, values_or_nan
 from smgym.reader.common import Context, words
-from smgym.reader.energy.registers import looks_cumulative
+from smgym.reader.tables.numbers import looks_cumulative
 from smgym.reader.tables.stamps import DAY, HOUR
 
 _SAMPLE = 20_000  # readings that two channels are compared on
@@ -52,7 +52,9 @@ def is_empty(channel: Channel, context: Context) -> bool:
 def follows_the_sun(channel: Channel, context: Context, on_any_clock: bool = False) -> bool | None:
     wall, values = readings(channel, context)
     is_named_so = bool(words.CUMULATIVE.search(channel.description))
-    if context.readings == "cumulative" or (not channel.is_stated and looks_cumulative(values, is_named_so)):
+    if context.layout.readings == "cumulative" or (
+        channel.readings != "interval" and looks_cumulative(values, is_named_so)
+    ):
         wall, values = wall[1:], np.maximum(np.diff(values), 0)
     return is_daylight(wall, np.abs(values), is_utc=on_any_clock or not channel.times.offset.any())
 

@@ -1,64 +1,99 @@
-"""Add up demand and solar where a file splits them by route, as in "PV to home" or "self-consumption"."""
+"""This module chooses the channels of a file that splits its energy by route, or that has a battery."""
 
 from collections import defaultdict
 
-from smgym.reader.channels.channel import Channel
-from smgym.reader.common import Context, flag, listed, words
-from smgym.reader.common.words import Route
-from smgym.reader.guess.compare import is_part_of
-from smgym.reader.guess.totals import Flows, one_total
+import numpy as np
 
-SELF_USE, IMPORT, EXPORT = Route("solar", "home"), Route("grid", "home"), Route("solar", "grid")
-Routes = dict[Route, list[Channel]]
+from smgym.reader.channels.channel import Channel, values_or_nan
+from smgym.reader.common import ENERGY_ROLES, Context, flag, layout_key, listed, words
+from smgym.reader.guess.compare import is_part_of
+from smgym.reader.guess.totals import Flows, flow_total, one_total
+
+_TO_HOME = ("solar_to_home", "battery_to_home", "generator_to_home")
+_STAND_INS = {
+    "import": "grid_to_home",
+    "export": "solar_to_grid",
+    "charge": "solar_to_battery",
+    "discharge": "battery_to_home",
+}
+
+
+def detailed_role(channel: Channel) -> str | None:
+    """Return a channel's route or its battery's flow, if its name gives one, or else its plain role."""
+    if channel.is_stated or words.names_commodity(channel.caption):
+        return channel.role
+    return words.route_of(channel.description) or words.battery_flow(channel.description) or channel.role
+
+
+def _by_role(channels: list[Channel]) -> dict[str | None, list[Channel]]:
+    found = defaultdict(list)
+    for channel in channels:
+        found[detailed_role(channel)].append(channel)
+    return found
 
 
 def routed_flows(
     channels: list[Channel], demand: list[Channel], solar: list[Channel], context: Context
 ) -> Flows | None:
     """Complete the demand and solar that were asked for; None if the file is better read without its routes."""
-    routes: Routes = defaultdict(list)
-    whole: dict[str | None, list[Channel]] = defaultdict(list)
-    for channel in channels:
-        route = None if channel.is_stated else words.route_of(channel.description)
-        (routes[route] if route else whole[channel.role]).append(channel)
-    own = [part for route, parts in routes.items() if route.sink == "home" and route != IMPORT for part in parts]
-    if not own:
+    found = _by_role(channels)
+    own = [channel for role in _TO_HOME for channel in found[role]]
+    if not own and not (found["grid_to_battery"] or found["solar_to_battery"]):
         return None
-    # Plain import and export stand in for a route, unless the battery has a share in them.
-    for route, role, share in ((IMPORT, "import", ("grid", "battery")), (EXPORT, "export", ("battery", "grid"))):
-        if route not in routes and share not in routes and whole[role]:
-            routes[route] = whole[role]
-    has_solar = bool(solar or whole["solar"])
-    if not demand and not whole["demand"]:
-        can_balance = has_solar and (whole["net"] or {IMPORT, EXPORT} <= routes.keys())
-        if can_balance and own == routes.get(SELF_USE):
-            return None  # import + solar - export also counts what passed through a battery
-        if IMPORT not in routes:
-            if whole["net"] or whole[None]:
+    roles = [role for role in ENERGY_ROLES if "_to_" in role and found[role]]
+    roles += [whole for whole, route in _STAND_INS.items() if found[whole] and not found[route]]
+    has_solar, has_import = bool(solar or found["solar"]), bool({"import", "grid_to_home"} & set(roles))
+    if not demand and not found["demand"]:
+        can_balance = has_solar and (found["net"] or (has_import and {"export", "solar_to_grid"} & set(roles)))
+        if can_balance and own == found["solar_to_home"] and not any("battery" in role for role in roles):
+            return None  # the balance of whole flows also counts what passed through a battery
+        if not has_import:
+            if found["net"] or found[None] or not own:
                 return None
             raise ValueError(
                 f"{listed(part.name for part in own)} is only a part of demand, and no series holds the rest; "
                 f"name each part with {flag('demand_column')}"
             )
-        demand = _add_routes(routes, "demand", context)
+        flows = {}
     elif not set(demand) & set(own):
-        if has_solar or context.wants_no_solar or any(part.role in ("import", "net") for part in demand):
+        if (
+            has_solar
+            or context.wants_no_solar
+            or not found["solar_to_home"]
+            or any(c.role in ("import", "net") for c in demand)
+        ):
             return None
-        demand = demand or one_total(whole["demand"], "demand_column", context)
-        if not is_part_of(own[:1], demand, context):
+        flows = {"demand": demand or one_total(found["demand"], "demand_column", context)}
+        if not is_part_of(own[:1], flows["demand"], context):
             return None  # this "consumption" is grid import
-    if not solar and not context.wants_no_solar:
-        solar = one_total(whole["solar"], "solar_column", context) or _add_routes(routes, "solar", context)
-    return {"demand": demand, "solar": solar} if solar else {"demand": demand}
+        roles = [role for role in roles if role not in ("import", "grid_to_home")]
+    else:  # the parts of demand were named, and its share of solar is a part of solar too
+        direct = [channel for channel in demand if channel in found["solar_to_home"]]
+        flows = {"grid_to_home": [channel for channel in demand if channel not in direct], "solar_to_home": direct}
+        roles = [role for role in roles if _STAND_INS.get(role, role) in ("solar_to_grid", "solar_to_battery")]
+        if not (direct and flows["grid_to_home"]):
+            flows, roles = {"demand": demand}, []
+    if context.wants_no_solar:
+        to_home = [role for role in roles if _STAND_INS.get(role, role).endswith("home")]
+        return {
+            "demand": demand or [part for role in to_home for part in one_total(found[role], "demand_column", context)]
+        }
+    if set(solar) & set(found["solar_to_home"]):  # the parts of solar were named
+        roles = [role for role in roles if _STAND_INS.get(role, role).endswith("home")]
+        flows["solar_to_grid"] = [channel for channel in solar if channel not in found["solar_to_home"]]
+    elif has_solar:
+        flows["solar"] = solar or one_total(found["solar"], "solar_column", context)
+    flows |= {role: one_total(found[role], "demand_column", context) for role in roles}
+    context.note(f"Flows were added up from their routes. If one is lacking, set its {layout_key('role')}.")
+    return {role: flows[role] for role in ENERGY_ROLES if flows.get(role)}
 
 
-def _add_routes(routes: Routes, flow: str, context: Context) -> list[Channel]:
-    """The channels of every route to the home, or of every route from the panels."""
-    chosen = [route for route in routes if (route.sink == "home" if flow == "demand" else route.source == "solar")]
-    parts = [part for route in chosen for part in one_total(routes[route], f"{flow}_column", context)]
-    if parts:
-        context.note(
-            f"{flow.capitalize()} was added up from {listed(part.name for part in parts)}. If a part is lacking, "
-            f"such as a battery's, name each with {flag(f'{flow}_column')}."
-        )
-    return parts
+def battery_flows(channels: list[Channel], context: Context) -> Flows:
+    """Return a battery's charge and discharge, or the one signed series that holds both."""
+    found = _by_role(channels)
+    flows = {role: flow_total(found[role], context) or [] for role in ("charge", "discharge")}
+    if all(flows.values()):
+        return flows
+    lone = found["discharge"] + found["charge"] + found["battery"]
+    signed = [part for part in lone if len(set(np.sign(np.nan_to_num(values_or_nan(part, context)))) - {0}) == 2]
+    return {"discharge": parts} if (parts := flow_total(signed, context)) else {}

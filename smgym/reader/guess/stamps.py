@@ -1,29 +1,32 @@
 """Whether stamps mark the starts or the ends of their intervals, where no name says."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel
+from smgym.reader.channels.channel import Channel, Columns
 from smgym.reader.common import Context, flag, quoted
 from smgym.reader.energy.intervals import all_times
 from smgym.reader.energy.series import Series
+from smgym.reader.energy.spans import steady_step
 from smgym.reader.guess.evidence import register_of
 from smgym.reader.tables.stamps import DAY, HOUR, MINUTE
 
 
-def marked_at_end(series: list[Series], others: list[Channel], context: Context) -> set[Channel]:
-    """The channels whose stamps are ends. Series with one step are judged together, as tariffs may take turns."""
-    marks = {part.channel: context.stamps or part.channel.times.marks for part in series}
+def with_stamps(series: list[Series], columns: Columns, unused: list[Channel], context: Context) -> Columns:
+    """Fill in the series' stamps. Those with one step are judged together, as tariffs may take turns."""
+    marks = {part.channel: columns[part.channel].stamps for part in series}
     by_step = defaultdict(list)
     for part in series:
-        if marks[part.channel] is None and len(part.wall) > 2:
+        is_state = columns[part.channel].readings == "held" and (part.channel.readings or not steady_step(part.times))
+        if marks[part.channel] is None and len(part.wall) > 2 and not is_state:  # a state is stamped as it begins
             by_step[round(float(np.median(np.diff(part.times))))].append(part)
     for group in by_step.values():
-        marks |= dict.fromkeys((part.channel for part in group), _shown(group, others, context))
+        marks |= dict.fromkeys((part.channel for part in group), _shown(group, unused, context))
     for own in list(marks.values())[:1]:
         context.understood["stamps"] = f"{own} of the interval" if own else "start of the interval (assumed)"
-    return {channel for channel, own in marks.items() if own == "end"}
+    return columns | {channel: replace(columns[channel], stamps=own or "start") for channel, own in marks.items()}
 
 
 def _shown(series: list[Series], others: list[Channel], context: Context) -> str | None:

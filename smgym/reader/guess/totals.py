@@ -6,32 +6,33 @@ from itertools import pairwise
 import numpy as np
 
 from smgym.reader.channels.channel import Channel
-from smgym.reader.common import Context, flag, listed, quoted, words
+from smgym.reader.common import Context, flag, layout_key, listed, quoted, words
 from smgym.reader.guess.compare import is_sum_of
 from smgym.reader.guess.evidence import is_empty, is_idle, register_of, usual_step
 
-Flows = dict[str, list[Channel]]  # "demand" or "import" first, then perhaps "export" and "solar"
+Flows = dict[str, list[Channel]]  # by role; the first is demand, or what the grid gave
 
 _MOST_COMPARED = 12
 
 
 def one_total(channels: list[Channel], option: str, context: Context) -> list[Channel]:
     """Reduce the channels of one flow to its total, or to the tariffs, phases or periods that add up to it."""
-    if (found := _total(channels, context)) is not None:
+    if (found := flow_total(channels, context)) is not None:
         return found
     channels = [channel for channel in channels if not is_idle(channel, context)] or channels
     sheet = f", or {flag('sheet')}" if len({channel.sources for channel in channels}) > 1 and context.has_sheets else ""
     raise ValueError(
         f"{option.removesuffix('_column')} could be any of {listed(channel.name for channel in channels)}; choose "
         f"with {flag(option)}, repeated if they are parts of it, "
-        f"or with {flag('household', 'ID')} if they are homes{sheet}"
+        f"or with {flag('household', 'ID')} if they are homes{sheet}; or set each one's {layout_key('role')}"
     )
 
 
-def _total(channels: list[Channel], context: Context) -> list[Channel] | None:
+def flow_total(channels: list[Channel], context: Context) -> list[Channel] | None:
+    """Do as `one_total` does, but return None where it refuses."""
     if len(channels) < 2:
         return channels
-    for rule in (_in_succession, _stated, _finest, _by_tariff, _without_idle, _without_registers, _by_sum):
+    for rule in (_in_succession, _stated, _finest, _by_tariff, _by_phase, _without_idle, _without_registers, _by_sum):
         if found := rule(channels, context):
             return found
     return None
@@ -47,7 +48,7 @@ def _in_succession(channels: list[Channel], context: Context) -> list[Channel] |
     walls = [np.concatenate([channel.times.wall for channel in period]) for period in periods.values()]
     if any(first[1] >= second[0] for first, second in pairwise(sorted((wall.min(), wall.max()) for wall in walls))):
         return None
-    totals = [_total(period, context) or [] for period in periods.values()]
+    totals = [flow_total(period, context) or [] for period in periods.values()]
     if not all(totals):
         return None
     found = [channel for total in totals for channel in total]
@@ -69,11 +70,11 @@ def _finest(channels: list[Channel], context: Context) -> list[Channel] | None:
     steps = [usual_step(channel, context) for channel in channels]
     coarse = [channel for channel, step in zip(channels, steps, strict=True) if 1.9 * min(steps) < step < np.inf]
     rest = [channel for channel in channels if channel not in coarse]
-    fine = _total(rest, context.scratch()) if coarse else None
+    fine = flow_total(rest, context.scratch()) if coarse else None
     if not fine or not all(is_sum_of(channel, fine, context) for channel in coarse):
         return None
     context.note(f"Left out as totals of shorter readings: {listed(channel.name for channel in coarse)}.")
-    return _total(rest, context)
+    return flow_total(rest, context)
 
 
 def _by_tariff(channels: list[Channel], context: Context) -> list[Channel] | None:
@@ -93,12 +94,29 @@ def _by_tariff(channels: list[Channel], context: Context) -> list[Channel] | Non
     return channels
 
 
+def are_phases(channels: list[Channel]) -> bool:
+    """Say whether the names differ only in a phase: L1, L2 and L3, or else all of A, B and C."""
+    if len(channels) > 1 and all(words.PHASE.search(channel.description) for channel in channels):
+        return len({words.PHASE.sub("", channel.description) for channel in channels}) < len(channels)
+    names = [set(channel.description.split()) for channel in channels]
+    if len(names) != 3 or channels[0].role == "demand" or words.HOUSEHOLD.search(channels[0].description):
+        return False
+    return set.union(*names) - set.intersection(*names) in (set("abc"), set("rst"))
+
+
+def _by_phase(channels: list[Channel], context: Context) -> list[Channel] | None:
+    if not are_phases(channels) or words.PHASE.search(channels[0].description):  # those count as tariffs
+        return None
+    context.note(f"Added up as phases of one meter: {listed(channel.name for channel in channels)}.")
+    return channels
+
+
 def _without_idle(channels: list[Channel], context: Context) -> list[Channel] | None:
     idle = [channel for channel in channels if is_idle(channel, context)]
     live = [channel for channel in channels if channel not in idle]
     if not live:
         return idle[:1] if all(is_empty(channel, context) for channel in idle) else None
-    if found := idle and _total(live, context):
+    if found := idle and flow_total(live, context):
         context.note(f"Left out for never changing: {listed(channel.name for channel in idle)}.")
     return found or None
 
@@ -108,11 +126,11 @@ def _without_registers(channels: list[Channel], context: Context) -> list[Channe
     if len(channels) > _MOST_COMPARED:
         return None
     registers = {found.channel for channel in channels if (found := register_of(channel, channels, context))}
-    return _total([channel for channel in channels if channel not in registers], context) if registers else None
+    return flow_total([channel for channel in channels if channel not in registers], context) if registers else None
 
 
 def _by_sum(channels: list[Channel], context: Context) -> list[Channel] | None:
-    for total in channels if len(channels) <= _MOST_COMPARED else ():
+    for total in sorted(channels, key=lambda channel: not channel.unit) if len(channels) <= _MOST_COMPARED else ():
         if is_sum_of(total, parts := [channel for channel in channels if channel is not total], context):
             context.note(
                 f"{quoted(total.name)} holds the same energy as {listed(part.name for part in parts)}, "

@@ -32,7 +32,7 @@ def is_identifier(column: Column) -> bool:
 
 
 def holds_readings(column: Column, context: Context) -> bool:
-    if any(words.same_name(column.name, name) for name in context.demand_column + context.solar_column):
+    if any(words.same_name(column.name, name) for name in context.named_readings):
         return any(map(is_number, column.sample))
     return column.mostly(is_number) and not column.describes_row and not is_identifier(column)
 
@@ -55,8 +55,8 @@ def holds_units(column: Column) -> bool:
     is_named = re.search(r"\b(units?|uom|unite|einheit|eenheid|unidad)\b", fold(column.name))
     is_other = [len(cell) <= 7 and words.role_of(f"({cell})") == "other" for cell in filled]
     is_other = [True] if len(filled) == 1 and words.unknown_unit(f"({filled[0]})") else is_other
-    is_volume = any(words.VOLUME.fullmatch(fold(cell)) for cell in filled)
-    return any(map(words.is_unit, filled)) or is_volume or bool(is_named and filled and all(is_other))
+    is_known = any(words.VOLUME.fullmatch(fold(cell)) or re.fullmatch(r"\S{1,8} ?/ ?[kM]Wh", cell) for cell in filled)
+    return any(map(words.is_unit, filled)) or is_known or bool(is_named and filled and all(is_other))
 
 
 def names_a_register(column: Column) -> bool:

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, flag, quoted, words
+from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, flag, layout_key, quoted, words
 from smgym.reader.common.limits import check_size
 from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import stamp_kind
@@ -30,25 +30,30 @@ def table_from_text(data: bytes, source: str, context: Context) -> Table:
         raise NoReadingsError("the file is empty")
     line_count = data.count(b"\n") + (not data.endswith(b"\n"))
     check_size(line_count, 1)
-    if (context.header_row or 0) >= line_count:
-        raise ValueError(f"there is no row below line {context.header_row}; check {flag('header_row', 'N')}")
+    if (context.layout.header_row or 0) >= line_count:
+        raise NoReadingsError(
+            f"there is no row below line {context.layout.header_row}; check {flag('header_row', 'N')}"
+        )
     stream = io.BytesIO(data)
-    passed = max((context.header_row or 0) - 1, 0)  # lines above a stated header may be anything
+    passed = max((context.layout.header_row or 0) - 1, 0)  # lines above a stated header may be anything
     above = [
         line[: _HEAD_BYTES // _HEAD_LINES].decode(errors="ignore")
         for line in deque(islice(stream, passed), _HEAD_LINES)
     ]
     head = stream.read(_HEAD_BYTES).decode(errors="ignore").split("\n")[:_HEAD_LINES]
-    separator = context.separator or _find_separator(head, context)
+    separator = context.layout.separator or _find_separator(head, context)
     context.understood["separator"] = {"\t": "tab", " ": "spaces"}.get(separator, separator)
     rows, ends = _split(head, separator)
     header, start = _find_header(rows, context)
     skipped = passed + (ends[start - 1] if start else 0)
     context.understood["header"] = "none" if header is None else f"line {passed + ends[header]}"
+    context.settle("separator", separator)
+    context.settle("header_row", 0 if header is None else passed + 1 + (ends[header - 1] if header else 0))
 
     cells = _read_cells(data, separator, skipped, line_count)
     names = [] if header is None else rows[header]
-    caption = [] if header is None else _other_header_rows(rows, header, start)
+    rows_above = _split(above, separator)[0]
+    caption = [] if header is None else _other_header_rows([*rows_above, *rows[:start]], len(rows_above) + header)
     lines = np.arange(len(cells)) + skipped + 1
     columns = []
     for position, name in enumerate(distinct_names(_cell(names, position) for position in cells.columns)):
@@ -58,7 +63,7 @@ def table_from_text(data: bytes, source: str, context: Context) -> Table:
             columns.append(column)
         if names and position >= len(names) and separator != " ":
             _check_surplus(column, lines, len(names))
-    rows = _split(above, separator)[0] + [row for index, row in enumerate(rows[:start]) if index != header]
+    rows = rows_above + [row for index, row in enumerate(rows[:start]) if index != header]
     title = tuple(tuple(row) for row in rows if any(row))
     heading = tuple(" ".join(row).strip() for row in (*title, names[:1]))
     return Table(columns, Origins.of(lines, source, heading=heading), title, separator)
@@ -89,13 +94,13 @@ def _is_value(cell: str) -> bool:
 
 def _find_separator(head: list[str], context: Context) -> str:
     first, *rest = [clean(line) for line in head if line.strip()] or [""]
-    if context.start and not set(first) & set(_SEPARATORS) and 2 * sum(map(is_number, rest)) > len(rest):
+    if context.layout.start and not set(first) & set(_SEPARATORS) and 2 * sum(map(is_number, rest)) > len(rest):
         return ";"  # one column, in which a comma is a decimal mark
 
     def score(separator: str) -> int:
         rows = _split(head, separator)[0]
         counts = [sum(map(_is_value, row[:30])) for row in rows if len(row) > 1]
-        return sum(counts) if max(counts, default=0) > (not context.start) else 0
+        return sum(counts) if max(counts, default=0) > (not (context.layout.start or context.layout.time_format)) else 0
 
     if score(best := max(_SEPARATORS, key=score)):
         return best
@@ -104,15 +109,15 @@ def _find_separator(head: list[str], context: Context) -> str:
     raise NoReadingsError(
         f"found no row with a time and a reading in the first {_HEAD_LINES} lines; pass the character between cells "
         f"as {flag('separator', 'CHARACTER')}, a later header as {flag('header_row', 'N')}, or for rows with no "
-        f"times, {COUNTING_FLAGS}"
+        f"times, {COUNTING_FLAGS}; for times in an unusual form, set {layout_key('time_format')}"
     )
 
 
 def _find_header(rows: list[Row], context: Context) -> tuple[int | None, int]:
     """Return the index of the row of names, if there is one, and of the first data row."""
     is_data = _data_rows(rows)
-    if context.header_row is not None and any(is_data[bool(context.header_row) :]):
-        return (0, is_data.index(True, 1)) if context.header_row else (None, is_data.index(True))
+    if context.layout.header_row is not None and any(is_data[bool(context.layout.header_row) :]):
+        return (0, is_data.index(True, 1)) if context.layout.header_row else (None, is_data.index(True))
     filled = [index for index, row in enumerate(rows) if any(row)]
     pattern = "".join("d" if is_data[index] else "-" for index in filled)
     longest = max(map(len, pattern.split("-")))
@@ -172,11 +177,11 @@ def _is_unit_row(row: Row, above: Row) -> bool:
     return any(is_unit) and not names_time and sum(map(bool, above)) >= max(2, len(is_unit) - 1)
 
 
-def _other_header_rows(rows: list[Row], header: int, start: int) -> list[Row]:
+def _other_header_rows(rows: list[Row], header: int) -> list[Row]:
     """The rows below the names, and the one above if it is as wide and holds only words."""
     above = rows[header - 1] if header else []
     is_part = len(above) == len(rows[header]) and any(above[1:]) and not any(map(_is_value, above))
-    return [above] * is_part + rows[header + 1 : start]
+    return [above] * is_part + rows[header + 1 :]
 
 
 def _read_cells(data: bytes, separator: str, skipped: int, line_count: int) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,11 @@ from smgym.reader.common import Context, counted, flag, quoted, words
 from smgym.reader.tables.table import Column, Table, is_blank, is_named
 
 _LOOSE = re.compile(r"([-+]?[.,]?\d[\d.,' ]{0,40}?(?:[eE][-+]?\d+)?) ?([^\W\d][^\d]{0,15})?")
-_POINTED = re.compile(r"[-+]?(?:\d{1,3}(?:[,' ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?")
+_POINTED = re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:[,' ]\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?")
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥¢]|EUR|USD|GBP|AUD|CHF|SEK|NOK|DKK|kr\.?|zł)"
+_MONEY = re.compile(
+    rf"(?:^|(?<=^[-+])){_CURRENCY} ?(?=[-+.,]?\d)|(?<=\d) ?(?:{_CURRENCY}|[Cc]t|[Cc]ents?|c€?|p|[öø]re)(?: ?/ ?.Wh)?$"
+)
 _OBIS = re.compile(r"(?:\d{1,3}\.){2,5}\d(?:\.255)?")
 _LABELS = dict.fromkeys(("true", "yes", "on", "y"), "1") | dict.fromkeys(("false", "no", "off", "n"), "0")
 _SWAP_MARKS = str.maketrans(".,", ",.")
@@ -29,8 +34,13 @@ _SURELY_DECIMAL = {
 
 
 def is_number(cell: str) -> bool:
-    match = _LOOSE.fullmatch(cell)
+    match = _LOOSE.fullmatch(_MONEY.sub("", cell))
     return match is not None and (match[2] is None or words.is_unit(match[2])) and not _OBIS.fullmatch(cell)
+
+
+def stated_money(column: Column) -> str:
+    """Return the currency that stands beside a column's numbers, in brackets, or else nothing."""
+    return next((f"({match[0].strip()})" for match in map(_MONEY.search, column.sample) if match), "")
 
 
 def stated_unit(column: Column) -> words.Unit | None:
@@ -52,12 +62,7 @@ def _to_float(cells: Iterable[str]) -> np.ndarray:
 
 def read_numbers(column: Column, table: Table, context: Context) -> np.ndarray:
     """Parse a column of readings. Cells in different units are brought to the column's stated unit."""
-    if column not in context.parsed:
-        record = context.scratch()
-        context.parsed[column] = _parse(column, table, record), record
-    values, record = context.parsed[column]
-    context.merge(record)
-    return values[column.codes]
+    return context.cached(column, partial(_parse, column, table))[column.codes]
 
 
 def _parse(column: Column, table: Table, context: Context) -> np.ndarray:
@@ -65,8 +70,13 @@ def _parse(column: Column, table: Table, context: Context) -> np.ndarray:
         column = replace(
             column, cells=np.array([_LABELS.get(cell.lower(), cell) for cell in column.cells], dtype=object)
         )
+    if stated_money(column):
+        column = replace(column, cells=np.array([_MONEY.sub("", cell) for cell in column.cells], dtype=object))
     text = "\n".join(column.cells)
-    decimal = column.decimal or context.decimal or _decimal_mark(column, text, table, context)
+    stated = {name: mark for mark, name in _NAMES.items()}.get(context.layout.decimal or "")
+    decimal = column.decimal or stated or _decimal_mark(column, text, table, context)
+    if not column.decimal and ("." in text or "," in text):
+        context.settle("decimal", _NAMES[decimal])
     if table.separator and decimal in text:
         context.understood["decimal mark"] = _NAMES[decimal]
     cells = text.translate(_SWAP_MARKS).split("\n") if decimal == "," else column.cells
@@ -140,3 +150,21 @@ def _decimal_mark(column: Column, text: str, table: Table, context: Context) -> 
         f"the {_NAMES[mark]} in {quoted(doubtful[0])} (column {quoted(column.name)}) may be a decimal mark "
         f"or group thousands; {settle}"
     )
+
+
+def looks_cumulative(values: np.ndarray, is_named_so: bool) -> bool | None:
+    """Say whether values in time order are a running total; None if they cannot show it."""
+    values = values[~np.isnan(values)]
+    changes = np.diff(values)
+    rises, falls = changes[changes > 0], int((changes < 0).sum())
+    if not rises.size:
+        return False if falls > 1 else None
+    rising = len(rises) / (len(rises) + falls)
+    height = np.median(values) / np.median(rises)  # how many usual rises it took to get here
+    if rising >= 0.7 and (is_named_so or (height > 200 and len(rises) >= 3)):
+        return True
+    if len(rises) >= 10 and (not falls or (falls <= 2 and rising >= 0.8 and values[0] > 30 * np.median(rises))):
+        return True
+    if rising > 0.98 and values.max() > 500 * np.median(rises):
+        return True
+    return None if not falls or (rising >= 0.8 and len(rises) >= 16) else False

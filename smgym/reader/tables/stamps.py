@@ -5,7 +5,6 @@ cut out of all its cells together, so a column may mix spellings and millions of
 """
 
 import re
-from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -161,7 +160,7 @@ def read_stamps(column: Column, context: Context) -> Stamps:
         length, offset, is_range = within_day(np.abs(offset) - clock), np.full(count, np.nan), True
     elif (ends != "").any():
         end = read_stamps(
-            Column.of(column.name, ends), replace(context.scratch(), date_order=context.understood.get("date order"))
+            Column.of(column.name, ends), context.scratch().with_keys(date_order=context.understood.get("date order"))
         )
         length = np.nan_to_num(end.clock) - np.nan_to_num(clock)
         length = np.where(np.isnan(end.date + date), within_day(end.clock - clock), length + end.date - date)
@@ -223,12 +222,12 @@ def _order_dates(parts: np.ndarray, column: Column, example: str, context: Conte
     first, second, third = parts
     orders = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
     possible = ["dmy", "mdy", "ymd"] if third.max() < 100 else ["dmy", "mdy"]
-    allowed = [context.date_order] if context.date_order else possible
+    allowed = [context.layout.date_order] if context.layout.date_order else possible
     dates = {order: midnight(*orders[order]) for order in allowed}
     invalid = {order: np.isnan(date).sum() for order, date in dates.items()}
     valid = [order for order in allowed if invalid[order] == min(invalid.values())]
     order = valid[0]
-    if any(not np.array_equal(dates[other], dates[order], equal_nan=True) for other in valid[1:]):
+    if differ := any(not np.array_equal(dates[other], dates[order], equal_nan=True) for other in valid[1:]):
         settle = flag("date_order", "|".join(valid))
         days = {other: np.unique(dates[other]) for other in valid}
         consecutive = [other for other in valid if len(days[other]) > 1 and np.median(np.diff(days[other])) == DAY]
@@ -247,6 +246,7 @@ def _order_dates(parts: np.ndarray, column: Column, example: str, context: Conte
                 f"which number is the day and which the month; pass {settle}"
             )
     context.understood["date order"] = order
+    context.settle("date_order", order if differ or len(valid) == 1 else None)  # 01/01 shows none
     return dates[order]
 
 

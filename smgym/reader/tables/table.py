@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from smgym.reader.common import flag, listed, quoted
+from smgym.reader.common import NoReadingsError, listed, quoted
 from smgym.reader.common.limits import LONGEST_NAME, check_size
 from smgym.reader.common.words import fold, same_name
 
@@ -159,7 +159,11 @@ class Table:
             if same_name(column.name, name):
                 return column
         names = listed(column.name for column in self.columns)
-        raise ValueError(f"there is no column {quoted(name)}; give {flag(option)} one of {names}")
+        # A file with no dates at all may be a folder's README.
+        is_dated = any(re.search(r"\d[-/.:]\d", cell) for column in self.columns for cell in column.sample[3:])
+        raise (ValueError if is_dated else NoReadingsError)(
+            f"there is no column {quoted(name)}; give {option} one of {names}, or check the separator and header_row"
+        )
 
 
 def distinct_names(names: Iterable[str], noun: str = "column") -> list[str]:

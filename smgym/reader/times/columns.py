@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, flag, listed, words
+from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, flag, layout_key, listed, words
 from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, stamp_kind, within_day
 from smgym.reader.tables.table import Column, Rows, Table, is_named
+from smgym.reader.times.durations import duration_column, read_durations
 from smgym.reader.times.numeric import ColumnStamps, stamps_from_numbers, stamps_from_parts, stamps_from_periods
+from smgym.reader.times.stated import dates_apart, formatted_stamps
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Times:
     marks: str | None = None  # "start" or "end" of the interval, if the file says
     length: np.ndarray | None = None  # of the interval, if the file has both its ends
     columns: tuple[Column, ...] = ()  # as they were read, whatever rows are taken later
+    zone: str | None = None  # of the rows with no offset, if the header or the layout names one
 
     @property
     def name(self) -> str:
@@ -31,7 +34,7 @@ class Times:
         lengths = [np.full(len(part.wall), np.nan) if part.length is None else part.length for part in parts]
         length = None if all(part.length is None for part in parts) else np.concatenate(lengths)
         wall, offset = np.concatenate([part.wall for part in parts]), np.concatenate([part.offset for part in parts])
-        return Times(wall, offset, parts[0].marks, length)
+        return Times(wall, offset, parts[0].marks, length, zone=parts[0].zone)
 
     def take(self, rows: Rows) -> "Times":
         length = None if self.length is None else self.length[rows]
@@ -40,8 +43,9 @@ class Times:
 
 def read_times(table: Table, context: Context) -> tuple[Table, Times]:
     """Return the other columns and the times, which are NaN in the rows that have none."""
-    columns = [table.named(name, "time_column") for name in context.time_column] or table.open_columns
-    candidates = _candidates(columns, context)
+    columns = [table.named(name, flag("time_column")) for name in context.layout.time_column] or table.open_columns
+    durations = duration_column(table, context)
+    candidates = _candidates(table, [column for column in columns if column is not durations], context)
     if not candidates:
         examples = listed(f"{column.name}: {column.sample[0][:40]}" for column in columns if column.sample)
         is_named_so = any(is_named(words.TIME, column) and not column.mostly(is_number) for column in columns)
@@ -49,16 +53,30 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
         naming = f"name their columns with {flag('time_column')}, or " if has_long and not is_named_so else ""
         raise NoReadingsError(
             f"found no dates and times among {examples}; {naming}"
-            f"if the rows follow one another evenly, pass {COUNTING_FLAGS}"
+            f"if the rows follow one another evenly, pass {COUNTING_FLAGS}; "
+            f"or else set {layout_key('time_format or date_from')}"
         )
     times = _choose(candidates, context)
     context.understood["time"] = times.name
+    context.settle("time_column", tuple(column.name for column in times.columns if column in table.columns))
+    context.settle("file_timezone", times.zone)
+    is_stated = bool(context.layout.duration_column)
+    if (
+        durations
+        and (is_stated or times.length is None)
+        and (found := read_durations(durations, times.wall, is_stated))
+    ):
+        times = replace(times, length=found[0], marks=times.marks or found[1])
+        context.understood["durations"] = durations.name
+    else:
+        durations = None
+    context.settle("duration_column", durations and durations.name)
     if not times.marks and _says_ends(table):
         times = replace(times, marks="end")
     lacks = np.isnan(times.offset) & ~np.isnan(times.wall)
     if lacks.any():  # offsets count only where a whole file has them
         times.offset[np.isin(table.origins.block, np.unique(table.origins.block[lacks]))] = np.nan
-    used = {column for candidate in candidates for column in candidate.columns}
+    used = {column for candidate in candidates for column in candidate.columns} | {durations}
     return replace(table, columns=[column for column in table.columns if column not in used]), times
 
 
@@ -77,14 +95,18 @@ def holds_stamps(column: Column) -> bool:
     return 3 * count > len(with_digits) and 8 * count > len(column.sample)
 
 
-def _candidates(columns: list[Column], context: Context) -> list[Times]:
+def _candidates(table: Table, columns: list[Column], context: Context) -> list[Times]:
     """Every way to get a time from a column, or from a date column and a time-of-day column."""
     dated: list[ColumnStamps] = []
     clocks: list[ColumnStamps] = []
     from_numbers: list[ColumnStamps] = []
-    for column in columns:
+    for source, parsed in formatted_stamps(columns, context) if context.layout.time_format else ():
+        (clocks if np.isnan(parsed.date).all() else dated).append((source, parsed))
+    for column in () if context.layout.time_format else columns:
         says_time = (
-            bool(context.time_column) or is_named(words.TIME, column) or column.name.startswith(("column", "Unnamed"))
+            bool(context.layout.time_column)
+            or is_named(words.TIME, column)
+            or column.name.startswith(("column", "Unnamed"))
         )
         stamps, is_numeric = None, column.mostly(is_number)
         if holds_stamps(column) and (says_time or not column.mostly(str.isdigit)):
@@ -92,16 +114,17 @@ def _candidates(columns: list[Column], context: Context) -> list[Times]:
         elif says_time and is_numeric and not words.unit_of(column.name):
             stamps = stamps_from_numbers(column)
         if stamps:
-            (clocks if np.isnan(stamps.date).all() else from_numbers if is_numeric else dated).append(
-                ((column,), stamps)
-            )
+            is_clock = np.isnan(stamps.date).all() or column.mostly(lambda cell: stamp_kind(cell) == "clock")
+            (clocks if is_clock else from_numbers if is_numeric else dated).append(((column,), stamps))
     dated = _with_agreeing(dated, from_numbers, columns)
+    if context.layout.date_from or (clocks and not dated):
+        dated = dates_apart(table, context)
     complete = [(source, stamps) for source, stamps in dated if pd.Series(stamps.clock).nunique() > 1]
     dates = [(source, stamps) for source, stamps in dated if not any(stamps is other for _, other in complete)]
     clocks = [(source, stamps) for source, stamps in clocks if not np.isnan(stamps.clock).all()]
     if dates and not clocks and not complete:
         clocks = stamps_from_periods(columns, dates[0][1].date, context)
-    found = [_times(source, stamps) for source, stamps in complete]
+    found = [_times(source, stamps, context) for source, stamps in complete]
     for source, stamps in clocks if dates else []:
         date_source, date = max(
             dates,
@@ -110,8 +133,10 @@ def _candidates(columns: list[Column], context: Context) -> list[Times]:
         # Some reports give the date only on the first row of each day.
         is_empty = (date_source[0].cells == "")[date_source[0].codes]
         days = np.where(is_empty, pd.Series(date.date).ffill(), date.date)
-        found.append(_times(date_source + source, stamps._replace(date=days)))
-    return found or [_times(source, stamps._replace(clock=np.nan_to_num(stamps.clock))) for source, stamps in dates]
+        found.append(_times(date_source + source, stamps._replace(date=days), context))
+    return found or [
+        _times(source, stamps._replace(clock=np.nan_to_num(stamps.clock)), context) for source, stamps in dates
+    ]
 
 
 def _with_agreeing(
@@ -136,7 +161,7 @@ def _variety(values: np.ndarray) -> int:
     return len(pd.unique(values[:100_000]))
 
 
-def _times(columns: tuple[Column, ...], stamps: Stamps) -> Times:
+def _times(columns: tuple[Column, ...], stamps: Stamps, context: Context) -> Times:
     clock = stamps.clock
     if len(columns) == 1:  # spreadsheets leave out the time at midnight
         is_date = np.isnan(clock) & ~np.isnan(stamps.date)
@@ -148,13 +173,16 @@ def _times(columns: tuple[Column, ...], stamps: Stamps) -> Times:
         marks = "start"
     elif is_named(words.END, *columns) or (clock == DAY).any():
         marks = "end"
-    offset = np.nan_to_num(stamps.offset) if is_named(words.UTC, *columns) else stamps.offset
-    return Times(stamps.date + clock, offset, marks, None if stamps.length is None else _whole(stamps.length), columns)
+    named = (words.zone_in(f"{column.name} {column.caption}") for column in columns)
+    zone = context.layout.file_timezone or next(filter(None, named), None)
+    offset = np.nan_to_num(stamps.offset) if zone == "UTC" else stamps.offset
+    length = None if stamps.length is None else _whole(stamps.length)
+    return Times(stamps.date + clock, offset, marks, length, columns, zone)
 
 
 def _with_closing_midnights(date: np.ndarray, clock: np.ndarray) -> np.ndarray:
     """Read 00:00 as 24:00 where it stands next to the evening of its own date, and not its morning."""
-    firsts = np.flatnonzero(np.diff(date + clock, prepend=np.nan) != 0)
+    firsts = np.flatnonzero((np.diff(date + clock, prepend=np.nan) != 0) & ~np.isnan(date + clock))
     steps, is_midnight = np.diff((date + clock)[firsts]), clock[firsts] == 0
     is_same_day = np.diff(date[firsts]) == 0
     beside = np.abs(steps[is_same_day & (is_midnight[1:] | is_midnight[:-1])])
@@ -185,7 +213,8 @@ def _choose(candidates: list[Times], context: Context) -> Times:
             length = end.wall - best.wall
             if end.columns[0] is best.columns[0]:  # one date for both, so the last slot ends at "00:00"
                 length = within_day(length)
-            return replace(best, marks="start", length=_whole(length))
+            columns = tuple(dict.fromkeys(best.columns + end.columns))
+            return replace(best, marks="start", length=_whole(length), columns=columns)
     return best
 
 

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from smgym.reader.common import Context, NoReadingsError, counted, words
+from smgym.reader.common import Context, NoReadingsError, counted, words, zone_of
 from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import HOUR, MINUTE, stamp_kind
 from smgym.reader.tables.table import Table, is_blank
@@ -40,8 +39,9 @@ def _says_total(cell: str) -> bool:
 
 
 def counted_times(count: int, start: datetime, context: Context) -> Times:
-    start = start.replace(tzinfo=start.tzinfo or (ZoneInfo(context.timezone) if context.timezone else None))
-    offset, step = start.utcoffset(), (context.interval_minutes or 0) * MINUTE
+    zone = context.layout.file_timezone or context.layout.timezone
+    start = start.replace(tzinfo=start.tzinfo or (zone_of(zone) if zone else None))
+    offset, step = start.utcoffset(), (context.layout.interval_minutes or 0) * MINUTE
     wall = start.replace(tzinfo=UTC).timestamp() + step * np.arange(count)
     if wall[-1] > _LATEST.timestamp():
         raise ValueError(f"{count:,} rows of {step / MINUTE:g} minutes from {start} run past {_LATEST.year}")

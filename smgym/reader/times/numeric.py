@@ -69,13 +69,13 @@ def numbers_slots(name: str, first: str) -> bool:
 
 def stamps_from_periods(columns: list[Column], date: np.ndarray, context: Context) -> list[ColumnStamps]:
     """Read the time of day from an hour and a minute, from 0030, or from slots numbered through the day."""
-    nothing = np.full(len(date), np.nan)
+    nothing, date_parts = np.full(len(date), np.nan), [_part(columns, part) for part in ("year", "month", "day")]
     for column in columns:
-        if not ((context.time_column or is_named(_PERIOD, column)) and column.mostly(_SLOT.fullmatch)):
+        if not ((context.layout.time_column or is_named(_PERIOD, column)) and column.mostly(_SLOT.fullmatch)):
             continue
         number = plain_numbers(cell.partition("-")[0] for cell in column.cells)[column.codes]
         first, last = np.nanmin(number), np.nanmax(number)
-        if first == last or column.describes_row or is_named(words.VALUE, column):
+        if first == last or column.describes_row or is_named(words.VALUE, column) or column in date_parts:
             continue
         if (minute := _part(columns, "minute")) and minute is not column:
             clock = number * HOUR + plain_numbers(minute.cells)[minute.codes] * MINUTE

@@ -1,4 +1,4 @@
-"""Prices, appliances, labels and masked readings on the slots of a meter."""
+"""Appliances, labels and masked readings on the slots of a meter."""
 
 import dataclasses
 import pickle
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from smgym.reader import MeterData, energy_of, level_from, level_of, read_meter
+from smgym.reader import MeterData, energy_of, level_of, read_meter
 
 TIMES = pd.date_range("2024-01-15", periods=4, freq="30min")
 
@@ -55,26 +55,3 @@ def test_a_frame_may_be_cut_but_not_made_by_hand():
         level_of(MeterData(meter.frame, 30), "Price")
     with pytest.raises(ValueError, match=r"no column.*'Price'"):
         level_of(meter, "cost")
-
-
-@pytest.mark.parametrize(("step", "expected"), [("15min", [0.5, 2.5, 4.5, 6.5]), ("h", [0, 0, 1, 1])])
-def test_prices_at_another_step(step, expected):
-    prices = pd.DataFrame({"Volume": 7, "EUR/MWh": range(8)}, index=pd.date_range("2024-01-15", periods=8, freq=step))
-    found = level_from(prices, read_meter(frame()))
-    assert (list(found.values), found.unit) == (expected, "MWh")
-
-
-@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
-@pytest.mark.parametrize("meter_clock", ["naive", "offsets", "flag"])
-@pytest.mark.parametrize("price_clock", ["naive", "offsets", "UTC"])
-def test_prices_follow_the_meter_through_a_clock_change(day, meter_clock, price_clock):
-    local = pd.date_range(day, periods=8, freq="h", tz="Europe/Paris")
-    clocks = {"naive": local.tz_localize(None), "offsets": local, "UTC": local.tz_convert("UTC")}
-    zone = "Europe/Paris" if meter_clock == "flag" else None
-    meter = read_meter(frame(clocks.get(meter_clock, clocks["naive"])), timezone=zone)
-    prices = pd.DataFrame({"price": [3, 1, 4, -1, 5, 9, 2, 6]}, index=clocks[price_clock])
-    if (meter_clock, price_clock) == ("naive", "UTC"):
-        with pytest.raises(ValueError, match="--timezone"):
-            level_from(prices, meter)
-    else:
-        assert list(level_from(prices, meter).values) == list(prices["price"])

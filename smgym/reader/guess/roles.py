@@ -2,28 +2,33 @@
 
 from collections import defaultdict
 
-from smgym.reader.channels.channel import Channel, channels_named
+from smgym.reader.channels.channel import Channel, channels_named, is_price, values_or_nan
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.guess.compare import side_by_side
 from smgym.reader.guess.cross_checks import check_flows
 from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_idle, readings, take_turns
-from smgym.reader.guess.routes import SELF_USE, routed_flows
-from smgym.reader.guess.totals import Flows, one_total
+from smgym.reader.guess.routes import battery_flows, detailed_role, routed_flows
+from smgym.reader.guess.totals import Flows, are_phases, flow_total, one_total
 
 
 def choose_flows(channels: list[Channel], context: Context) -> Flows:
-    """Return the channels to add up for each flow that is needed."""
-    demand = _asked_for(channels, context.demand_column, "demand_column")
-    solar = [] if context.wants_no_solar else _asked_for(channels, context.solar_column, "solar_column")
-    if any(words.route_of(channel.description) != SELF_USE for channel in set(demand) & set(solar)):
+    """Return the channels of each role that is needed, starting from those that flags name."""
+    demand = asked_for(channels, context.demand_column, "demand_column")
+    solar = [] if context.wants_no_solar else asked_for(channels, context.solar_column, "solar_column")
+    if any(detailed_role(channel) != "solar_to_home" for channel in set(demand) & set(solar)):
         raise ValueError(f"{listed(channel.name for channel in solar)} cannot be both demand and solar")
-    named = [found[0] for name in context.other_columns if len(found := channels_named(name, channels)) == 1]
+    named = [found[0] for name in context.layout.other_columns if len(found := channels_named(name, channels)) == 1]
     channels = [channel for channel in channels if channel not in named or channel in demand + solar]
-    flows = routed_flows(channels, demand, solar, context)
-    flows = flows or _whole_flows(channels, demand, solar, context)
-    check_flows(
-        flows, [channel for channel in channels if not any(channel in parts for parts in flows.values())], context
-    )
+    routed = routed_flows(channels, demand, solar, context)
+    flows = routed or _whole_flows(channels, demand, solar, context)
+    unused = [channel for channel in channels if not any(channel in parts for parts in flows.values())]
+    if not routed:
+        check_flows(flows, unused, context)
+    if "import" in flows and not (routed or demand):
+        flows |= battery_flows(unused, context)
+        nets = [c for c in unused if c.role == "net" and (c.is_stated or (values_or_nan(c, context) < 0).any())]
+        if nets and "export" not in flows and flows["import"][0].role == "import":  # they differ by the export
+            flows["net"] = flow_total(nets, context) or []
     return flows
 
 
@@ -56,9 +61,8 @@ def _whole_flows(channels: list[Channel], demand: list[Channel], solar: list[Cha
         choices = choices or _misnamed(free["export"] + free["solar"], channels, context)
         demand = one_total(choices, "demand_column", context)
     if not (is_unnamed or solar or no_solar or free["solar"] or free["export"]):
-        solar = _export_by_turns(
-            demand, [channel for channel in unknown if channel.unit and channel not in demand], context
-        )
+        alike = [channel for channel in unknown if (channel.unit or not demand[0].unit) and channel not in demand]
+        solar = _export_by_turns(demand, alike, context)
     return {"demand": demand} if no_solar else _with_supply(demand, solar, free, is_asked, context)
 
 
@@ -107,7 +111,7 @@ def _is_import(demand: list[Channel], export: Channel, context: Context) -> bool
     return is_import
 
 
-def _asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> list[Channel]:
+def asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> list[Channel]:
     chosen: list[Channel] = []
     for name in names:
         found = channels_named(name, channels)
@@ -130,7 +134,7 @@ def _likeliest(unknown: list[Channel], context: Context) -> list[Channel]:
 
 
 def _solar_by_daylight(unknown: list[Channel], context: Context) -> list[Channel]:
-    if len(unknown) > 3 or all(words.TARIFF.search(channel.description) for channel in unknown):
+    if len(unknown) > 3 or are_phases(unknown) or all(words.TARIFF.search(channel.description) for channel in unknown):
         return []
     sunny = [channel for channel in unknown if follows_the_sun(channel, context)]
     if len(sunny) != 1:
@@ -163,5 +167,7 @@ def _misnamed(supplies: list[Channel], channels: list[Channel], context: Context
     finding = f"none of {listed(channel.name for channel in channels)} looks like electricity demand"
     if not supplies and any(words.names_commodity(f"{channel.name} {channel.caption}") for channel in channels):
         raise ValueError(f"{finding}; the readings seem to be of gas, water or heat")
+    if not supplies and any(is_price(channel) for channel in channels):
+        finding += ", and some like prices, which go in --price-file"
     finding += ", but only like solar or export" if supplies else ""
     raise ValueError(f"{finding}; if one is, name it with {flag('demand_column')}")

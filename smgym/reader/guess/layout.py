@@ -1,0 +1,101 @@
+"""This module completes a layout: it keeps all that is stated, and guesses the rest."""
+
+from dataclasses import replace
+
+from smgym.reader.channels.channel import Channel, Columns, columns_of, is_price
+from smgym.reader.common import ENERGY_ROLES, ColumnLayout, Context, Layout, layout_key, listed, words
+from smgym.reader.common.limits import MAX_COLUMNS
+from smgym.reader.energy.grid import in_the_balance
+from smgym.reader.guess.cross_checks import with_gas_marked
+from smgym.reader.guess.evidence import is_idle
+from smgym.reader.guess.measures import with_measures
+from smgym.reader.guess.roles import asked_for, choose_flows
+from smgym.reader.guess.routes import detailed_role
+from smgym.reader.guess.signs import with_signs
+from smgym.reader.guess.totals import are_phases
+
+
+def guess_layout(channels: list[Channel], whole_columns: list[Channel], context: Context) -> Layout:
+    """Return the layout with a role for every channel, and with all that is needed to read those in the balance."""
+    stated = columns_of(channels + whole_columns, context)
+    columns = dict.fromkeys(channels, ColumnLayout()) | stated
+    if are_roles_guessed := not in_the_balance(stated):
+        columns = _with_roles(columns, channels, context)
+    else:
+        columns = _with_flags_applied(columns, channels, context)
+    unused = [channel for channel in channels if columns[channel].role not in ENERGY_ROLES]
+    used = with_signs(with_measures(in_the_balance(columns), unused, context), are_roles_guessed, context)
+    _report_unused(columns, whole_columns, context)
+    columns = {channel: replace(column, role=column.role or "ignore") for channel, column in (columns | used).items()}
+    layout = replace(context.layout, unit=None, readings=None)
+    if len(stamps := {column.stamps for column in used.values() if column.readings != "cumulative"} - {None}) < 2:
+        layout = replace(layout, stamps=min(map(str, stamps), default=layout.stamps))
+        columns |= {channel: replace(column, stamps=None) for channel, column in used.items()}
+    directions = [[channel for channel in used if used[channel].role == role] for role in ("import", "export")]
+    if layout.net_phases is None and all(directions):
+        layout = replace(layout, net_phases=all(map(are_phases, directions)))
+    return replace(layout, columns={channel.name: column for channel, column in columns.items()})
+
+
+def proposed_columns(channels: list[Channel]) -> dict[str, ColumnLayout]:
+    """Return what their names suggest for the channels, as a start for whoever edits a layout that is incomplete."""
+    return {
+        channel.name: ColumnLayout(role, channel.unit.name if channel.unit else "kWh", "interval", 1)
+        if (role := detailed_role(channel) or "demand") in ENERGY_ROLES
+        else ColumnLayout("price", _price_unit(channel) or "per kWh", sign=1)
+        if is_price(channel)
+        else ColumnLayout("ignore")
+        for channel in channels
+    }
+
+
+def _price_unit(channel: Channel) -> str | None:
+    return words.price_unit(f"{channel.name} {channel.column} {channel.caption}")
+
+
+def _with_roles(columns: Columns, channels: list[Channel], context: Context) -> Columns:
+    candidates = [channel for channel in channels if not columns[channel].role]
+    if channels and not candidates:
+        raise ValueError("no column of the layout has the role demand, import, net or grid_to_home")
+    flows = choose_flows(with_gas_marked(candidates, context), context)
+    roles = {channel.name: role for role, parts in flows.items() for channel in parts}
+    return columns | {channel: replace(columns[channel], role=roles.get(channel.name)) for channel in candidates}
+
+
+def _with_flags_applied(columns: Columns, channels: list[Channel], context: Context) -> Columns:
+    """Let the flags that name demand, solar or the metering change the roles that a layout states."""
+    roles, changes = {column.role for column in columns.values()}, {}
+    if context.demand_column:
+        changes["demand"] = "ignore"
+    if context.solar_column:
+        changes["solar"] = "ignore"
+    if context.wants_no_solar or (context.metering == "gross" and not roles & {"demand", "solar"}):
+        changes |= {"export": "ignore" if context.wants_no_solar else "solar"}
+        changes |= dict.fromkeys(("import", "net"), "ignore" if "demand" in roles else "demand")
+    elif context.metering == "net" and not roles & {"import", "net"}:
+        changes = {"demand": "import", "solar": "export"} | changes
+    columns = {c: replace(column, role=changes.get(str(column.role), column.role)) for c, column in columns.items()}
+    for role, names in (
+        ("demand", context.demand_column),
+        ("solar", () if context.wants_no_solar else context.solar_column),
+    ):
+        columns |= {c: replace(columns[c], role=role) for c in asked_for(channels, names, f"{role}_column")}
+    return columns
+
+
+def _report_unused(columns: Columns, whole_columns: list[Channel], context: Context) -> None:
+    """Name each column of numbers that is not read, and note those that could be energy and were not set aside."""
+    unused = [channel for channel, column in columns.items() if column.role not in ENERGY_ROLES]
+    split = {channel.column for channel in columns}
+    others = [column for column in whole_columns if column.role and column.name not in split]
+    if unused or others:
+        context.understood["not used"] = listed((channel.name for channel in unused + others), MAX_COLUMNS)
+    doubtful = [
+        channel.name
+        for channel in unused
+        if not columns[channel].role and detailed_role(channel) != "other" and not is_idle(channel, context)
+    ]
+    if doubtful:
+        context.note(
+            f"Not used, though it could be energy: {listed(doubtful)}. To count one, set its {layout_key('role')}."
+        )

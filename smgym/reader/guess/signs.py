@@ -1,0 +1,119 @@
+"""This module guesses signs from the energy in each slot, and which series are really flows at the grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from smgym.reader.channels.channel import Channel, Columns
+from smgym.reader.common import Context, flag, layout_key, listed, quoted
+from smgym.reader.energy.balance import sum_of_present
+from smgym.reader.energy.grid import Grid, energy_on_grid
+from smgym.reader.guess.evidence import is_daylight, take_turns
+
+
+def with_signs(columns: Columns, are_roles_guessed: bool, context: Context) -> Columns:
+    """Fill in each column's sign. Roles that were guessed from names are corrected by what the energy shows."""
+    if not are_roles_guessed and all(column.sign for column in columns.values()):
+        return columns
+    trial = _Trial(dict(columns), energy_on_grid(columns, context.scratch()), context)
+    main = str(next(iter(columns.values())).role)
+    for channel, column in columns.items():
+        if column.role not in (main, "net"):
+            trial.drop_minus([channel])
+    if are_roles_guessed and main in ("demand", "import") and not any("_to_" in str(c.role) for c in columns.values()):
+        _correct_roles(trial, main)
+    elif main != "net":
+        trial.drop_minus(trial.of(main))
+    return {channel: replace(column, sign=column.sign or 1) for channel, column in trial.columns.items()}
+
+
+@dataclass
+class _Trial:
+    """A _Trial holds the columns and their energy, while their roles and signs are being changed."""
+
+    columns: Columns
+    grid: Grid
+    context: Context
+
+    def of(self, role: str) -> list[Channel]:
+        return [channel for channel, column in self.columns.items() if column.role == role]
+
+    def name(self, role: str) -> str:
+        return quoted(" + ".join(channel.name for channel in self.of(role)))
+
+    def kwh(self, role: str) -> np.ndarray:
+        return sum_of_present([self.grid.kwh[channel] for channel in self.of(role)] or [0 * self.grid.starts])
+
+    def move(self, role: str, new_role: str) -> None:
+        self.columns |= {channel: replace(self.columns[channel], role=new_role) for channel in self.of(role)}
+
+    def turn_round(self, channels: list[Channel], note: str) -> None:
+        for channel in (channel for channel in channels if self.columns[channel].sign is None):
+            self.columns[channel] = replace(self.columns[channel], sign=-1)
+            self.grid.kwh[channel] = -self.grid.kwh[channel]
+            self.context.note(note)
+
+    def drop_minus(self, channels: list[Channel]) -> None:
+        kwh = np.nansum([self.grid.kwh[channel] for channel in channels], axis=0)
+        if -kwh[kwh < 0].sum() > 20 * kwh[kwh > 0].sum():
+            self.turn_round(
+                channels, f"{listed(c.name for c in channels)} is written with a minus sign, which was dropped."
+            )
+
+
+def _correct_roles(trial: _Trial, main: str) -> None:
+    context, kwh, name = trial.context, trial.kwh(main), trial.name(main)
+    is_signed = -kwh[kwh < 0].sum() > 0.001 * kwh[kwh > 0].sum() > 0
+    if is_signed and _is_positive_by_day(kwh, trial.grid):
+        note = f"{name} is above zero only by day, so that was read as export, and below zero as import."
+        trial.turn_round(trial.of(main), note)
+    has_battery = bool(trial.of("charge") or trial.of("discharge"))
+    if is_signed and not (context.wants_no_solar or (trial.of("export") and trial.of(main)[0].role != "net")):
+        if main == "demand" and trial.of("solar"):
+            context.note(f"{name} goes below zero, so it was read as net of solar.")
+        trial.move(main, main := "net")
+    else:
+        trial.drop_minus(trial.of(main))
+    if trial.of("solar") and not (trial.of("export") or trial.of("net")):
+        is_stated = has_battery or (trial.of(main)[0].is_stated and not context.metering)
+        if not is_stated and _are_grid_flows(trial, main):
+            trial.move("solar", "export")
+            trial.move(main, "import")
+        elif not is_stated and main == "import":
+            context.note("Demand is grid import here, so it leaves out the solar that the home used itself.")
+            trial.move("import", "demand")
+    if trial.of("discharge") and not trial.of("charge"):
+        _orient_battery(trial)
+
+
+def _is_positive_by_day(kwh: np.ndarray, grid: Grid) -> bool:
+    wall, kwh = grid.wall[~np.isnan(kwh)], kwh[~np.isnan(kwh)]
+    return bool(is_daylight(wall, np.maximum(kwh, 0))) and is_daylight(wall, np.maximum(-kwh, 0)) is False
+
+
+def _are_grid_flows(trial: _Trial, main: str) -> bool:
+    """Say whether series named like consumption and production are what a meter at the grid counts."""
+    context, demand, solar = trial.context, np.maximum(trial.kwh(main), 0), np.maximum(trial.kwh("solar"), 0)
+    if context.metering:
+        return context.metering == "net"
+    verdict, both = take_turns(demand, solar), f"{trial.name(main)} and {trial.name('solar')}"
+    if verdict:
+        context.note(
+            f"Of {both}, the first all but stops while the second is high, so they were read as grid import and "
+            f"export; if not, pass {flag('metering', 'gross')}."
+        )
+    elif verdict is None and main == "demand" and np.nansum(solar) > 0:
+        context.note(f"{both} may be only grid import and export; if so, pass {flag('metering', 'net')}.")
+    return bool(verdict)
+
+
+def _orient_battery(trial: _Trial) -> None:
+    """Give a battery's signed series the sign with which demand is least often below zero, and then steadiest."""
+    without = trial.kwh("import") + trial.kwh("net") - trial.kwh("export") + np.nan_to_num(trial.kwh("solar"))
+    demands = [np.nan_to_num(without + sign * trial.kwh("discharge")) for sign in (1, -1)]
+    as_given, turned = ((np.round(np.mean(demand < -0.01), 2), demand.var()) for demand in demands)
+    note = f"{trial.name('discharge')} was read as {{}} where it is positive; if not, set its {layout_key('sign')}."
+    if turned < as_given:
+        trial.turn_round(trial.of("discharge"), note.replace("{}", "charging"))
+    else:
+        trial.context.note(note.replace("{}", "discharging"))

@@ -1,0 +1,247 @@
+"""This module reads dated prices onto a meter's slots, from a file, from the meter's own file or from a series."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smgym.reader.channels.channel import Channel, columns_of, is_price
+from smgym.reader.channels.load import MeterSource, load
+from smgym.reader.common import (
+    ENERGY_ROLES,
+    PRICE_ROLES,
+    ColumnLayout,
+    Context,
+    Layout,
+    checked,
+    column_key,
+    errors_prefixed,
+    flag,
+    listed,
+    quoted,
+    with_flags_renamed,
+    words,
+)
+from smgym.reader.common.layout_file import LayoutSource, load_layout
+from smgym.reader.data import MeterData, parsed_source
+from smgym.reader.energy.clock import UTC_NOTE, Clock
+from smgym.reader.energy.grid import Grid
+from smgym.reader.energy.intervals import average
+from smgym.reader.extra_columns import channel_named, level_intervals, slot_starts
+from smgym.reader.tables.stamps import MINUTE, time_text
+from smgym.reader.tables.table import Origins
+from smgym.reader.times.columns import Times
+
+_FLAGS = {"unit": "price_unit", "timezone": "price_timezone", "stamps": "price_stamps"}
+_DEAREST_KWH = 5.0  # in most currencies, prices that are usually above this are for a MWh, or in cents
+
+
+class Prices(NamedTuple):
+    """Prices holds one price for each row of a meter's frame, in whole money for a kWh."""
+
+    name: str
+    values: np.ndarray  # NaN where there is none
+    unit: str | None  # as it was stated, such as "cents per kWh"
+    currency: str | None
+
+
+def read_prices(
+    meter: MeterData,
+    source: MeterSource | None,
+    wanted: Mapping[str, Any],
+    notes: list[str],
+    *,
+    layout: LayoutSource | None = None,
+    unit: str | None = None,
+    timezone: str | None = None,
+    stamps: str | None = None,
+) -> dict[str, Prices]:
+    """Return the mean price over the time of each of the meter's readings, for `price` and for `export_price`.
+
+    Args:
+        meter: The readings.
+        source: A file or a frame of prices; with None, columns are those of the meter's own file.
+        wanted: For each role, a column's name, a series, or None for the column that looks like prices. A role that
+            the layout gives to a column is read as well, unless it is mapped to `False`.
+        notes: What the user should know is added to these.
+        layout: That of `source`.
+        unit: Of the prices that state none, or else of all.
+        timezone: That of the prices' times, if they give no offset and it is not the household's.
+        stamps: Whether a time is the `start` or the `end` of its price.
+    """
+    with errors_prefixed("", _price_flag):
+        given = load_layout(layout, "price layout")
+        zone = given.file_timezone or given.timezone if timezone is None else checked("timezone", timezone)
+        given = replace(given.with_options(stamps=stamps), file_timezone=zone)
+    if unit is not None and not words.price_unit(str(unit)):
+        raise ValueError(f"price_unit must be kWh, cents/kWh or MWh, not {quoted(unit)}")
+    grid, rows, home = _slots_of(meter)
+    context = Context(replace(given, timezone=home.timezone), fallback_date_order=home.date_order)
+    context.is_extra_column = context.is_price_file = True
+    series = {role: name for role, name in wanted.items() if isinstance(name, pd.Series)}
+    names = {**wanted, **dict.fromkeys(series, False)}
+    where = (
+        ""
+        if source is None
+        else "in the price frame: "
+        if isinstance(source, pd.DataFrame)
+        else f"in the price file {source}: "
+    )
+    with errors_prefixed(where, flag if source is None else _price_flag):
+        found = _own_columns(meter, names, given) if source is None else _columns_in(source, names, context)
+    found |= {role: _from_series(own, role, context) for role, own in series.items()}
+    overrides = all(column.unit for _, column, _ in found.values())
+    prices = {}
+    for role, (channel, column, own) in found.items():
+        stated = words.price_unit(str(unit)) if unit and (overrides or not column.unit) else column.unit
+        if role in series and given == Layout() and series[role].index.equals(pd.Index(meter.frame["time"])):
+            values = _per_kwh(channel.read(own), stated)
+        else:
+            with errors_prefixed("" if role in series else where, _price_flag if own.is_price_file else flag):
+                clock, intervals = level_intervals(channel, replace(column, role=role), own)
+            _check_zones(grid, clock, channel, role not in series, own)
+            values = _per_kwh(average(intervals, slot_starts(grid, clock), grid.step)[rows], stated)
+        if np.isnan(values).all():
+            first, last = (time_text(time) for time in (channel.times.wall.min(), channel.times.wall.max()))
+            period = f"{time_text(grid.wall[0])} to {time_text(grid.wall[-1])}"
+            raise ValueError(
+                f"{where}{quoted(channel.name)} runs from {first} to {last}, and the readings from {period}"
+            )
+        prices[role] = Prices(
+            channel.name, values, stated, words.currency_of(f"{channel.description} {channel.caption}")
+        )
+        _note_doubts(role, prices[role], column, own)
+        new = (note for note in own.notes if note not in (*meter.notes, UTC_NOTE))  # slots are matched by the instant
+        notes += (f"prices: {with_flags_renamed(note, _price_flag) if own.is_price_file else note}" for note in new)
+    return prices
+
+
+_Found = dict[str, tuple[Channel, ColumnLayout, Context]]  # by role
+
+
+def _price_flag(option: str, values: str) -> str:
+    """Name the flag that reaches a price file, or else the key of its layout."""
+    if option in _FLAGS or option.startswith(("price", "export_price")):
+        return flag(_FLAGS.get(option, option), values)
+    return f"{option} in a layout for {flag('price_layout', 'FILE')}"
+
+
+def _slots_of(meter: MeterData) -> tuple[Grid, Any, Layout]:
+    """Return the meter's slots, those of them that its frame has, and its layout. The frame may be made by hand."""
+    with suppress(ValueError):
+        source = parsed_source(meter)
+        return source.grid, meter.frame.index, source.context.settled_layout()
+    times = pd.DatetimeIndex(meter.frame["time"])
+    wall, offset = _wall_and_offset(times)
+    firsts = np.flatnonzero(np.diff(np.nan_to_num(offset), prepend=np.inf))
+    clock = Clock((wall - offset)[firsts[1:]], offset[firsts], is_absolute=True) if times.tz else Clock()
+    return Grid(wall - np.nan_to_num(offset), meter.interval_minutes * MINUTE, clock, {}), slice(None), Layout()
+
+
+def _wall_and_offset(times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    wall, utc = (own.as_unit("ms").asi8 / 1000 for own in (times.tz_localize(None), times))
+    return wall, wall - utc if times.tz else wall * np.nan
+
+
+def _from_series(series: pd.Series, role: str, context: Context) -> tuple[Channel, ColumnLayout, Context]:
+    if not isinstance(series.index, pd.DatetimeIndex) or series.index.hasnans or series.index.nunique() < 2:
+        raise ValueError(f"a dated {role} must be a series whose index holds two or more times, and no missing one")
+    if not pd.api.types.is_numeric_dtype(series):
+        raise ValueError(f"a dated {role} must hold numbers")
+    values, origins = series.to_numpy(float, na_value=np.nan), Origins.of(np.arange(len(series)) + 1, "", "row")
+    times = Times(*_wall_and_offset(series.index), "start", zone=context.layout.file_timezone)
+    channel = Channel(role, "", None, None, times, origins, lambda _: values)  # its name may outlive its unit
+    return channel, ColumnLayout(), context.scratch().with_keys(duplicates=context.layout.duplicates or "first")
+
+
+def _own_columns(meter: MeterData, names: Mapping[str, Any], given: Layout) -> _Found:
+    """Find the prices in the meter's own file, by name or by their role in its layout."""
+    stated = {}
+    with suppress(ValueError):
+        stated = {str(own.role): c.name for c, own in parsed_source(meter).columns.items() if own.role in PRICE_ROLES}
+    found = {}
+    for role, name in (stated | {role: name for role, name in names.items() if name is not None}).items():
+        if name is not False:
+            source = parsed_source(meter)
+            channel, column, context = source.extra_column(str(name))
+            priced = columns_of(source.channels + source.whole_columns, Context(given)).get(channel, column)
+            column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
+            found[role] = channel, _with_unit(channel, column, given.unit, ()), context.with_keys(readings=None)
+    return found
+
+
+def _columns_in(source: MeterSource, names: Mapping[str, Any], context: Context) -> _Found:
+    """Find the prices in a source of their own: by name, by their role in its layout, or as its only prices."""
+    layout = context.layout
+    context.named_readings = (*(name for name in names.values() if name), *layout.columns_with_roles)
+    channels, whole_columns = load(source, context)
+    columns = columns_of(channels + whole_columns, context)
+    chosen = {role: channel_named(str(name), channels, whole_columns) for role, name in names.items() if name}
+    for channel, column in columns.items():
+        if column.role in ENERGY_ROLES:
+            raise ValueError(f"the layout's {column_key(channel.name)}: role must be price, export_price or ignore")
+        is_open = column.role in PRICE_ROLES and names.get(column.role) is None
+        if is_open and chosen.setdefault(str(column.role), channel) is not channel:
+            raise ValueError(f"the layout gives the role {column.role} to more than one column")
+    for role in (role for role, name in names.items() if name is None and role not in chosen):
+        rest = [channel for channel in channels if not columns.get(channel, ColumnLayout()).role]
+        chosen[role] = _only_prices([channel for channel in rest if channel not in chosen.values()] or rest)
+    found = {}
+    for role, channel in chosen.items():
+        headings = [line for block in channel.origins.used_blocks()[:1] for line in block.heading]
+        own = context.scratch()
+        own.merge(context)
+        found[role] = channel, _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings), own
+    return found
+
+
+def _only_prices(channels: list[Channel]) -> Channel:
+    found = [channel for channel in channels if is_price(channel)] or channels
+    if len(found) != 1:
+        choices = f"any of {listed(channel.name for channel in found)}" if found else "no column of numbers"
+        raise ValueError(f"the prices could be {choices}; name them with {flag('price_column')}")
+    return found[0]
+
+
+def _with_unit(channel: Channel, column: ColumnLayout, default: str | None, headings: Sequence[str]) -> ColumnLayout:
+    """Fill in the unit of a price from the layout, or else from the column's header or the lines above it."""
+    stated = words.price_unit(column.unit or default or f"{channel.name} {channel.column} {channel.caption}")
+    above = (words.price_unit(line, is_price=False) for line in headings if words.unit_of(line))
+    return replace(column, unit=stated or next(filter(None, above), None))
+
+
+def _per_kwh(values: np.ndarray, unit: str | None) -> np.ndarray:
+    money, _, energy = (unit or "per kWh").partition("per ")
+    return values / words.UNITS[energy].scale / (100 if money else 1)
+
+
+def _check_zones(grid: Grid, clock: Clock, channel: Channel, is_file: bool, context: Context) -> None:
+    """Speak up if the prices' times are instants, and the meter's are only a wall clock."""
+    if clock.is_absolute and not grid.clock.is_absolute and context.is_price_file:
+        is_utc = not (clock.zone or clock.offsets.any())
+        finding = f"the times of {quoted(channel.name)} are in {'UTC' if is_utc else 'a stated zone'}, and the meter's"
+        if is_utc and is_file:
+            raise ValueError(f"{finding} in no known zone; pass {flag('timezone', 'Area/City')}")
+        if not clock.zone:
+            context.note(
+                f"{finding} were taken to be so too; if not, give the meter its zone: --timezone, or timezone=."
+            )
+
+
+def _note_doubts(role: str, prices: Prices, column: ColumnLayout, context: Context) -> None:
+    name, usual = quoted(prices.name), np.nanmedian(np.abs(prices.values))
+    if prices.unit not in (None, "per kWh"):
+        context.note(f"{name} is stated as {prices.unit}, and was converted to whole money per kWh.")
+    elif not prices.unit and usual > _DEAREST_KWH:
+        context.note(
+            f"{name} states no unit, and was read as for a kWh, though at about {usual:,.0f} it looks like "
+            f"a MWh's or like cents; if so, pass {flag('price_unit', 'MWh|cents/kWh')}."
+        )
+    if role == "export_price" and not column.sign and np.mean(prices.values < 0) > np.mean(prices.values > 0):
+        context.note(
+            f"{name} is mostly below 0, so exporting costs money. If a minus there means that the home is paid, "
+            f"write [{column_key(prices.name)}] and below it sign = -1 in a file for {flag('price_layout', 'FILE')}."
+        )
