@@ -16,7 +16,7 @@ from smgym.envs.screen import Screen
 from smgym.envs.simulator import Simulator
 from smgym.envs.text import draw_text
 from smgym.evaluation.labels import LABEL, Label, label_on, new_label, same_problem
-from smgym.evaluation.wrappers import changes_by, is_linear_reward, linear_weight
+from smgym.evaluation.wrappers import ANYTHING, changes_by, is_linear_reward, linear_weight
 from smgym.model import actions
 from smgym.model.options import EnvOptions
 from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario, model_of
@@ -127,6 +127,8 @@ class SmartMeterBase:
             theirs = "action_space" in kept and label_on(kept.get("observation_space"), kept["action_space"])
             if theirs and not same_problem(theirs, self._label):
                 theirs["several_scenarios"] = True
+            if theirs and theirs.get("options", "{}") != self._label["options"]:
+                theirs["wrappers"]["an env with other options"] = ANYTHING
             if theirs and not isinstance(caller, gym.Env):
                 theirs["covers_batch"] = True
 

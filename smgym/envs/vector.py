@@ -82,7 +82,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
                 "the envs share one scenario, so it cannot change while reset_mask leaves some of them running. Reset "
                 'them all, or give each its own values with vary= or with vectorization_mode="sync"'
             )
-        self._before_episode(options, ("reset_mask",), mask.all())
+        self._before_episode(options, ("reset_mask",), bool(mask.all()))
         simulator, every_row = self._simulator, np.arange(self.num_envs)
         if seeds and seeds[0] is not None:
             super().reset(seed=seeds[0])
@@ -136,7 +136,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         """Restart the envs that ended, and move their last observation and info under Gymnasium's `final_` keys."""
         rows, final = np.flatnonzero(ended), final_keys(observations, ended, info)
         before = self._simulator
-        self._before_episode(in_all_envs=ended.all())
+        self._before_episode(in_all_envs=len(rows) == self.num_envs)
         if self._simulator is not before:
             observations[:] = self._simulator.observations(np.arange(self.num_envs))
         observations[rows] = self._simulator.restart(rows)

@@ -37,7 +37,7 @@ def as_agent(
         vec_normalize: For a Stable-Baselines3 model that was trained under `VecNormalize`: the path of the file that
             `VecNormalize.save` wrote, in which nothing is executed; or the `VecNormalize` itself.
     """
-    options = {"action_form": action_form, "observe": observe, "vary": vary}
+    options: dict[str, Any] = {"action_form": action_form, "observe": observe, "vary": vary}
     return plain_agent(agent, scenario, vec_normalize=vec_normalize, window=window, **options)[0]
 
 

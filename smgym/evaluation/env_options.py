@@ -18,8 +18,8 @@ _ATTRIBUTE_TYPES: dict[str, type] = {"action_form": str, "observe": str, "vary":
 
 def stated_options(agent: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     """Return the options that the agent's attributes and the caller's keywords state. The two must agree."""
-    attributes = {name: getattr(agent, name, None) for name in _ATTRIBUTE_TYPES}
-    own = {name: value for name, value in attributes.items() if isinstance(value, _ATTRIBUTE_TYPES[name])}
+    attributes: dict[str, Any] = {name: getattr(agent, name, None) for name in _ATTRIBUTE_TYPES}
+    own = {name: attributes[name] for name, kind in _ATTRIBUTE_TYPES.items() if isinstance(attributes[name], kind)}
     given = {name: value for name, value in keywords.items() if value is not None}
     check_agreement(given, EnvOptions(**given | own))
     return given | own

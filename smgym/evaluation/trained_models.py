@@ -127,7 +127,10 @@ def _options_of(
     if training.labels:
         options = options_of(training.labels[0])
         if any(repr(options_of(label)) != repr(options) for label in training.labels):
-            raise ValueError("the model has met envs whose options differ, so it is not known what it should be shown")
+            raise ValueError(
+                "the model has met envs whose options differ, so it is not known what it should be shown. Load it "
+                "without an env, or pass an agent that calls it, with the options that are meant"
+            )
         check_agreement(stated, options)
         return options
     if hasattr(model, "observe_last_draw") or stated or window is not None:

@@ -1,6 +1,7 @@
 """`action_form`, `observe` and `vary`: each env is the plain env in other terms."""
 
 import copy
+import hashlib
 import pickle
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from smgym import Scenario
 from smgym.agents import LogitVecEnv, SmartMeterVecEnv
-from smgym.envs import DiscreteKernels, SmartMeterEnv, SmartMeterVectorEnv
+from smgym.envs import LADDER, DiscreteKernels, SmartMeterEnv, SmartMeterVectorEnv
 from smgym.model.scenario import model_of
 from tests.envs.test_vector import assert_alike, native_and_sync, step_both
 from tests.scenarios import small_scenarios
@@ -29,6 +30,21 @@ RANGES = {
 }
 SOLAR_RANGES = {name: RANGES[name] for name in ("privacy_weight", "export_price", "wear_cost")}
 ALL = {"action_form": "logits", "observe": "readings", "vary": SOLAR_RANGES}
+
+
+def test_the_released_ids_keep_their_trajectories():
+    """The digest is the release's. Floats differ in their last bit between processors, so it takes the energies."""
+    digest, total = hashlib.sha256(), 0.0
+    for env_id in LADDER:
+        envs = gym.make_vec(env_id, 3, max_episode_steps=20)
+        envs.reset(seed=0)
+        for step in range(50):
+            actions = np.sin(step + np.arange(np.prod(envs.action_space.shape))).reshape(envs.action_space.shape)
+            observations, rewards, *_, info = envs.step(actions)
+            energies = [info[key].tolist() for key in ("demand", "battery", "renewable", "grid_energy") if info]
+            digest.update(repr(energies).encode())
+            total += rewards.sum() + (observations.astype(float) ** 2).sum()
+    assert (digest.hexdigest()[:16], total) == ("11aeb0167e9251c5", pytest.approx(49.461301, abs=1e-5))
 
 
 def softmax_kernel(scenario, action, level):

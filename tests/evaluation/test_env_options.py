@@ -8,7 +8,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from smgym import Scenario, as_agent, evaluate
-from smgym.agents import SmartMeterVecEnv, pretrained_ppo
+from smgym.agents import RegretCallback, SmartMeterVecEnv, pretrained_ppo
 from smgym.envs import LADDER, DiscreteKernels
 from tests.evaluation.models import OFTEN, PAPER, by_hand, make, reloaded, score, trained
 
@@ -142,6 +142,20 @@ def test_a_model_trained_with_vary_is_shown_the_scenario_that_it_is_scored_on():
         assert score(model, scenario) == score(agent, scenario) == truth
     with pytest.raises(ValueError, match="has renewable in its place"):
         score(model, Scenario(renewable=[0.5, 0.5]))
+
+
+def test_a_model_that_has_met_other_ranges_is_not_scored_in_silence():
+    model = reloaded(trained(make(vary={"price": (1, 2)})), env=make(vary={"price": (1, 3)})).learn(5)
+    with pytest.raises(ValueError, match="envs whose options differ"):
+        score(model, OFTEN)
+    with pytest.warns(RuntimeWarning, match="an env with other options may change"):
+        score(reloaded(model), OFTEN)
+
+
+def test_regret_is_followed_during_training_under_options():
+    callback = RegretCallback(PAPER, effort=0.01)
+    model = trained(VecFrameStack(SmartMeterVecEnv(2, **OPTIONS[-1]), 2)).learn(1, callback)
+    assert callback.history[-1][1].objective == score(model, PAPER).objective
 
 
 def test_a_model_of_choices_keeps_the_options():
