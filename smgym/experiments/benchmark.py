@@ -65,7 +65,7 @@ def run_benchmark(
         sweep: `"recharge_prob"` or `"privacy_weight"`.
         values: The points of the sweep.
         seeds: Learners and factories are run with seeds 0 to `seeds - 1`.
-        steps: Training steps of each learner.
+        steps: Training steps of each learner, and of each factory that has a parameter `steps`.
         effort: The solver's budget at each point; see `smgym.baselines.solve`.
         quick: Three points and small budgets, and `ppo-stock` only if it is named.
         frontier: Add a small sweep of `privacy_weight` for the leakage-cost frontier, if `dp` is an agent.

@@ -46,12 +46,20 @@ def import_factory(spec: str, folder: str | None = None) -> Callable[..., Any]:
     return factory
 
 
-def call_factory(spec: str, scenario: Any, seed: int) -> Any:
-    """`factory(scenario)`, with `seed=seed` if it has a parameter of that name."""
-    factory = import_factory(spec)
+def call_factory(spec: str, argument: Any, seed: int, steps: int | None = None) -> Any:
+    """Return `factory(argument)`, called with `seed` and any `steps` if it has parameters of those names."""
+    factory, offered = import_factory(spec), {"seed": seed, "steps": steps}
     with blaming(f"{spec} failed"):
-        takes_seed = "seed" in inspect.signature(factory).parameters
-        return factory(scenario, seed=seed) if takes_seed else factory(scenario)
+        return factory(
+            argument, **{k: value for k, value in offered.items() if value is not None and takes(factory, k)}
+        )
+
+
+def takes(function: Callable[..., Any], parameter: str) -> bool:
+    try:
+        return parameter in inspect.signature(function).parameters
+    except ValueError:  # a built-in function need not tell its parameters
+        return False
 
 
 @contextmanager

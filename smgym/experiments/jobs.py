@@ -41,6 +41,7 @@ class Entrant:
     policy: bytes | None = dataclasses.field(default=None, repr=False)
     source: Source | None = dataclasses.field(default=None, repr=False)
     working_folder: str | None = None
+    takes_steps: bool = False
     digest: str | None = dataclasses.field(init=False, default=None)
 
     def __post_init__(self) -> None:
@@ -56,7 +57,7 @@ class Trial:
     Attributes:
         evaluation_effort: The `effort` of `evaluate`.
         solver_effort: The `effort` of `solve`, for `dp` alone.
-        steps: For learners alone, where `None` is their default.
+        steps: For learners and factories, where `None` is their default.
     """
 
     entrant: Entrant
@@ -119,7 +120,7 @@ def _make(job: Trial, spec: str) -> tuple[Any, Result]:
     if job.entrant.kind == "learner":
         return _train(job)
     if job.entrant.kind == "factory":
-        return made_by(spec, job.scenario, job.seed), {}
+        return made_by(spec, job.scenario, job.seed, job.steps), {}
     if spec != "dp":
         return resolve_agent(spec, job.scenario, seed=job.seed), {}
     solution = solve_or_interrupt(job.scenario, tolerance=TOLERANCE, effort=job.solver_effort, threads=1)

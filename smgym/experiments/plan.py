@@ -29,6 +29,7 @@ class Budget(NamedTuple):
     evaluation_effort: float
     solver_effort: float
     steps: dict[str, int]
+    factory_steps: int | None = None
 
 
 FULL = Budget(
@@ -99,6 +100,7 @@ def make_plan(
             notes.append(f"privacy_weight is swept; the scenario's own value, {own:g}, is one of the points")
     points = _points(base, field, budget.values[field] if values is None else values)
     entrants = entrants_of(budget.agents if agents is None else listed("agents", agents))
+    notes += notes_on_steps(entrants, budget)
     # A solve is spared where it would take long, unless its policy is wanted or its budget was chosen.
     spared = [point for point in points if not (_is_small(point) or _DP in entrants or effort is not None)]
     stored = {point: found for point in spared if (found := stored_certificate(point))}
@@ -125,7 +127,8 @@ def make_plan(
 def budget_for(quick: bool, steps: int | None, effort: float | None) -> Budget:
     budget = QUICK if quick else FULL
     if steps is not None:
-        budget = budget._replace(steps=dict.fromkeys(LEARNERS, checks.integer("steps", steps, 1, MAX_STEPS)))
+        steps = checks.integer("steps", steps, 1, MAX_STEPS)
+        budget = budget._replace(steps=dict.fromkeys(LEARNERS, steps), factory_steps=steps)
     if effort is not None:
         budget = budget._replace(solver_effort=checks.positive("effort", effort))
     return budget
@@ -136,15 +139,28 @@ def jobs_of(pairs: Sequence[Pair], seeds: int, budget: Budget) -> list[Trial]:
 
     def job(point: Scenario, entrant: Entrant, seed: int) -> Trial:
         solver_effort = budget.solver_effort if entrant == _DP else None
-        return Trial(entrant, point, seed, budget.evaluation_effort, solver_effort, budget.steps.get(entrant.spec))
+        steps = budget.factory_steps if entrant.takes_steps else budget.steps.get(entrant.spec)
+        return Trial(entrant, point, seed, budget.evaluation_effort, solver_effort, steps)
 
-    if len(pairs) * checks.integer("seeds", seeds, 1, MAX_SEEDS) > MAX_JOBS:
-        raise ValueError(f"points times agents times seeds is past the limit of {MAX_JOBS:,}")
+    seeds = seed_count(seeds, len(pairs))
     return [
         job(point, entrant, seed)
         for point, entrant in pairs
         for seed in range(seeds if entrant.kind in ("learner", "factory") else 1)
     ]
+
+
+def seed_count(seeds: int, trials_per_seed: int) -> int:
+    seeds = checks.integer("seeds", seeds, 1, MAX_SEEDS)
+    if seeds * trials_per_seed > MAX_JOBS:
+        raise ValueError(f"points times agents times seeds is past the limit of {MAX_JOBS:,}")
+    return seeds
+
+
+def notes_on_steps(entrants: Sequence[Entrant], budget: Budget) -> list[str]:
+    """Return a note for each factory that cannot be given the steps that were asked for."""
+    unable = [entrant for entrant in entrants if entrant.kind == "factory" and not entrant.takes_steps]
+    return [f"{e.label} has no parameter steps, so it is not told of them" for e in unable if budget.factory_steps]
 
 
 def swept_field(scenario: Scenario, sweep: str | None) -> str:

@@ -86,11 +86,12 @@ def label_of(spec: str, agent: Any) -> str:
     return f"{spec} (pretrained)" if spec != PRETRAINED and getattr(agent, "pretrained", False) is True else spec
 
 
-def made_by(spec: str, scenario: Scenario, seed: int) -> Any:
+def made_by(spec: str, argument: Any, seed: int, steps: int | None = None) -> Any:
     """What a factory returns, or the rule that `spec` names."""
     named = import_factory(spec)  # first, so that a PyTorch that it imports is seeded
     _seed_global_generators(seed)
-    return named if {"battery", "demand"} <= set(inputs_of(named).values()) else call_factory(spec, scenario, seed)
+    is_rule = {"battery", "demand"} <= set(inputs_of(named).values())
+    return named if is_rule else call_factory(spec, argument, seed, steps)
 
 
 def users_agent(spec: str, made: Any, scenario: Scenario, is_default: bool = False) -> Any:

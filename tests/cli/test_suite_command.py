@@ -56,6 +56,12 @@ def test_the_ends_of_the_scale_and_who_uses_the_model(tmp_path):
     assert [(failure["agent"], failure["id"]) for failure in suite.failed] == [("mine:raises", "SmartMeterPrivacy-v0")]
 
 
+def test_steps_reach_a_factory_that_takes_them():
+    suite = run_suite(["mine:by_steps", "mine:make"], ids=["Paper"], steps=77, quick=True, jobs=1)
+    assert suite.results["steps"].dropna().tolist() == [77]
+    assert [note.split()[0] for note in suite.notes if "no parameter steps" in note] == ["mine:make"]
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

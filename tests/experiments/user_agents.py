@@ -30,6 +30,12 @@ def by_seed(scenario, seed):
     return Constant([-1.0, 1.0, -1.0][seed])
 
 
+def by_steps(scenario, steps=0):
+    agent = Constant(LEVEL)
+    agent.num_timesteps = steps
+    return agent
+
+
 def random(scenario):
     """Waits while the file `gate` exists, and leaves a file named by its process id."""
     while os.path.exists("gate"):

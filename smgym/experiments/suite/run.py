@@ -10,7 +10,7 @@ from smgym.baselines import BASELINES
 from smgym.evaluation.certificates import LATEST_LADDER
 from smgym.experiments.entrants import applicable, entrants_of
 from smgym.experiments.jobs import Trial
-from smgym.experiments.plan import QUICK, budget_for, jobs_of, listed
+from smgym.experiments.plan import QUICK, budget_for, jobs_of, listed, notes_on_steps
 from smgym.experiments.running import Run
 from smgym.experiments.suite.tasks import Task, definition_of, short_name
 from smgym.jobs.job import Result
@@ -86,6 +86,7 @@ def run_suite(
     entrants = entrants_of((*LEARNERS, *BASELINES) if agents is None else listed("agents", agents))
     if bounds := [entrant.spec for entrant in entrants if entrant.kind == "bound"]:
         raise ValueError(f"{bounds[0]} is a lower bound, not a policy, so it has no score")
+    notes += notes_on_steps(entrants, budget)
     names = {scenario: short_name(task.id) for scenario, task in tasks.items()}
     planned = jobs_of(applicable(entrants, names, "", agents is not None, notes), seeds, budget)
 
