@@ -13,6 +13,7 @@ from smgym.agents.encoding import feature_count, features, moves_from_logits
 from smgym.evaluation.agent import Agent, BeliefAgent, Memory
 from smgym.model.actions import action_from_moves
 from smgym.model.observations import Seen, parse
+from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, model_of
 from smgym.model.tables import Model
 from smgym.support import checks
@@ -36,6 +37,7 @@ class LogitVecEnv(VecEnvWrapper):
     """
 
     def __init__(self, venv: VecEnv, limit: float = 4.0) -> None:
+        _check_is_plain_vec_env(venv)
         scenarios = set(venv.get_attr("scenario"))
         if len(scenarios) != 1:
             raise ValueError("LogitVecEnv needs envs that share one scenario")
@@ -90,6 +92,22 @@ class _LogitAgent(BeliefAgent):
         if memory is not None:
             raise ValueError("LogitVecEnv.as_agent takes only models without memory")
         return _plain_actions(self._model, actions @ self._terms, seen.contexts), None
+
+
+def _check_is_plain_vec_env(venv: Any) -> None:
+    if not isinstance(venv, VecEnv):
+        raise ValueError(
+            f"LogitVecEnv wraps a VecEnv of Stable-Baselines3, such as SmartMeterVecEnv, not {type(venv).__name__}. "
+            'For the same short action in a Gymnasium env or vector env, make it with action_form="logits"'
+        )
+    if not venv.has_attr("scenario"):
+        raise ValueError("LogitVecEnv needs smgym's envs, and these have no scenario")
+    for options in venv.get_attr("options") if venv.has_attr("options") else ():
+        if isinstance(options, EnvOptions) and options.keywords():
+            raise ValueError(
+                f"LogitVecEnv needs the plain env, without {' or '.join(options.keywords())}. "
+                'Beside those options, action_form="logits" gives the same short action'
+            )
 
 
 def _terms_of(model: Model) -> np.ndarray:

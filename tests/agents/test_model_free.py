@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -99,6 +100,20 @@ def test_runs_with_neighbouring_seeds_share_no_env(kind, streams):
 def test_the_view_takes_plain_envs_whose_episodes_end():
     view = LogitVecEnv(make_vec_env("SmartMeterPrivacy-v0", 2, env_kwargs={"max_episode_steps": 3}))
     assert PPO("MlpPolicy", view, n_steps=4, batch_size=8, n_epochs=1).learn(8).num_timesteps == 8
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: gym.make_vec("SmartMeterPrivacy-v0", 2), 'such as SmartMeterVecEnv.*action_form="logits"'),
+        (lambda: gym.make("SmartMeterPrivacy-v0"), "such as SmartMeterVecEnv"),
+        (lambda: make_vec_env("Pendulum-v1"), "no scenario"),
+        (lambda: SmartMeterVecEnv(2, vary={"price": (1, 2)}), "without vary"),
+    ],
+)
+def test_the_view_refuses_other_envs(make, cause):
+    with pytest.raises(ValueError, match=cause):
+        LogitVecEnv(make())
 
 
 def test_rewards_are_centred_and_of_one_size_whatever_the_price():
