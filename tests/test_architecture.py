@@ -28,7 +28,6 @@ LAYERS = [
 ]
 BEING_REMOVED = {
     ("smgym.experiments.suite.certify", "smgym.__init__"),
-    ("smgym.meters.fitting.household", "smgym.meters.controllers.online"),
 }
 
 

@@ -18,6 +18,7 @@ _OPTIONS = (
     ("wear_cost", float, "MONEY", "for a kWh that the battery gives out (default 0)"),
     ("initial_kwh", float, "KWH", "what the battery holds at first (default: full)"),
     ("price", str, "TARIFF", "of a kWh: one number (default 1), a list that divides the day, or 7=0.25,14:30=0.5"),
+    ("weekend_price", str, "TARIFF", "Saturday's and Sunday's, in the forms of --price (default: as on other days)"),
     ("export_price", str, "TARIFF", "in the forms of --price (default: no export)"),
     ("price_file", str, "FILE", "dated prices, in place of --price"),
     ("price_column", str, "NAME", "the dated prices in that file, or without one in the meter's"),
@@ -28,10 +29,15 @@ _OPTIONS = (
     ("price_layout", str, "FILE", "how to read the price file, as --layout is for the meter's"),
     ("export_kw", float, "KW", "most power exported (default: no limit)"),
     ("grid_kw", float, "KW", "most power drawn (default: no limit)"),
+    ("foreknowledge", str, "slot|none", "whether controllers know a slot's demand (the default), or plan before it"),
     ("held_out", str, "interleaved|last", "hold out every third week (the default), or the final third"),
     ("slot_minutes", int, "N", "length of a slot (default 60, or longer if the readings are)"),
     ("unit_kwh", float, "KWH", "energy of the model's unit (default: chosen for speed)"),
 )
+_PROHIBITIONS = {
+    "curtailment": "lose solar only if it can be neither stored nor exported",
+    "battery_export": "export no more than the solar's surplus",
+}
 
 
 def add_household_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +46,8 @@ def add_household_arguments(parser: argparse.ArgumentParser) -> None:
     for keyword, kind, placeholder, text in _OPTIONS:
         group.add_argument(_flag(keyword), type=kind, metavar=placeholder, help=text)
     group.add_argument("--net-load", action="store_true", help="hide demand minus solar; tell the observer no solar")
+    for keyword, text in _PROHIBITIONS.items():
+        group.add_argument(_flag(f"no_{keyword}"), dest=keyword, action="store_false", help=text)
     add_meter_arguments(parser)
 
 
@@ -48,9 +56,9 @@ def meter_and_options(
 ) -> tuple["MeterData", dict[str, Any]]:
     """The arguments of `fit`. `outputs` are checked first, and spare the input files."""
     check_outputs(args, outputs, also=[args.price_file, args.price_layout])
-    keywords = ("battery_kwh", "net_load", *(keyword for keyword, *_ in _OPTIONS))
+    keywords = ("battery_kwh", "net_load", *_PROHIBITIONS, *(keyword for keyword, *_ in _OPTIONS))
     options = {keyword: getattr(args, keyword) for keyword in keywords if getattr(args, keyword) is not None}
-    for keyword in {"price", "export_price"} & set(options):
+    for keyword in {"price", "weekend_price", "export_price"} & set(options):
         options[keyword] = _tariff(_flag(keyword), options[keyword])
     prices = [] if args.price_file else [args.price_column, args.export_price_column]
     return read_meter_from(args, [*prices, *other_columns]), options
@@ -61,11 +69,17 @@ def describe(summary: dict[str, Any]) -> str:
     solar = f" and makes {summary['solar_kwh_per_day']:,.1f} kWh of solar" if summary["solar_kwh_per_day"] else ""
     power = f", moves up to {summary['battery_kw']:g} kW" if summary["battery_kw"] else ""
     losses = f"returns {summary['efficiency']:.0%} of what it takes" if summary["efficiency"] < 1 else "loses nothing"
+    plans = "know each slot's demand beforehand" if summary["foreknowledge"] == "slot" else "plan before each slot"
+    wastes = (
+        f" and may{'' if summary['curtailment'] else ' not'} throw solar away" if summary["solar_kwh_per_day"] else ""
+    )
+    sells = "" if summary["battery_export"] else " The battery exports nothing."
     sold = summary["export_price_range"]
     return (
         f"The home uses {summary['demand_kwh_per_day']:,.1f} kWh a day{solar}. "
         f"Its battery holds {summary['battery_kwh']:g} kWh{power} and {losses}. "
         f"A kWh costs {_span(summary['price_range'])}, and {f'sells for {_span(sold)}' if sold else 'none is sold'}.\n"
+        f"Controllers {plans}{wastes}.{sells}\n"
         f"{summary['split']}, in slots of {summary['slot_minutes']} minutes, of which "
         f"{summary['missing_slots']:,} are missing.{' Demand minus solar is hidden.' * summary['net_load']}"
     )

@@ -40,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--learners", default="neural-dp", metavar="LIST", help="neural-dp (the default), ppo, both, or none"
     )
+    parser.add_argument(
+        "--follow-readings",
+        action="store_true",
+        help="with --foreknowledge none: steer through the file's finer readings",
+    )
     parser.add_argument("--no-model", action="store_true", help="fit no scenario, and so run no dp")
     parser.add_argument("--all-rows", action="store_true", help="print every rule, not the best of each family")
     parser.add_argument(
@@ -77,11 +82,13 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
             jobs=args.jobs,
             progress=lambda done, total: bars.update(bar, completed=done, total=total),
             store=Path(args.out, _STORE),
+            follow_readings=args.follow_readings,
             fresh=args.fresh,
             scheduler=args.scheduler,
             **options,
         )
     result: dict[str, Any] = household.to_dict() | {"blind_loss": outcome.blind_loss, "results": outcome.rows}
+    result["follow_readings"] = args.follow_readings
     result["notes"] = [*notes, *result["notes"], *outcome.notes]
     result |= {"attacks": outcome.attacks, "shortlist": outcome.shortlist, "conclusion": outcome.conclusion}
     result["files"] = [str(path) for path in outcome.save(args.out)]

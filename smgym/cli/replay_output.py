@@ -19,6 +19,7 @@ def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
         "bill": lambda row: f"{row['net_cost']:z,.2f}",
         "a year, beyond greedy": lambda row: _estimate(row, "extra_cost_a_year", ",.0f"),
         "bound, bits a day": lambda row: _estimate(row, "bits_a_day", ".1f"),
+        "slots off its levels": lambda row: "" if row["missed_share"] is None else f"{row['missed_share']:.2%}",
         "verdict": lambda row: row["bound_verdict"] or "",
     }
     _print(

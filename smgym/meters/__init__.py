@@ -1,6 +1,7 @@
 """Real households: read a meter file, fit a scenario to it, and run controllers on its trace."""
 
 from smgym.meters.controllers.online import Controller
+from smgym.meters.driver import Driver
 from smgym.meters.fitting.household import Household, fit
 from smgym.meters.home.sample import write_sample
 from smgym.meters.home.step import Slot
@@ -12,6 +13,7 @@ from smgym.reader import MeterData, read_meter
 __all__ = [
     "Audit",
     "Controller",
+    "Driver",
     "Household",
     "MeterData",
     "Replay",

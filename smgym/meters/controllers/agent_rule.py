@@ -10,6 +10,7 @@ from smgym.evaluation.agent import Agent
 from smgym.evaluation.rollouts import ask
 from smgym.meters.controllers.quantiser import ROUNDING, Quantiser
 from smgym.meters.home.battery import SLACK_KWH, Battery
+from smgym.meters.home.fallback import Fallback
 from smgym.meters.home.step import Slot
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 from smgym.meters.home.trace import watt_hours
@@ -66,6 +67,7 @@ class AgentRule:
         self._quantiser = Quantiser(int(model.demands[0]), int(model.demands[-1]), model.arrivals.tolist())
         self._rng = np.random.default_rng(None if seed is None else [seed, 1])  # for the counts alone
         self.state = _State(model.start_belief[None], model.capacity, -int(model.draws[0]))
+        self._foreknowledge, self.fallback = battery.foreknowledge, Fallback(step_kwh=float(unit_kwh))
         self.counts = dict.fromkeys(EVENTS, 0)
         self.contexts: list[int] = []
         self.kernels: list[np.ndarray] = []
@@ -148,6 +150,8 @@ class AgentRule:
 
     def _nearest_feasible(self, units: int, slot: Slot) -> float:
         """Return the whole units nearest to the plan that the real battery allows, or else its least draw."""
+        if not self._foreknowledge:  # the range is only a forecast
+            return units * self.unit_kwh
         lowest = math.ceil((slot.least_draw_kwh - SLACK_KWH) / self.unit_kwh)
         highest = math.floor((slot.most_draw_kwh + SLACK_KWH) / self.unit_kwh)
         return min(max(units, lowest), highest) * self.unit_kwh if lowest <= highest else slot.least_draw_kwh

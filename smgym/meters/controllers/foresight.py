@@ -34,6 +34,8 @@ def foresight(home: Home, final_kwh: float | None = None) -> Played:
     """
     trace, battery, slots = home.trace, home.battery, home.trace.present
     check_size(trace)
+    if home.finer_readings is not None:  # these limits then hold for each reading, and not for a slot's sums
+        home = Home(trace, battery._replace(curtailment=True, battery_export=True))
     plan = np.full((_VARIABLES, len(slots)), np.nan)
     plan[:, slots] = _cheapest_plan(home, final_kwh)
     before, draw = np.full(len(slots), np.nan), plan[_BOUGHT] - plan[_SOLD]
@@ -78,10 +80,11 @@ def _constraints(home: Home) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         values[trace.present] for values in (trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price)
     )
     count, capacity, one_way = len(demand), battery.capacity_kwh, battery.one_way
-    most_bought = draw_range(battery, 0.0, demand, solar)[2]
+    most_bought = np.maximum(draw_range(battery, 0.0, demand, solar)[2], 0)
+    most_curtailed = solar if battery.curtailment else np.maximum(solar - demand - battery.export_limit_kwh, 0)
     most_sold = np.maximum(-draw_range(battery, capacity, demand, solar)[0], 0)
     most_taken, most_given = (min(kwh, battery.slot_limit_kwh) for kwh in (capacity / one_way, capacity * one_way))
-    high = np.array(np.broadcast_arrays(most_bought, most_sold, most_taken, most_given, solar, capacity, 1, 1))
+    high = np.array(np.broadcast_arrays(most_bought, most_sold, most_taken, most_given, most_curtailed, capacity, 1, 1))
 
     one = sparse.eye_array(count, format="csr")
     bought, sold = (sparse.diags_array(1 / np.where(kwh > 0, kwh, np.inf)) for kwh in (most_bought, most_sold))

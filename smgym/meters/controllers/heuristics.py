@@ -2,7 +2,9 @@
 
 `Stepping` and `Nill` follow the R package `bpriv` (github.com/Arzik1987/bpriv), and not the papers themselves.
 Those rules know neither solar nor export. Here they act on demand minus solar, and `surplus` says what becomes of
-solar that the battery cannot take: see `allowed`.
+solar that the battery cannot take: see `_SURPLUS`.
+
+With no foreknowledge they decide by the forecast, and plan what they want without clipping it to that.
 """
 
 import dataclasses
@@ -12,11 +14,20 @@ from typing import Any
 
 import numpy as np
 
-from smgym.meters.home.battery import SLACK_KWH
+from smgym.meters.home.battery import MAX_KWH, SLACK_KWH
+from smgym.meters.home.fallback import Fallback, allowed_range
 from smgym.meters.home.home import Home
+from smgym.meters.home.playing import Played, play
 from smgym.meters.home.step import Answer, Slot
 
 VARIANTS = ("ls1", "ls2", "lc", "rc")
+# `use` wastes no solar that can be stored or exported. `keep` never exports. `waste` never exports, and also curtails
+# solar to keep a draw up.
+_SURPLUS = {
+    "use": Fallback(curtails=False),
+    "keep": Fallback(exports=False, curtails=False),
+    "waste": Fallback(exports=False),
+}
 _JUMP = 10  # `Nill` stops discharging when demand rises by this many times its margin
 _NILL_FULL, _NILL_EMPTY = 0.8, 0.5  # the states of charge that end a recovery
 _NOISE_LEVELS_PER_SCALE, _NOISE_REACH = 2, 12
@@ -30,24 +41,27 @@ def grid_sizes(home: Home) -> tuple[float, list[float], list[str]]:
     ways with surplus solar that differ on this home."""
     trace, battery = home.trace, home.battery
     usual, most = trace.demand_kwh[trace.training].mean(), min(battery.capacity_kwh, battery.slot_limit_kwh)
-    exports, has_solar = battery.export_limit_kwh > 0, bool(trace.solar_kwh[trace.training].any())
-    return (
-        usual,
-        np.geomspace(min(usual / 2, most / 8), most, 6).tolist(),
-        ["use"] + ["keep"] * exports + ["waste"] * has_solar,
-    )
+    wastes = {"keep": battery.export_limit_kwh > 0, "waste": trace.solar_kwh[trace.training].any()}
+    surplus = ["use", *(name for name, differs in wastes.items() if differs and battery.curtailment)]
+    return usual, np.geomspace(min(usual / 2, most / 8), most, 6).tolist(), surplus
 
 
-def allowed(slot: Slot, surplus: str) -> tuple[float, float]:
-    """The draws that a rule keeps between.
+class _Heuristic:
+    """A heuristic keeps to the draws that its `surplus` allows, and falls back on multiples of its step."""
 
-    Args:
-        surplus: `use` wastes no solar that can be stored or exported. `keep` never exports. `waste` never exports,
-            and also curtails solar to keep a draw up.
-    """
-    if surplus == "use":
-        return slot.least_draw_kwh, slot.filling_draw_kwh
-    return max(slot.least_draw_kwh, 0.0), slot.most_draw_kwh if surplus == "waste" else max(slot.filling_draw_kwh, 0.0)
+    state: Any
+
+    def __init__(self, home: Home, step_kwh: float = 0.0, surplus: str = "use") -> None:
+        self.fallback, self.state = _SURPLUS[surplus]._replace(step_kwh=float(step_kwh)), {}
+        self._battery, self._step = home.battery, step_kwh
+
+    def _expected_range(self, slot: Slot) -> tuple[float, float]:
+        return allowed_range(self.fallback, slot.least_draw_kwh, slot.filling_draw_kwh, slot.most_draw_kwh)
+
+    def _range_of_plans(self, slot: Slot) -> tuple[float, float]:
+        if self._battery.foreknowledge:
+            return self._expected_range(slot)
+        return allowed_range(self.fallback, -min(self._battery.export_limit_kwh, MAX_KWH), MAX_KWH, MAX_KWH)
 
 
 def _multiples(low: float, high: float, step: float) -> tuple[int, int]:
@@ -61,46 +75,56 @@ def greedy(slot: Slot) -> float:
     return min(max(0.0, slot.least_draw_kwh), slot.filling_draw_kwh)
 
 
-def best_effort(slot: Slot) -> float:
-    """Hold the last draw, and move no further than the battery forces."""
-    return min(max(slot.last_draw_kwh, slot.least_draw_kwh), slot.filling_draw_kwh)
+def self_consumption(home: Home) -> Played:
+    """Play `greedy`. It is an inverter that holds a draw of 0, so it is the same with no foreknowledge."""
+    return play(Home(home.trace, home.battery._replace(foreknowledge=True)), greedy)
 
 
-class Stepping:
+class BestEffort(_Heuristic):
+    """This holds the last draw, and moves no further than the battery forces."""
+
+    def __call__(self, slot: Slot) -> float:
+        low, high = self._range_of_plans(slot)
+        return min(max(slot.last_draw_kwh, low), high)
+
+
+class Stepping(_Heuristic):
     """Draw the multiple of a step just above the net demand to charge, or just below to discharge (Yang et al., 2012).
 
     A full or empty battery forces the direction. Otherwise `ls1` holds its level while it can, and then charges if
     under half full; `ls2` tosses a coin there; `lc` keeps its direction; `rc` charges with a chance of 1 minus the
-    state of charge.
+    state of charge. With no foreknowledge, `hold` plans its last level whatever the forecast, until it falls back.
     """
 
     def __init__(self, home: Home, *, step_kwh: float, variant: str = "ls1", surplus: str = "use") -> None:
-        self._capacity, self._step, self._variant, self._surplus = home.battery.capacity_kwh, step_kwh, variant, surplus
-        self.state = {"charging": False}
+        super().__init__(home, step_kwh, surplus)
+        self._variant, self.state = variant, {"charging": False}
 
     @staticmethod
     def grid(home: Home) -> Grid:
         _, steps, surplus = grid_sizes(home)
-        return {"variant": VARIANTS, "step_kwh": steps, "surplus": surplus}
+        return {
+            "variant": VARIANTS if home.battery.foreknowledge else (*VARIANTS, "hold"),
+            "step_kwh": steps,
+            "surplus": surplus,
+        }
 
     def __call__(self, slot: Slot) -> Answer:
         step, variant, net = self._step, self._variant, slot.demand_kwh - slot.solar_kwh
-        lowest, highest = _multiples(*allowed(slot, self._surplus), step)
+        lowest, highest = _multiples(*self._expected_range(slot), step)
         held = round(slot.last_draw_kwh / step)
-        if (
-            variant in ("ls1", "ls2")
-            and lowest <= held <= highest
-            and abs(held * step - slot.last_draw_kwh) < step / 1e6
-        ):
+        can_hold = lowest <= held <= highest and abs(held * step - slot.last_draw_kwh) < step / 1e6
+        if variant == "hold" or (variant in ("ls1", "ls2") and can_hold):
             return held * step
         above, below = math.ceil(net / step), math.floor(net / step)
         if variant == "lc":
             self.state["charging"] = below < lowest or (self.state["charging"] and above <= highest)
             charges = float(self.state["charging"])
         elif variant == "rc":
-            charges = 1 - slot.battery_kwh / self._capacity
+            charges = 1 - slot.battery_kwh / self._battery.capacity_kwh
         else:
-            charges = 0.5 if variant == "ls2" else float(slot.battery_kwh < self._capacity / 2)
+            charges = 0.5 if variant == "ls2" else float(slot.battery_kwh < self._battery.capacity_kwh / 2)
+        lowest, highest = _multiples(*self._range_of_plans(slot), step)
         up, down = min(max(above, lowest), highest) * step, min(max(below, lowest), highest) * step
         return up if up == down or charges == 1 else down if charges == 0 else {down: 1 - charges, up: charges}
 
@@ -113,7 +137,7 @@ class _NillState:
     recovered: list[float] = dataclasses.field(default_factory=list)  # the net demands of this recovery
 
 
-class Nill:
+class Nill(_Heuristic):
     """Non-intrusive load levelling (McLaughlin et al., 2011): hold a target, and recover when the battery cannot.
 
     When full, it draws `margin_kwh` under the demand until half empty or demand jumps. When empty, it draws
@@ -132,7 +156,7 @@ class Nill:
         surplus: str = "use",
     ) -> None:
         trace = home.trace
-        self._capacity, self._step, self._surplus = home.battery.capacity_kwh, step_kwh, surplus
+        super().__init__(home, step_kwh, surplus)
         self._margin, self._recovery, self._adaptation = margin_kwh, recovery_kwh, min(adaptation, 1.0)
         self._floor = 0.0 - home.battery.export_limit_kwh if surplus == "use" else 0.0
         self.state = _NillState(max(float((trace.demand_kwh - trace.solar_kwh)[trace.training].mean()), self._floor))
@@ -144,8 +168,8 @@ class Nill:
         return recovery | {"adaptation": [0.1, 0.5], "step_kwh": [steps[0], steps[-2]], "surplus": surplus}
 
     def __call__(self, slot: Slot) -> float:
-        state, net, charge = self.state, slot.demand_kwh - slot.solar_kwh, slot.battery_kwh / self._capacity
-        low, high = allowed(slot, self._surplus)
+        state, net, charge = self.state, slot.demand_kwh - slot.solar_kwh, slot.battery_kwh / self._battery.capacity_kwh
+        low, high = self._expected_range(slot)
         drained = charge <= _NILL_EMPTY or net - state.level > _JUMP * self._margin
         if (state.mode == "full" and drained) or (state.mode == "empty" and charge >= _NILL_FULL):
             mean = max(sum(state.recovered) / len(state.recovered), self._floor)
@@ -154,28 +178,30 @@ class Nill:
         if state.mode == "steady":
             state.level = state.target
             # A limit on power clips the draw without starting a recovery.
-            if state.level < low and slot.battery_kwh < min(net - state.level, _NILL_FULL * self._capacity):
+            if state.level < low and slot.battery_kwh < min(net - state.level, _NILL_FULL * self._battery.capacity_kwh):
                 state.mode, state.level = "empty", max(self._recovery, state.target)
-            elif state.level > high and self._capacity - slot.battery_kwh < state.level - net:
+            elif state.level > high and self._battery.capacity_kwh - slot.battery_kwh < state.level - net:
                 state.mode = "full"
         if state.mode == "full" and state.level > high:
             state.level = max(net - self._margin, self._floor)
         if state.mode != "steady":
             state.recovered.append(net)
+        low, high = self._range_of_plans(slot)
         if not self._step:
             return min(max(state.level, low), high)
         lowest, highest = _multiples(low, high, self._step)
         return min(max(round(state.level / self._step), lowest), highest) * self._step
 
 
-class Noise:
+class Noise(_Heuristic):
     """The net demand plus Laplace noise, clipped to what the battery can do. It is not differentially private.
 
     The sum is rounded to a feasible multiple of half the scale, so that its last digits tell nothing.
     """
 
     def __init__(self, home: Home, *, scale_kwh: float, surplus: str = "use") -> None:
-        self._scale, self._surplus = scale_kwh, surplus
+        super().__init__(home, scale_kwh / _NOISE_LEVELS_PER_SCALE, surplus)
+        self._scale = scale_kwh
 
     @staticmethod
     def grid(home: Home) -> Grid:
@@ -183,8 +209,8 @@ class Noise:
         return {"scale_kwh": [*steps[1::2], 2 * steps[-2]], "surplus": surplus}
 
     def __call__(self, slot: Slot) -> Answer:
-        net, step = slot.demand_kwh - slot.solar_kwh, self._scale / _NOISE_LEVELS_PER_SCALE
-        lowest, highest = _multiples(*allowed(slot, self._surplus), step)
+        net, step = slot.demand_kwh - slot.solar_kwh, self._step
+        lowest, highest = _multiples(*self._range_of_plans(slot), step)
         centre = min(max(round(net / step), lowest), highest)
         first, last = max(lowest, centre - _NOISE_REACH), min(highest, centre + _NOISE_REACH)
         chances: dict[float, float] = {}

@@ -9,6 +9,7 @@ import numpy as np
 from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.meters.controllers.agent_rule import AgentRule
 from smgym.meters.home.battery import MAX_KWH, SLACK_KWH, Battery, make_battery
+from smgym.meters.home.fallback import Fallback
 from smgym.meters.home.step import Answer, Outcome, Slot, step
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 from smgym.model.scenario import MAX_PRICE, ScenarioLike, model_of
@@ -25,8 +26,11 @@ class Flow(NamedTuple):
 
 class CountingRule(Protocol):
     counts: dict[str, int]
+    fallback: Fallback
 
     def __call__(self, slot: Slot) -> Answer: ...
+
+    def finish_slot(self, draw_kwh: float) -> None: ...
 
 
 class OnlineController:
@@ -79,9 +83,10 @@ class OnlineController:
 
         start = datetime.datetime.min + datetime.timedelta(minutes=math.ceil(time_of_day * MINUTES_PER_DAY / period))
         coin = self._rng.random()
-        self._last = last = step(self._battery, self._rule, self._last, start, demand, solar, price, export_price, coin)
-        if isinstance(self._rule, AgentRule):
-            self._rule.finish_slot(last.draw_kwh)
+        self._last = last = step(
+            self._battery, self._rule, self._rule.fallback, self._last, start, demand, solar, price, export_price, coin
+        )
+        self._rule.finish_slot(last.draw_kwh)
         self.counts.update(self._rule.counts)
         # The meter shows the plan itself, without the last digits that the battery's limits may have moved.
         as_planned = abs(last.planned_kwh - last.draw_kwh) <= 2 * SLACK_KWH
@@ -104,7 +109,7 @@ class Controller(OnlineController):
         battery_kw: The most power into or out of it; by default there is no limit.
         slot_minutes: Needed only with a limit in kW and a scenario that has no times of day.
         seed: By default the draws are unpredictable, as they must be in a real home.
-        efficiency, export_kw, grid_kw, initial_kwh: As for `fit`.
+        efficiency, export_kw, grid_kw, initial_kwh, foreknowledge, curtailment, battery_export: As for `fit`.
     """
 
     def __init__(
@@ -121,6 +126,9 @@ class Controller(OnlineController):
         export_kw: float | None = None,
         grid_kw: float | None = None,
         initial_kwh: float | None = None,
+        foreknowledge: str = "slot",
+        curtailment: bool = True,
+        battery_export: bool = True,
     ) -> None:
         agent, scenario = plain_agent(agent, scenario)
         period, unit_kwh = model_of(scenario).period, checks.positive("unit_kwh", unit_kwh)
@@ -133,6 +141,7 @@ class Controller(OnlineController):
         battery = make_battery(
             battery_kwh, minutes / 60, battery_kw=battery_kw, efficiency=efficiency, exports=exports,
             export_kw=export_kw, grid_kw=grid_kw, initial_kwh=initial_kwh,
+            foreknowledge=foreknowledge, curtailment=curtailment, battery_export=battery_export,
         )  # fmt: skip
         rule = AgentRule(agent, scenario, unit_kwh, battery, None if seed is None else checks.seed(seed))
         super().__init__(rule, battery, np.zeros((period, 2)), seed)

@@ -1,21 +1,26 @@
 """Stay near a target draw and keep the bill low, looking ahead (after Tan, Giaconi and Gündüz).
 
 The forecast is the training days' mean demand, solar and prices at each time of day. It is the same every day, so
-what a charge is worth to the slots ahead is found once, by dynamic programming, and not anew in each slot.
+what a charge is worth to the slots ahead is found once, by dynamic programming, and not anew in each slot. With no
+foreknowledge, a plan is judged by its mean cost over the usual errors of the forecast, fall-backs included.
 """
 
 import math
 
 import numpy as np
+from numba.extending import register_jitable
 
 from smgym.meters.controllers.heuristics import Grid, grid_sizes
 from smgym.meters.home.battery import SLACK_KWH, Battery, draw_range, serve, slot_bill
+from smgym.meters.home.fallback import Fallback, nearest_multiple
 from smgym.meters.home.home import Home
 from smgym.meters.home.step import Slot
+from smgym.meters.home.trace import Trace
 from smgym.support.jit import compiled
 
 _CHARGES = 41  # the grid of the value function
 _DAYS_AHEAD = 2
+_ERROR_QUANTILES = (np.arange(7) + 0.5) / 7
 _REACH = 100  # levels that are tried to each side of the target
 
 
@@ -26,6 +31,8 @@ class TargetLoad:
         trace = home.trace
         self._battery, self._minutes = home.battery, trace.slot_minutes
         self._aim = float(target_kwh), float(stiffness), float(step_kwh)
+        self.fallback, self.state = Fallback(step_kwh=float(step_kwh)), dict[str, float]()
+        self._errors = None if home.battery.foreknowledge else _forecast_errors(trace)
         series = trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price
         forecast = np.transpose([trace.by_time_of_day(values, trace.training) for values in series]).tolist()
         charges = np.linspace(0, home.battery.capacity_kwh, _CHARGES)
@@ -46,9 +53,18 @@ class TargetLoad:
         }
 
     def __call__(self, slot: Slot) -> float:
-        ahead = self._ahead[(slot.time.hour * 60 + slot.time.minute) // self._minutes]
+        time = (slot.time.hour * 60 + slot.time.minute) // self._minutes
         now = slot.demand_kwh, slot.solar_kwh, slot.price, slot.export_price
-        return _best_draw(self._battery, self._aim, ahead, slot.battery_kwh, now)[0]
+        if self._errors is None:
+            return _best_draw(self._battery, self._aim, self._ahead[time], slot.battery_kwh, now)[0]
+        return _best_plan(self._battery, self._aim, self._ahead[time], slot.battery_kwh, now, self._errors[time])
+
+
+def _forecast_errors(trace: Trace) -> np.ndarray:
+    """Return quantiles of the change in net demand from the slot before, `[time of day, quantile]`."""
+    change = np.diff(np.where(trace.training, trace.demand_kwh - trace.solar_kwh, np.nan), prepend=np.nan)
+    by_time = (change[(trace.time_of_day == time) & ~np.isnan(change)] for time in range(trace.period))
+    return np.array([np.quantile(changes if len(changes) else 0, _ERROR_QUANTILES) for changes in by_time], float)
 
 
 @compiled
@@ -66,20 +82,53 @@ def _best_draw(
     battery: Battery, aim: tuple[float, ...], ahead: np.ndarray, stored: float, now: tuple[float, ...]
 ) -> tuple[float, float]:
     """The draw, and its cost from now on. `ahead[charge]` is the cost of the later slots."""
-    target, stiffness, step = aim
-    demand, solar, price, export_price = now
-    least, _, most = draw_range(battery, stored, demand, solar)
-    centre = round(min(max(target, least), most) / step)
-    lowest = max(math.ceil((least - SLACK_KWH) / step), centre - _REACH)
-    highest = min(math.floor((most + SLACK_KWH) / step), centre + _REACH)
+    target, _, step = aim
+    least, _, most = draw_range(battery, stored, now[0], now[1])
     best, best_cost = least, math.inf
-    for level in range(lowest, max(highest, lowest) + 1):
+    for level in _levels_near(target, step, least, most):
         draw = min(max(level * step, least), most)
-        left, _, given, _ = serve(battery, stored, demand, solar, draw)
-        place = left / battery.capacity_kwh * (len(ahead) - 1)
-        below = min(int(place), len(ahead) - 2)
-        cost = stiffness * (draw - target) ** 2 + slot_bill(battery, price, export_price, draw, given)
-        cost += ahead[below] + (place - below) * (ahead[below + 1] - ahead[below])
+        cost = _cost(battery, aim, ahead, stored, now, draw)
         if cost < best_cost:
             best, best_cost = draw, cost
     return best, best_cost
+
+
+@compiled
+def _best_plan(
+    battery: Battery,
+    aim: tuple[float, ...],
+    ahead: np.ndarray,
+    stored: float,
+    now: tuple[float, ...],
+    errors: np.ndarray,
+) -> float:
+    target, _, step = aim
+    cases = [(max(now[0] + error, 0.0), now[1] - min(now[0] + error, 0.0), now[2], now[3]) for error in errors]
+    ranges = [draw_range(battery, stored, case[0], case[1]) for case in cases]
+    best, best_cost = 0.0, math.inf
+    for level in _levels_near(target, step, ranges[0][0] - step, ranges[-1][2] + step):
+        cost = SLACK_KWH * abs(level * step - target)  # of plans that end alike, the one nearest the target is wanted
+        for index, (least, _, most) in enumerate(ranges):
+            cost += _cost(battery, aim, ahead, stored, cases[index], nearest_multiple(step, level * step, least, most))
+        if cost < best_cost:
+            best, best_cost = level * step, cost
+    return best
+
+
+@register_jitable
+def _levels_near(target: float, step: float, least: float, most: float) -> range:
+    centre = round(min(max(target, least), most) / step)
+    lowest = max(math.ceil((least - SLACK_KWH) / step), centre - _REACH)
+    return range(lowest, max(min(math.floor((most + SLACK_KWH) / step), centre + _REACH), lowest) + 1)
+
+
+@register_jitable
+def _cost(
+    battery: Battery, aim: tuple[float, ...], ahead: np.ndarray, stored: float, now: tuple[float, ...], draw: float
+) -> float:
+    (target, stiffness, _), (demand, solar, price, export_price) = aim, now
+    left, _, given, _ = serve(battery, stored, demand, solar, draw)
+    place = left / battery.capacity_kwh * (len(ahead) - 1)
+    below = min(int(place), len(ahead) - 2)
+    cost = stiffness * (draw - target) ** 2 + slot_bill(battery, price, export_price, draw, given)
+    return cost + (ahead[below] + (place - below) * (ahead[below + 1] - ahead[below]))

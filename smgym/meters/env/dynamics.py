@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from smgym.meters.env.counts import count, floored, part_of_day
-from smgym.meters.env.features import LAST_READING, observe, remember
+from smgym.meters.env.features import LAST_READING, forget_slot, observe, remember
 from smgym.meters.env.scales import MAX_LEVELS, Scales, column_of, escape_chance, escape_draw, feasible_levels
 from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR, SlotTable
 from smgym.meters.home.battery import Battery, draw_range, serve, slot_bill
@@ -48,7 +49,7 @@ def play_slot(
     """Play a slot of the copies that are `playing`, and fill in `record[RECORD, copy]`. Coins are uniform on [0, 1)."""
     scales, battery, table, counts = settings.scales, settings.battery, settings.table, state.counts
     columns = len(scales.levels) + 1
-    totals, odds = counts.sum(axis=2), np.empty(MAX_LEVELS)
+    totals, odds, tilts = counts.sum(axis=2), np.empty(MAX_LEVELS), np.empty(MAX_LEVELS)
     seen = np.empty((len(playing), 3), np.int64)
     for copy in range(len(playing)):
         if not playing[copy]:
@@ -60,9 +61,13 @@ def play_slot(
         least, _, most = draw_range(battery, stored, demand, solar)
         first, end = feasible_levels(scales, least, most)
         if first < end:
+            for level in range(columns - 1):
+                tilts[level] = ACTION_GAIN * min(max(actions[copy, level], -1.0), 1.0)
+            if not battery.foreknowledge:
+                _fall_back(tilts, counts[part, last], totals[part, last], first, end)
             total = mean_tilt = 0.0
             for level in range(first, end):
-                tilt = ACTION_GAIN * min(max(actions[copy, level], -1.0), 1.0)
+                tilt = tilts[level]
                 chance = floored(counts[part, last, level] / totals[part, last], columns) * math.exp(tilt)
                 total += chance
                 mean_tilt += chance * tilt
@@ -74,7 +79,7 @@ def play_slot(
             draw = min(max(reading, least), most)
             log_total = math.log(total)
             leakage = max(mean_tilt / total - log_total, 0.0) / math.log(2)
-            surprise = (ACTION_GAIN * min(max(actions[copy, column], -1.0), 1.0) - log_total) / math.log(2)
+            surprise = (tilts[column] - log_total) / math.log(2)
         else:
             draw = min(max(escape_draw(scales, least, most), least), most)
             reading = np.rint(1000 * draw) / 1000
@@ -104,8 +109,20 @@ def play_slot(
             count(counts[seen[copy, 0], seen[copy, 1]], seen[copy, 2])
 
 
+@register_jitable
+def _fall_back(tilts: np.ndarray, counts: np.ndarray, total: float, first: int, end: int) -> None:
+    """Raise the tilts of the lowest and the highest feasible level by the odds of the plans that fall back on them."""
+    for level in range(len(counts) - 1):
+        shown = min(max(level, first), end - 1)
+        if shown != level:
+            ratio = floored(counts[level] / total, len(counts)) / floored(counts[shown] / total, len(counts))
+            tilts[shown] = math.log(math.exp(tilts[shown]) + ratio * math.exp(tilts[level]))
+
+
 @compiled
 def fill_observations(settings: Settings, state: State, out: np.ndarray) -> None:
     for copy in range(len(out)):
         charge = state.stored[copy] / settings.battery.capacity_kwh
         observe(settings.norms, state.memories[copy], settings.table.rows[state.places[copy]], charge, out[copy])
+        if not settings.battery.foreknowledge:
+            forget_slot(settings.norms, state.memories[copy], out[copy])

@@ -51,7 +51,7 @@ def feature_norms(scales: Scales) -> np.ndarray:
 
 def new_memory(norms: np.ndarray) -> np.ndarray:
     memory = norms[0].copy()
-    memory[LAST_READING] = 0
+    memory[[LAST_READING, _FIRST_SOLAR, _FIRST_DEMAND]] = 0
     return memory
 
 
@@ -67,6 +67,13 @@ def observe(norms: np.ndarray, memory: np.ndarray, row: np.ndarray, charge: floa
     for place, value in ((_FIRST_PRICE, row[PRICE]), (_FIRST_SOLAR, row[SOLAR]), (_FIRST_DEMAND, row[DEMAND])):
         out[_AHEAD + place] = _squashed((value - norms[0, place]) / norms[1, place])
     out[_AHEAD + _SIZE] = 4 * charge - 2
+
+
+@compiled_in_place
+def forget_slot(norms: np.ndarray, memory: np.ndarray, out: np.ndarray) -> None:
+    """Put the last slot's demand and solar into the features, for a controller with no foreknowledge."""
+    for place in (_FIRST_SOLAR, _FIRST_DEMAND):
+        out[_AHEAD + place] = _squashed((memory[place] - norms[0, place]) / norms[1, place])
 
 
 @compiled_in_place

@@ -12,6 +12,7 @@ from numba.extending import register_jitable
 from scipy.optimize import brentq
 
 from smgym.meters.home.battery import SLACK_KWH
+from smgym.meters.home.fallback import nearest_multiple
 from smgym.meters.home.home import Home
 from smgym.support import checks
 
@@ -19,7 +20,6 @@ MAX_LEVELS = 64
 _PEAK_QUANTILE, _SURPLUS_QUANTILE = 0.9998, 0.002  # a few absurd readings must not stretch the levels
 _HEADROOM = 1.2  # for peaks on other days
 _FASTEST_GROWTH = 10  # at which the last of MAX_LEVELS levels does not yet overflow
-_OFF_LATTICE = 0.1  # the share of escapes that the grid's limit may force to any watt-hour
 
 
 class Scales(NamedTuple):
@@ -30,6 +30,7 @@ class Scales(NamedTuple):
         lattice_wh: An escape is a multiple of this if it can be. Any range of feasible draws above 0 holds one.
         price_scale: The mean size of a price.
         stored_value, bill_unit, net_load: The home's.
+        export_escapes, off_lattice_escapes: The shares of the escapes that are expected below 0, and off the lattice.
     """
 
     levels: np.ndarray
@@ -42,6 +43,8 @@ class Scales(NamedTuple):
     stored_value: float
     bill_unit: float
     net_load: bool
+    export_escapes: float = 0.0
+    off_lattice_escapes: float = 0.1  # the grid's limit may force a draw to any watt-hour
 
 
 def make_scales(home: Home, levels: int) -> Scales:
@@ -52,11 +55,14 @@ def make_scales(home: Home, levels: int) -> Scales:
     lattice_wh = max(math.floor(1000 * min(battery.capacity_kwh * battery.one_way, battery.slot_limit_kwh)), 1)
     highest = min(_HEADROOM * max(np.quantile(net, _PEAK_QUANTILE), 2 * mean_demand), battery.import_limit_kwh)
     deepest = min(max(-np.quantile(net, _SURPLUS_QUANTILE), 0), battery.export_limit_kwh)
+    # Where the surplus cannot be curtailed it forces exports, as the demand forces imports.
+    if not battery.curtailment:
+        deepest = min(_HEADROOM * max(-np.quantile(net, 1 - _PEAK_QUANTILE), 0), battery.export_limit_kwh)
     up, down = np.arcsinh(np.array([highest, deepest]) / mean_demand)
     exports = min(round((count - 1) * down / (up + down)), count - 2)
-    below = _spaced_levels(exports, deepest, mean_demand, math.inf)
+    below = _spaced_levels(exports, deepest, mean_demand, math.inf if battery.curtailment else lattice_wh)
     above = _spaced_levels(count - 1 - exports, highest, mean_demand, lattice_wh)
-    return Scales(
+    scales = Scales(
         np.concatenate([-below[::-1], [0], above]) / 1000,
         float(lattice_wh),
         trace.slot_hours,
@@ -68,6 +74,10 @@ def make_scales(home: Home, levels: int) -> Scales:
         home.bill_unit,
         trace.net_load,
     )
+    if battery.foreknowledge and battery.curtailment:
+        return scales
+    # A plan that is steered by the minute, or a full battery, can end on any watt-hour.
+    return scales._replace(export_escapes=0.5 * (battery.export_limit_kwh > 0), off_lattice_escapes=0.5)
 
 
 def _spaced_levels(count: int, last_kwh: float, knee_kwh: float, widest_wh: float) -> np.ndarray:
@@ -96,9 +106,8 @@ def feasible_levels(scales: Scales, least: float, most: float) -> tuple[int, int
 
 @register_jitable
 def escape_draw(scales: Scales, least: float, most: float) -> float:
-    """The draw when no level is feasible. It is above 0, since a surplus can always be curtailed."""
-    multiple = np.ceil(1000 * (least - SLACK_KWH) / scales.lattice_wh) * scales.lattice_wh / 1000
-    return multiple if multiple <= most + SLACK_KWH else least
+    """Return the draw when no level is feasible, as a `Fallback` with these levels and this lattice does."""
+    return nearest_multiple(scales.lattice_wh / 1000, 0.0, least, most)
 
 
 @register_jitable
@@ -112,14 +121,12 @@ def column_of(scales: Scales, reading_kwh: float) -> int:
 
 @register_jitable
 def escape_chance(scales: Scales, reading_kwh: float) -> float:
-    """A distribution over whole watt-hours from 0 up, with a heavy tail, and most of its mass on the lattice."""
-    reading, usual = np.rint(1000 * reading_kwh), 1000 * scales.mean_demand
-    if reading < 0:
-        return 0.0
-    chance = _OFF_LATTICE * _heavy_tail(reading, usual)
-    if reading % scales.lattice_wh == 0 and reading > 0:
-        chance += (1 - _OFF_LATTICE) * _heavy_tail(reading / scales.lattice_wh - 1, usual / scales.lattice_wh)
-    return chance
+    """Return a reading's share of the escapes. The shares have a heavy tail, and much of their mass on the lattice."""
+    size, usual, lattice = np.rint(1000 * abs(reading_kwh)), 1000 * scales.mean_demand, scales.lattice_wh
+    chance = scales.off_lattice_escapes * _heavy_tail(size - (reading_kwh < 0), usual)
+    if size % lattice == 0 and size > 0:
+        chance += (1 - scales.off_lattice_escapes) * _heavy_tail(size / lattice - 1, usual / lattice)
+    return chance * (scales.export_escapes if reading_kwh < 0 else 1 - scales.export_escapes)
 
 
 @register_jitable

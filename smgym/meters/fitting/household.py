@@ -15,7 +15,7 @@ from smgym.meters.fitting.sizing import Size, choose_size
 from smgym.meters.home.battery import MAX_KWH, make_battery
 from smgym.meters.home.home import Home
 from smgym.meters.home.tariff import Tariff, with_dated_prices
-from smgym.meters.home.trace import make_trace
+from smgym.meters.home.trace import finer_readings, make_trace
 from smgym.model.scenario import Scenario
 from smgym.reader import LayoutSource, MeterData
 from smgym.support import checks
@@ -81,7 +81,8 @@ class Household(Home):
 
     def controller(self, agent: AgentLike, *, seed: int | None = None) -> Controller:
         """An online controller of this household's battery."""
-        options = self._options | {"export_kw": self.battery.export_limit_kwh / self.trace.slot_hours}
+        options: dict[str, Any] = self._options | {"export_kw": self.battery.export_limit_kwh / self.trace.slot_hours}
+        options |= self.battery.conditions
         return Controller(
             agent, self.scenario, unit_kwh=self.unit_kwh, battery_kwh=self.battery_kwh, seed=seed, **options
         )
@@ -110,6 +111,7 @@ class Household(Home):
             "slot_minutes": self.slot_minutes,
             "battery_kwh": self.battery_kwh,
             **self._options,
+            **self.battery.conditions,
             "wear_cost": self.battery.wear_cost,
             "net_load": trace.net_load,
             "price_per_kwh": self.price_per_kwh.tolist(),
@@ -166,6 +168,10 @@ def fit(
     net_load: bool = False,
     held_out: str = "interleaved",
     model: bool = True,
+    weekend_price: Tariff | None = None,
+    foreknowledge: str = "slot",
+    curtailment: bool = True,
+    battery_export: bool = True,
 ) -> Household:
     """Gather the readings into slots, give them a battery and a tariff, and model them by time-of-day Markov chains.
 
@@ -192,6 +198,10 @@ def fit(
         net_load: Hide demand minus solar, and tell the observer no solar.
         held_out: `interleaved` holds out every third week, and `last` the final third of the days.
         model: If false there is no scenario, and so no limit on its size. A replay then runs no `dp`.
+        weekend_price: Saturday's and Sunday's, in the forms of `price`.
+        foreknowledge: With `slot` a controller knows the slot's demand and solar; with `none` it plans before that.
+        curtailment: If false, solar is lost only if it can be neither stored nor exported.
+        battery_export: If false, no more is exported than the solar's surplus.
     """
     if not isinstance(meter, MeterData):
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")
@@ -202,21 +212,45 @@ def fit(
         meter, (price, export_price), price_file, (price_column, export_price_column), wear_cost, notes,
         layout=price_layout, unit=price_unit, timezone=price_timezone, stamps=price_stamps,
     )  # fmt: skip
+    if isinstance(weekend_price, pd.Series):
+        weekend_price, _ = with_dated_prices(meter, (weekend_price, None), None, (None, None), wear_cost, notes)
     trace = make_trace(
-        meter, slot_minutes, price=price, export_price=export_price, net_load=net_load, held_out=held_out
+        meter,
+        slot_minutes,
+        price=price,
+        export_price=export_price,
+        weekend_price=weekend_price,
+        net_load=net_load,
+        held_out=held_out,
     )
     trace = dataclasses.replace(trace, notes=tuple(dict.fromkeys((*notes, *trace.notes))))
 
     options: dict[str, Any] = {"battery_kw": battery_kw, "efficiency": efficiency}
     options |= {"export_kw": export_kw, "grid_kw": grid_kw, "initial_kwh": initial_kwh}
     battery = make_battery(
-        battery_kwh, trace.slot_hours, exports=export_price is not None, wear_cost=wear_cost, **options
+        battery_kwh,
+        trace.slot_hours,
+        exports=export_price is not None,
+        wear_cost=wear_cost,
+        foreknowledge=foreknowledge,
+        curtailment=curtailment,
+        battery_export=battery_export,
+        **options,
     )
     options = {name: None if value in (None, np.inf) else float(value) for name, value in options.items()}
     size = choose_size(Home(trace, battery), unit_kwh) if checks.flag("model", model) else None
     for message in battery_warnings(Home(trace, battery)):
         warn(message)
     return Household(trace, battery, meter, options, size, privacy_weight)
+
+
+def following_readings(household: Household) -> Household:
+    """Return the same household, in which plans are steered through the meter's own finer readings."""
+    if household.battery.foreknowledge:
+        raise ValueError("following the readings needs plans that are made before the slot: add --foreknowledge none")
+    following = copy.copy(household)  # it shares the fitted model
+    object.__setattr__(following, "finer_readings", finer_readings(household.meter, household.trace))
+    return following
 
 
 def isolated(household: Household) -> Household:

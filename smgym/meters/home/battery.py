@@ -30,6 +30,9 @@ class Battery(NamedTuple):
         export_limit_kwh: 0 if nothing is exported.
         wear_cost: Money for a kWh that the battery gives out.
         initial_kwh: What it holds before the first slot.
+        foreknowledge: Whether its controller knows a slot's demand and solar when it chooses the draw.
+        curtailment: Whether solar may be thrown away although it could be stored or exported.
+        battery_export: Whether more may be exported than the solar's surplus.
     """
 
     capacity_kwh: float
@@ -39,6 +42,24 @@ class Battery(NamedTuple):
     export_limit_kwh: float
     wear_cost: float
     initial_kwh: float
+    foreknowledge: bool = True
+    curtailment: bool = True
+    battery_export: bool = True
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """Return how it is run, as keywords of `fit`."""
+        foreknowledge = "slot" if self.foreknowledge else "none"
+        return {"foreknowledge": foreknowledge, "curtailment": self.curtailment, "battery_export": self.battery_export}
+
+    def describe_conditions(self) -> str:
+        """Return how it is run, in words."""
+        names = {
+            "foreknowledge": self.foreknowledge,
+            "curtailment": self.curtailment,
+            "battery export": self.battery_export,
+        }
+        return ", ".join(name if allowed else f"no {name}" for name, allowed in names.items())
 
     def removed(self) -> "Battery":
         """The same connection with no battery."""
@@ -56,6 +77,9 @@ def make_battery(
     grid_kw: float | None = None,
     wear_cost: float = 0.0,
     initial_kwh: float | None = None,
+    foreknowledge: str = "slot",
+    curtailment: bool = True,
+    battery_export: bool = True,
 ) -> Battery:
     """Check a user's figures. `efficiency` is that of a round trip, and the battery starts full by default."""
 
@@ -73,6 +97,9 @@ def make_battery(
         per_slot("export_kw", export_kw, 0) if exports else 0.0,
         checks.number("wear_cost", wear_cost, 0, MAX_PRICE),
         capacity_kwh if initial_kwh is None else checks.number("initial_kwh", initial_kwh, 0, capacity_kwh),
+        checks.one_of("foreknowledge", foreknowledge, ("slot", "none")) == "slot",
+        checks.flag("curtailment", curtailment),
+        checks.flag("battery_export", battery_export),
     )
 
 
@@ -82,10 +109,14 @@ def draw_range(battery: Battery, stored: Any, demand: Any, solar: Any) -> tuple[
 
     Demand is always met. If that takes more than the grid's limit, the only draw is the least that does it.
     """
-    net, room, floor = demand - solar, _room(battery, stored), 0.0 - battery.export_limit_kwh
+    net, room = demand - solar, _room(battery, stored)
+    floor = np.maximum(
+        np.minimum(net, 0.0) - (math.inf if battery.battery_export else 0.0), 0.0 - battery.export_limit_kwh
+    )
     least = np.maximum(net - np.minimum(stored * battery.one_way, battery.slot_limit_kwh), floor)
     most = np.maximum(np.minimum(demand + room, battery.import_limit_kwh), least)
-    return least, np.minimum(np.maximum(net + room, floor), most), most
+    filling = np.minimum(np.maximum(net + room, floor), most)
+    return least, filling, most if battery.curtailment else filling
 
 
 @register_jitable

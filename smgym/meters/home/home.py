@@ -3,16 +3,23 @@
 import dataclasses
 from functools import cached_property
 
+import numpy as np
+
 from smgym.meters.home.battery import Battery
 from smgym.meters.home.trace import Trace
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Home:
-    """Readings and prices slot by slot, and a battery."""
+    """A home is readings and prices slot by slot, and a battery.
+
+    Attributes:
+        finer_readings: `[slot, reading, demand | solar]`, if plans are to be steered through those. NaN is missing.
+    """
 
     trace: Trace = dataclasses.field(repr=False)
     battery: Battery
+    finer_readings: np.ndarray | None = dataclasses.field(default=None, repr=False, kw_only=True)
 
     @cached_property
     def stored_value(self) -> float:
@@ -25,3 +32,8 @@ class Home:
         """Money for a slot's mean demand on the training days. A privacy weight trades bits against this."""
         trace = self.trace
         return float(abs(trace.price[trace.training]).mean() * trace.demand_kwh[trace.training].mean())
+
+
+def plain_home(home: Home) -> Home:
+    """Return a household without its meter's file and its model, which workers need not be sent."""
+    return Home(home.trace, home.battery, finer_readings=home.finer_readings)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smgym.meters.home.battery import SLACK_KWH, serve, slot_bill
+from smgym.meters.home.battery import SLACK_KWH, slot_bill
+from smgym.meters.home.fallback import Fallback, stated_fallback
 from smgym.meters.home.home import Home
 from smgym.meters.home.step import Outcome, Rule, step
 from smgym.meters.home.trace import watt_hours
@@ -38,19 +39,26 @@ class Played(NamedTuple):
         return self.cost - home.stored_value * (self.battery_kwh - self.battery_before_kwh)
 
 
-def play(home: Home, rule: Rule, *, seed: int = 0, slots: np.ndarray | None = None) -> Played:
-    """Call `rule` in each of `slots`, by default all that have a reading. In the others the battery rests."""
+def play(home: Home, rule: Rule, *, seed: int = 0, slots: np.ndarray | None = None, factory: object = None) -> Played:
+    """Call `rule` in each of `slots`, by default all that have a reading. In the others the battery rests.
+
+    The rule's `factory` may state the levels to fall back on, if the rule itself does not.
+    """
     trace, battery = home.trace, home.battery
     slots = trace.present if slots is None else slots & trace.present
     series = (values[slots].tolist() for values in (trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price))
     coins = np.random.default_rng(seed).random(np.count_nonzero(slots)).tolist()
+    fallback = Fallback() if battery.foreknowledge else stated_fallback(rule, factory)
+    finer = [
+        None if home.finer_readings is None else (trace.slot_minutes, home.finer_readings[slot])
+        for slot in np.flatnonzero(slots)
+    ]
     outcomes = [Outcome(battery.initial_kwh)]
-    for arguments in zip(trace.time[slots].to_pydatetime(), *series, coins, strict=True):
-        outcomes.append(step(battery, rule, outcomes[-1], *arguments))
+    for arguments in zip(trace.time[slots].to_pydatetime(), *series, coins, finer, strict=True):
+        outcomes.append(step(battery, rule, fallback, outcomes[-1], *arguments))
 
     table, before = np.full((len(Outcome._fields), len(slots)), np.nan), np.full(len(slots), np.nan)
     table[:, slots], before[slots] = np.transpose(outcomes[1:]), [outcome.battery_kwh for outcome in outcomes[:-1]]
-    _, draw, planned, probability, _ = table
-    left, curtailed, given, lost = serve(battery, before, trace.demand_kwh, trace.solar_kwh, draw)
+    left, draw, planned, probability, curtailed, given, lost, *_ = table
     cost = slot_bill(battery, trace.price, trace.export_price, draw, given)
     return Played(draw, probability, before, left, curtailed, lost, cost, abs(draw - planned) > SLACK_KWH)

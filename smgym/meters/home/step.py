@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smgym.meters.home.battery import Battery, scalar_draw_range, scalar_serve
+from smgym.meters.home.battery import Battery, draw_range, scalar_draw_range, scalar_serve
+from smgym.meters.home.fallback import Fallback, allowed_range, fall_back
 from smgym.meters.home.home import Home
+from smgym.meters.home.steering import SlotSoFar, follow
 from smgym.meters.home.trace import watt_hours
 from smgym.support import checks
+from smgym.support.jit import compiled
 
 _SLACK_OF_SUM = 1e-5  # single precision must pass
 _NEAR_KWH = 0.002  # draws further apart than this never share a reading
@@ -21,6 +24,8 @@ _NEAR_KWH = 0.002  # draws further apart than this never share a reading
 
 class Slot(NamedTuple):
     """A slot is what a controller knows when it chooses a draw. A draw below 0 is export.
+
+    With no foreknowledge, the demand and solar are the last slot's, and the range of draws is a forecast from those.
 
     Attributes:
         time: The slot's start on the wall clock.
@@ -54,6 +59,7 @@ class Outcome(NamedTuple):
     Attributes:
         planned_kwh: The draw that the rule wanted. It differs from `draw_kwh` if it was not feasible.
         probability: What the rule gave to the reading that the meter showed.
+        given_kwh, loss_kwh: What the battery gave out, and lost.
     """
 
     battery_kwh: float
@@ -61,11 +67,16 @@ class Outcome(NamedTuple):
     planned_kwh: float = 0.0
     probability: float = 1.0
     curtailed_kwh: float = 0.0
+    given_kwh: float = 0.0
+    loss_kwh: float = 0.0
+    demand_kwh: float = 0.0
+    solar_kwh: float = 0.0
 
 
 def step(
     battery: Battery,
     rule: Rule,
+    fallback: Fallback,
     last: Outcome,
     time: datetime.datetime,
     demand: float,
@@ -73,35 +84,80 @@ def step(
     price: float,
     export_price: float,
     coin: float,
+    finer: tuple[int, np.ndarray] | None = None,
 ) -> Outcome:
-    """Ask the rule for a draw, and make the nearest feasible one. `coin`, uniform on [0, 1), samples its answer."""
-    stored = last.battery_kwh
-    least, filling, most = scalar_draw_range(battery, stored, demand, solar)
-    answer = rule(Slot(time, demand, solar, stored, price, export_price, last.draw_kwh, least, most, filling))
-    plans, chances = _checked_answer(answer, time)
-    draws = [least if planned < least else most if planned > most else planned for planned in plans]
-    chosen, probability = _sample(draws, chances, coin)
-    left, curtailed, _, _ = scalar_serve(battery, stored, demand, solar, draws[chosen])
-    return Outcome(left, draws[chosen], plans[chosen], probability, curtailed)
+    """Ask the rule for a draw, and make a feasible one of it. `coin`, uniform on [0, 1), samples its answer.
+
+    With no foreknowledge, `finer` may give the slot's minutes and its finer readings, to steer the plan through.
+    """
+    stored, expected = last.battery_kwh, (demand, solar) if battery.foreknowledge else (last.demand_kwh, last.solar_kwh)
+    slot = coming_slot(battery, last, time, *expected, price, export_price)
+    plans, chances = ask(rule, slot)
+    chosen = sample(chances, coin)
+    if finer is not None:
+        start = SlotSoFar(float(finer[0]), 1 / len(finer[1]), 0.0, 0.0, 0.0, *expected)
+        ends = follow(battery, fallback, np.array(plans), stored, start, finer[1])
+        draws, (left, *flows) = ends[:, 0].tolist(), ends[chosen, 1:].tolist()
+    else:
+        if battery.foreknowledge:
+            least, most = slot.least_draw_kwh, slot.most_draw_kwh
+            draws = [least if planned < least else most if planned > most else planned for planned in plans]
+        else:
+            draws = _held(battery, fallback, np.array(plans), stored, demand, solar).tolist()
+        left, *flows = scalar_serve(battery, stored, demand, solar, draws[chosen])
+    return Outcome._make(
+        (left, draws[chosen], plans[chosen], reading_chance(draws, chances, chosen), *flows, demand, solar)
+    )
 
 
-def _sample(draws: list[float], chances: list[float], coin: float) -> tuple[int, float]:
-    """Return the index of the draw that the coin picks, and the chance of all the draws that give its reading."""
-    if len(draws) == 1:
-        return 0, 1.0
+def coming_slot(
+    battery: Battery,
+    last: Outcome,
+    time: datetime.datetime,
+    demand: float,
+    solar: float,
+    price: float,
+    export_price: float,
+) -> Slot:
+    """Return what a rule is shown, if this demand and solar are expected."""
+    least, filling, most = scalar_draw_range(battery, last.battery_kwh, demand, solar)
+    return Slot(time, demand, solar, last.battery_kwh, price, export_price, last.draw_kwh, least, most, filling)
+
+
+@compiled
+def _held(
+    battery: Battery, fallback: Fallback, plans: np.ndarray, stored: float, demand: float, solar: float
+) -> np.ndarray:
+    least, filling, most = draw_range(battery, stored, demand, solar)
+    low, high = allowed_range(fallback, least, filling, most)
+    draws = np.empty(len(plans))
+    for index in range(len(plans)):
+        draws[index] = fall_back(fallback, plans[index], low, high)
+    return draws
+
+
+def sample(chances: list[float], coin: float) -> int:
+    """Return the index of the plan that the coin picks."""
     cumulative = list(itertools.accumulate(chances))
-    chosen = bisect.bisect_right(cumulative, coin * cumulative[-1])
+    return bisect.bisect_right(cumulative, coin * cumulative[-1])
+
+
+def reading_chance(draws: list[float], chances: list[float], chosen: int) -> float:
+    """Add up the chances of all the plans whose draws give the chosen one's reading."""
+    if len(draws) == 1:
+        return 1.0
     draw = draws[chosen]
     shown = sum(
         chance
         for other, chance in zip(draws, chances, strict=True)
         if other == draw or (abs(other - draw) < _NEAR_KWH and watt_hours(other) == watt_hours(draw))
     )
-    return chosen, min(shown / cumulative[-1], 1.0)
+    return min(shown / sum(chances), 1.0)
 
 
-def _checked_answer(answer: Answer, time: datetime.datetime) -> tuple[list[float], list[float]]:
-    """Return a rule's answer as planned draws and their chances."""
+def ask(rule: Rule, slot: Slot) -> tuple[list[float], list[float]]:
+    """Return a rule's checked answer, as planned draws and their chances."""
+    answer, time = rule(slot), slot.time
     if type(answer) is float or not isinstance(answer, Mapping):
         return [_number(answer, "a draw", time)], [1.0]
     plans = [_number(draw, "a draw", time) for draw in answer]

@@ -125,6 +125,10 @@ class Trace:
         means = groups.mean().clip(groups.min(), groups.max())  # equal values keep their last digit
         return np.array(means.reindex(range(self.period), fill_value=values[slots].mean()))
 
+    def usual_prices(self) -> np.ndarray:
+        """Return the training days' means, `[time of day, price | export price]`."""
+        return np.transpose([self.by_time_of_day(price, self.training) for price in (self.price, self.export_price)])
+
     def describe_split(self) -> str:
         which = "the last third" if self.split == "last" else f"every third {'week' if self.block_days == 7 else 'day'}"
         return (
@@ -149,6 +153,7 @@ def make_trace(
     *,
     price: Tariff = 1.0,
     export_price: Tariff | None = None,
+    weekend_price: Tariff | None = None,
     net_load: bool = False,
     held_out: str = SPLITS[0],
 ) -> Trace:
@@ -199,12 +204,35 @@ def make_trace(
     if not trace.demand_kwh[trace.training].any():
         raise ValueError("demand is 0 on all the training days, so there is nothing to hide")
     trace = _priced(trace, meter, "price", price)
+    if weekend_price is not None:
+        weekends = _priced(trace, meter, "weekend_price", weekend_price, "price")
+        trace = dataclasses.replace(weekends, price=np.where(trace.time.day_of_week >= 5, weekends.price, trace.price))
     if not trace.price[trace.training].any():
         raise ValueError("price must differ from 0 at some time of day")
     return trace if export_price is None else _priced(trace, meter, "export_price", export_price)
 
 
-def _priced(trace: Trace, meter: "MeterData", name: str, tariff: Tariff) -> Trace:
+def finer_readings(meter: "MeterData", trace: Trace) -> np.ndarray:
+    """Return the meter's own readings within each slot, `[slot, reading, demand | solar]`.
+
+    Demand is NaN where a reading is missing. Solar beside that goes to the slot's other readings, so none is lost.
+    """
+    if (count := round(trace.slot_minutes / meter.interval_minutes)) < 2:
+        raise ValueError(
+            f"there are no finer readings to follow: the file's are {meter.interval_minutes:g} minutes long, as the "
+            "slots are; use longer slots, or a file by the minute"
+        )
+    frame, readings = meter.frame, np.full((len(trace.time), count, 2), np.nan)
+    since = pd.DatetimeIndex(frame["time"]).tz_localize(None) - trace.time[trace.slot_of_reading]
+    place = (since / pd.Timedelta(minutes=meter.interval_minutes) + 1e-6).astype(int)
+    readings[trace.slot_of_reading, place] = np.column_stack([frame["demand_kwh"], frame["solar_kwh"].fillna(0)])
+    missing = np.isnan(readings[..., 0])
+    unplayed = np.nansum(readings[..., 1] * missing, axis=1) / np.maximum(np.sum(~missing, axis=1), 1)
+    readings[..., 1] += unplayed[:, None]
+    return readings
+
+
+def _priced(trace: Trace, meter: "MeterData", name: str, tariff: Tariff, field: str = "") -> Trace:
     changes: dict[str, Any] = {}
     if isinstance(tariff, pd.Series):
         prices = trace.gather(dated_prices(tariff, meter, name), "mean")
@@ -218,9 +246,11 @@ def _priced(trace: Trace, meter: "MeterData", name: str, tariff: Tariff) -> Trac
         if unpriced:
             note = f"{unpriced:,} slots have no {name}, and take the training days' mean for their time of day"
             changes["notes"] = (*trace.notes, note)
-        changes[name] = np.where(known, prices, trace.by_time_of_day(prices, known & trace.training)[trace.time_of_day])
+        changes[field or name] = np.where(
+            known, prices, trace.by_time_of_day(prices, known & trace.training)[trace.time_of_day]
+        )
     else:
-        changes[name] = slot_prices(tariff, trace.period, name)[trace.time_of_day]
+        changes[field or name] = slot_prices(tariff, trace.period, name)[trace.time_of_day]
     return dataclasses.replace(trace, **changes)
 
 

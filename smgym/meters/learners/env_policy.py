@@ -1,5 +1,6 @@
 """A policy of the home env as a controller."""
 
+import copy
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from smgym.meters.env.features import FEATURES
 from smgym.meters.env.simulator import checked_actions
 from smgym.meters.home.battery import Battery
 from smgym.meters.learners.learned import LearnedController, Policy, RuleState
-from smgym.meters.learners.networks import Network, from_torch, stored_network
+from smgym.meters.learners.networks import MOST_LAYERS, Network, stored_network
+from smgym.meters.learners.torch_layers import from_torch, operations
 from smgym.meters.learners.training_home import TrainingHome, training_home_of
 from smgym.meters.network import Layer, Layers, forward
 from smgym.support.archive import Archive
@@ -36,8 +38,9 @@ class EnvPolicy(Policy):
     def store(self, archive: Archive) -> None:
         if not isinstance(self._actor, Network):
             raise ValueError(
-                "only a Stable-Baselines3 MlpPolicy with tanh, ReLU or SiLU can be saved as arrays; save this policy "
-                "its own way, and the controller's `predictor` with numpy.save"
+                "only a plain multilayer network can be saved as arrays: a Stable-Baselines3 MlpPolicy, or a "
+                "torch.nn.Module that is itself given to as_controller. Save this policy its own way, and the "
+                "controller's `predictor` with numpy.save"
             )
         archive.arrays["counts"] = self.counts
         self._actor.store(archive, "policy")
@@ -58,8 +61,8 @@ def as_controller(policy: Any, env: Any = None) -> LearnedController:
     """A policy that was trained in `SmartMeterHome-v0` as a controller, with that env's predictor frozen.
 
     Args:
-        policy: A Stable-Baselines3 model, anything with its `predict`, or a function from an observation to an action.
-            It acts deterministically; the readings are still drawn at random.
+        policy: A Stable-Baselines3 model, anything with its `predict`, or a function or PyTorch module from an
+            observation to an action. It acts deterministically; the readings are still drawn at random.
         env: The single, vector or Stable-Baselines3 env that it was trained in; by default the model's own.
             `VecNormalize` is allowed for. What any other wrapper did, the policy must now do itself.
     """
@@ -77,11 +80,11 @@ def as_controller(policy: Any, env: Any = None) -> LearnedController:
     probes = np.random.default_rng(0).uniform(-2, 2, (_PROBES, len(FEATURES))).astype(np.float32)
     try:
         checked_actions(adapted.predict(probes[0], None, np.array([True]))[0], settings.scales.levels.shape)
-    except ValueError as error:
+    except (ValueError, RuntimeError, AttributeError) as error:
         raise ValueError(f"the policy does not fit the env's own observations and actions: {error}") from error
     layers = adapted.as_layers()
     copied = layers and np.allclose(
-        forward(layers, probes)[-1].clip(-1, 1), adapted.predict(probes)[0], 0, _SAME_ACTION
+        forward(layers, probes)[-1].clip(-1, 1), adapted.predict(probes)[0].clip(-1, 1), 0, _SAME_ACTION
     )
     trained_on = training_home_of(home, settings.scales, settings.table, settings.privacy_weight)
     actor = Network(FEATURES, layers) if copied else adapted
@@ -92,30 +95,40 @@ class _Adapted:
     """Any policy with one interface, behind what `VecNormalize` did to its observations."""
 
     def __init__(self, policy: Any, normalizer: Layers) -> None:
-        self._policy, self._normalizer = policy, normalizer
+        self._is_module = hasattr(policy, "named_modules") and not hasattr(policy, "predict")
+        self._policy, self._normalizer = copy.deepcopy(policy).cpu().eval() if self._is_module else policy, normalizer
 
     def predict(self, observation: np.ndarray, state: Any = None, starts: Any = None) -> tuple[Any, Any]:
         if self._normalizer:
             observation = forward(self._normalizer, observation)[-1].astype(np.float32)
         if hasattr(self._policy, "predict"):
             return self._policy.predict(observation, state, starts, deterministic=True)
+        if self._is_module:
+            import torch
+
+            batch = torch.from_numpy(np.atleast_2d(observation)).to(next(self._policy.parameters(), torch.zeros(0)))
+            return self._policy(batch).detach().numpy().reshape(*observation.shape[:-1], -1), None
         return self._policy(observation), None
 
     def as_layers(self) -> Layers:
-        """Return the layers that Stable-Baselines3's own algorithms would use. The caller checks that these are all."""
+        """Return a module's layers, or those that Stable-Baselines3 would use. The caller checks that these are all."""
         policy = getattr(self._policy, "policy", self._policy)
         actor = getattr(policy, "actor", None)
         try:
-            if actor is None:  # PPO and A2C
+            if self._is_module:
+                layers = from_torch(operations(self._policy))
+            elif actor is None:  # PPO and A2C
                 layers = from_torch([*policy.mlp_extractor.policy_net, policy.action_net])
             elif hasattr(actor, "latent_pi"):  # SAC
                 layers = from_torch([*actor.latent_pi, actor.mu])
                 layers = layers and (*layers[:-1], layers[-1]._replace(activation="Tanh"))
             else:  # TD3 and DDPG
                 layers = from_torch(actor.mu)
-        except (AttributeError, TypeError):
+        except Exception:  # tracing runs a user's code
             return ()
-        return (*self._normalizer, *layers) if layers and len(layers[0].weights) == len(FEATURES) else ()
+        layers = layers and (*self._normalizer, *layers)
+        widths = [len(FEATURES), *(len(layer.biases) for layer in layers)]
+        return layers if [len(layer.weights) for layer in layers] == widths[:-1] and len(layers) <= MOST_LAYERS else ()
 
 
 def _snapshot(env: Any) -> Snapshot:

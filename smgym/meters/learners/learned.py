@@ -11,8 +11,9 @@ from smgym.meters.controllers.online import OnlineController
 from smgym.meters.env.features import FEATURES, LAST_READING, feature_norms, new_memory, observe, remember
 from smgym.meters.env.scales import Scales, column_of, escape_chance, escape_draw, feasible_levels
 from smgym.meters.env.simulator import checked_home
-from smgym.meters.env.slot_table import MINUTE, slot_rows
+from smgym.meters.env.slot_table import DEMAND, MINUTE, SOLAR, slot_rows
 from smgym.meters.home.battery import Battery
+from smgym.meters.home.fallback import Fallback
 from smgym.meters.home.home import Home
 from smgym.meters.home.step import Answer, Rule, Slot
 from smgym.meters.home.trace import Trace, watt_hours
@@ -21,7 +22,7 @@ from smgym.support.archive import Archive, Format, write_archive
 from smgym.support.files import PathLike
 from smgym.support.jit import compiled
 
-FORMAT = Format("controller", 1, {"kind": str, "details": dict, "gauge": dict, "battery": dict}, 1 << 28, 1 << 20)
+FORMAT = Format("controller", 2, {"kind": str, "details": dict, "gauge": dict, "battery": dict}, 1 << 28, 1 << 20)
 
 Progress = Callable[[int, int], object]
 
@@ -66,81 +67,103 @@ class LearnedController:
 
     Attributes:
         details: How it was made, as plain values.
+        policy, trained_on: Its networks, and what it keeps of its home. These are not for other use.
     """
 
     def __init__(self, policy: Policy, trained_on: TrainingHome, details: dict[str, Any]) -> None:
-        self._policy, self._trained_on, self.details = policy, trained_on, details
+        self.policy, self.trained_on, self.details = policy, trained_on, details
         self.kind, self.privacy_weight = policy.kind, trained_on.privacy_weight
 
     @property
     def levels_kwh(self) -> np.ndarray:
         """Return the readings that it chooses among."""
-        return self._trained_on.scales.levels.copy()
+        return self.trained_on.scales.levels.copy()
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """Return the `foreknowledge`, `curtailment` and `battery_export` that it was trained for."""
+        return self.trained_on.battery.conditions
 
     @property
     def predictor(self) -> np.ndarray:
         """Return the frozen counts of an env's policy, as the env takes them. Other controllers have none."""
-        return self._policy.counts.copy()
+        return self.policy.counts.copy()
 
     def __call__(self, household: Home) -> Rule:
-        minutes, own = checked_home(household).trace.slot_minutes, self._trained_on.slot_minutes
+        minutes, own = checked_home(household).trace.slot_minutes, self.trained_on.slot_minutes
         if minutes != own:
             raise ValueError(f"it was trained on slots of {own} minutes, and this home's are {minutes}")
-        return _LearnedRule(self._policy, self._trained_on.scales, household.battery)
+        return LearnedRule(self, household.battery)
 
     def online(self, *, seed: int | None = None) -> OnlineController:
         """Return a controller of the battery that it was trained for. With no seed its draws are unpredictable."""
-        home = self._trained_on
-        return OnlineController(_LearnedRule(self._policy, home.scales, home.battery), home.battery, home.prices, seed)
+        home = self.trained_on
+        return OnlineController(LearnedRule(self, home.battery), home.battery, home.prices, seed)
 
     def reading_chances(self, trace: Trace, reading_kwh: np.ndarray) -> np.ndarray:
         """Return what its predictor gave to each reading, from earlier readings and what is public. NaN stays NaN."""
-        scales, shown = self._trained_on.scales, ~np.isnan(reading_kwh)
+        scales, shown = self.trained_on.scales, ~np.isnan(reading_kwh)
         rows, readings = slot_rows(trace.public)[shown], watt_hours(reading_kwh[shown]) / 1000
         features, norms = np.empty((len(rows), len(FEATURES)), np.float32), feature_norms(scales)
         columns, within = _follow(scales, norms, new_memory(norms), rows, readings, features)
-        predicted = self._policy.predict(features, rows[:, MINUTE], columns[:-1])
+        predicted = self.policy.predict(features, rows[:, MINUTE], columns[:-1])
         chances = np.full(len(shown), np.nan)
         chances[shown] = predicted[np.arange(len(rows)), columns[1:]] * within
         return chances
 
     def saw(self, trace: Trace) -> str:
         """Return `"held-out days"` if it was trained on the date of any; else `"training days"` or `"other days"`."""
-        return self._trained_on.saw(trace)
+        return self.trained_on.saw(trace)
 
     def save(self, path: PathLike) -> None:
         """Write a file of plain arrays that `load_controller` reads back exactly."""
         archive = Archive({"kind": self.kind, "details": self.details}, {})
-        store_training_home(archive, self._trained_on)
-        self._policy.store(archive)
-        write_archive(path, FORMAT, FORMAT.newest_version, archive)
+        store_training_home(archive, self.trained_on)
+        self.policy.store(archive)
+        # The oldest version whose readers would play it rightly; a network may have asked for a later one.
+        battery = self.trained_on.battery
+        version = 1 if battery.foreknowledge and battery.curtailment and battery.battery_export else 2
+        write_archive(path, FORMAT, archive.header.pop("format_version", version), archive)
 
     def __repr__(self) -> str:
         return f"<learned controller: {self.kind} at a privacy weight of {self.privacy_weight:g}>"
 
 
-class _LearnedRule:
+class LearnedRule:
     """This draws from the tilted predictor. It counts the slots that were `off_levels`, where no level was feasible."""
 
-    def __init__(self, policy: Policy, scales: Scales, battery: Battery) -> None:
-        self._policy, self._scales, self._battery, self._norms = policy, scales, battery, feature_norms(scales)
+    def __init__(self, controller: LearnedController, battery: Battery) -> None:
+        policy, trained_on = controller.policy, controller.trained_on
+        self._policy, self._scales, self._battery = policy, trained_on.scales, battery
+        self._norms, self._plans_ahead = feature_norms(self._scales), not trained_on.battery.foreknowledge
         self.state, self.counts = RuleState(new_memory(self._norms)), {"off_levels": 0}
+        self.fallback = Fallback(self._scales.levels, self._scales.lattice_wh / 1000)
 
     def __call__(self, slot: Slot) -> Answer:
         scales, state, features = self._scales, self.state, np.empty(len(FEATURES), np.float32)
         if state.row is not None:
+            if not self._battery.foreknowledge:  # only now are the last slot's demand and solar known
+                state.row[DEMAND], state.row[SOLAR] = slot.demand_kwh, slot.solar_kwh
             remember(self._norms, state.memory, state.row, watt_hours(slot.last_draw_kwh) / 1000)
         state.row = slot_rows(slot)
         observe(self._norms, state.memory, state.row, slot.battery_kwh / self._battery.capacity_kwh, features)
         tilts = self._policy.tilt(self._battery, features, slot.battery_kwh, state)
-        first, end = _feasible_levels(scales, slot.least_draw_kwh, slot.most_draw_kwh)
-        if first >= end:
-            self.counts["off_levels"] += 1
-            return _escape_draw(scales, slot.least_draw_kwh, slot.most_draw_kwh)
         last = np.array([_column_of(scales, state.memory[LAST_READING])])
         predicted = self._policy.predict(features[None], state.row[None, MINUTE], last)[0]
-        odds = predicted[first:end] * np.exp(tilts[first:end] - tilts[first:end].max())
+
+        first, end = 0, len(scales.levels)
+        if self._battery.foreknowledge or not self._plans_ahead:
+            first, end = _feasible_levels(scales, slot.least_draw_kwh, slot.most_draw_kwh)
+        if first >= end:
+            return _escape_draw(scales, slot.least_draw_kwh, slot.most_draw_kwh)
+        plans = np.arange(len(scales.levels)) if self._plans_ahead else np.arange(first, end)
+        odds = np.bincount(
+            plans.clip(first, end - 1) - first, predicted[plans] * np.exp(tilts[plans] - tilts[plans].max())
+        )
         return dict(zip(scales.levels[first:end].tolist(), (odds / odds.sum()).tolist(), strict=True))
+
+    def finish_slot(self, draw_kwh: float) -> None:
+        self.counts["off_levels"] += _column_of(self._scales, draw_kwh) == len(self._scales.levels)
 
 
 @compiled

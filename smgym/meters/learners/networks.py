@@ -1,7 +1,6 @@
 """A learned controller's networks name the features that they read, so a new feature breaks no stored file."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,9 +9,10 @@ from smgym.meters.network import ACTIVATIONS, Layer, Layers, forward
 from smgym.support.archive import Archive
 
 _LARGEST_WEIGHT = 1e9  # far past any trained weight, and too small to overflow
-_MOST_LAYERS = 16
+MOST_LAYERS, _FIRST_MOST_LAYERS = 256, 16
+_FIRST_ACTIVATIONS = {"Identity", "Tanh", "ReLU", "SiLU", "Hardtanh"}
 # A file that names no inputs reads the first so many of these.
-_UNNAMED_INPUTS = (
+_FIRST_INPUTS = (
     *("clock_sin", "clock_cos", "clock_sin_2", "clock_cos_2", "export_price"),
     *("reading", "reading_2h", "reading_6h", "reading_20h", "reading_70h", "price", "price_4h", "price_24h"),
     *("solar", "solar_2h", "solar_8h", "solar_40h", "demand", "demand_2h", "demand_8h", "demand_40h", "battery"),
@@ -33,17 +33,22 @@ class Network:
     def store(self, archive: Archive, name: str) -> None:
         archive.header[f"{name}_inputs"] = self.inputs
         archive.header[f"{name}_activations"] = [layer.activation for layer in self.layers]
+        known = {layer.activation for layer in self.layers} <= _FIRST_ACTIVATIONS and len(
+            self.layers
+        ) <= _FIRST_MOST_LAYERS
+        if not known or self.inputs != _FIRST_INPUTS[: len(self.inputs)]:
+            archive.header["format_version"] = 2
         for index, (weights, biases, _) in enumerate(self.layers):
             archive.arrays.update({f"{name}_weights_{index}": weights, f"{name}_biases_{index}": biases})
 
 
 def stored_network(archive: Archive, name: str, allowed: Sequence[str], outputs: int) -> Network:
     """Read a network back, and check that it reads only `allowed` features."""
-    unnamed = list(_UNNAMED_INPUTS[: len(archive.array(f"{name}_weights_0", None, None))])
+    unnamed = list(_FIRST_INPUTS[: len(archive.array(f"{name}_weights_0", None, None))])
     inputs, activations = archive.header.get(f"{name}_inputs", unnamed), archive.header.get(f"{name}_activations")
     if not isinstance(inputs, list) or not inputs or any(feature not in allowed for feature in inputs):
         raise ValueError(f"its {name} network has an input that this smgym does not know, or that it may not see")
-    if not isinstance(activations, list) or not 0 < len(activations) <= _MOST_LAYERS:
+    if not isinstance(activations, list) or not 0 < len(activations) <= MOST_LAYERS:
         raise ValueError(f"its header has no valid '{name}_activations'")
     layers, width = [], len(inputs)
     for index, activation in enumerate(activations):
@@ -56,17 +61,3 @@ def stored_network(archive: Archive, name: str, allowed: Sequence[str], outputs:
             raise ValueError(f"its {name} network has weights too large to have been trained")
         layers.append(layer)
     return Network(inputs, tuple(layers))
-
-
-def from_torch(modules: Iterable[Any]) -> Layers:
-    """Copy linear layers that each have at most one activation after them. Anything else gives no layers."""
-    layers: list[Layer] = []
-    for module in modules:
-        name = type(module).__name__
-        if name == "Linear" and module.bias is not None:
-            layers.append(Layer(*(part.detach().cpu().double().numpy().T.copy() for part in module.parameters())))
-        elif name in ACTIVATIONS and layers and layers[-1].activation == "Identity":
-            layers[-1] = layers[-1]._replace(activation=name)
-        else:
-            return ()
-    return tuple(layers) if len(layers) < _MOST_LAYERS else ()

@@ -9,6 +9,10 @@ It uses the battery's physics and no model of demand. Three things take turns, o
 Only *differences* of `Q` are fitted: between several charges, and between two copies that meet the same next slot.
 The policy needs no more, and the weather's noise cancels. Fitting the level too makes the result depend on luck,
 for it is many times larger than the differences and moves with the season.
+
+With no foreknowledge the policy has no closed form. A third network then gives the plan's tilt, as a series in the
+charge. The plan is pushed through the slot that happens, fall-backs included, which gives the readings' chances `p`.
+It descends `sum of p(y) * (log p(y) - log r(y) + bill(y) + Q(y, charge left))`, which is also the target of `Q`.
 """
 
 import itertools
@@ -23,9 +27,18 @@ from smgym.meters.env.scales import make_scales
 from smgym.meters.env.slot_table import make_slot_table
 from smgym.meters.home.home import Home
 from smgym.meters.learners.learned import LearnedController, Progress
-from smgym.meters.learners.networks import Network, from_torch
+from smgym.meters.learners.networks import Network
 from smgym.meters.learners.pairs import BatteryPairs
-from smgym.meters.learners.soft_values import FLOOR, TERMS, SoftValuePolicy, charge_at, fill_tilts, nats_per_money
+from smgym.meters.learners.soft_values import (
+    FLOOR,
+    TERMS,
+    SoftValuePolicy,
+    charge_at,
+    fill_tilts,
+    nats_per_money,
+    stretched,
+)
+from smgym.meters.learners.torch_layers import from_torch
 from smgym.meters.learners.training_home import training_home_of
 from smgym.meters.network import Layer
 
@@ -50,12 +63,12 @@ def train(home: Home, weight: float, seed: int, effort: float, progress: Progres
         floor = _FIRST_FLOOR * (FLOOR / _FIRST_FLOOR) ** min(done / _FLOOR_FALLS_UNTIL, 1)
         trainer.update(_LEARNING_RATE * min((update + 1) / _WARM_UP_UPDATES, 1, (1 - done) / _FALLING_SHARE), floor)
         progress(update + 1, updates)
-    *hidden, last = from_torch(trainer.values)
+    *hidden, last = from_torch(trainer.plan or trainer.values)
     basis = trainer.basis.double().numpy()
-    values = Network(_VALUE_INPUTS, (*hidden, Layer(last.weights @ basis, last.biases @ basis)))
+    series = Network(_VALUE_INPUTS, (*hidden, Layer(last.weights @ basis, last.biases @ basis)))
     predictor = Network(trainer.public, from_torch(trainer.predictor))
     trained_on = training_home_of(home, trainer.scales, make_slot_table(home.trace, "training"), weight)
-    return LearnedController(SoftValuePolicy(trained_on, predictor, values), trained_on, {"updates": updates})
+    return LearnedController(SoftValuePolicy(trained_on, predictor, series), trained_on, {"updates": updates})
 
 
 class _Trainer:
@@ -67,19 +80,24 @@ class _Trainer:
         self.public = public_features(scales.net_load)
         self.predictor = _network(len(self.public), _PREDICTOR_WIDTH, self._columns)
         self.values = _network(len(_VALUE_INPUTS), _VALUE_WIDTH, TERMS * _WAVES)
+        self.plan = None if home.battery.foreknowledge else _network(len(_VALUE_INPUTS), _VALUE_WIDTH, TERMS * _WAVES)
         # From the value network's outputs to `[term, column]`. Rougher shapes get smaller steps.
         waves = np.arange(_WAVES)[:, None]
         over_columns = np.cos(waves * np.pi * (np.arange(self._columns) + 0.5) / self._columns) / (1 + waves)
         over_terms = np.diag(np.maximum(np.arange(TERMS), 1) ** -0.5)
         self.basis = torch.from_numpy(self._value_size * np.kron(over_terms, over_columns)).float()
-        layers = [module for module in (*self.predictor, *self.values) if isinstance(module, torch.nn.Linear)]
+        layers = [
+            module
+            for module in (*self.predictor, *self.values, *(self.plan or ()))
+            if isinstance(module, torch.nn.Linear)
+        ]
         self._optimizer = Soap(dict.fromkeys(layers, 1.0))
         self._last: tuple[torch.Tensor, torch.Tensor] | None = None
 
     def update(self, learning_rate: float, floor: float) -> None:
         """Walk one slot, and take one step with both networks."""
         pairs, count = self._pairs, 2 * _PAIRS
-        features = pairs.observations()
+        features, before = pairs.features()
         observations = _inputs(features, _VALUE_INPUTS)
         log_shares = self.predictor(_inputs(features, self.public)).log_softmax(1)
         arguments = 2 * (np.arange(_CHARGES) + self._rng.random()) / _CHARGES - 1
@@ -87,18 +105,19 @@ class _Trainer:
         stored = np.column_stack([pairs.stored, np.tile(self._battery.capacity_kwh * charge_at(arguments), (count, 1))])
         with torch.no_grad():
             tilts = np.empty((count, 1 + _CHARGES, self._columns))
-            series = self._series(observations).numpy()
+            series = self._series(self.values, observations).numpy()
             fill_tilts(self.scales, self._battery, self._rate, pairs.rows, stored, series, tilts)
-            # Single precision is quicker, and is enough once the best tilt is taken out.
-            best = tilts.max(axis=2)
             predicted = (1 - floor) * log_shares.exp() + floor / self._columns
-            odds = torch.from_numpy((tilts - best[..., None]).astype(np.float32)).exp_() * predicted[:, None]
-            totals = odds.sum(2)
-            policy = odds[:, 0] / totals[:, :1]
+        if self.plan is None:
+            policy, costs = _closed_form(predicted, tilts)
+        else:
+            policy, costs = _pushed_through(self._plans(before, stored, floor), predicted, tilts)
 
         if self._last is not None:
-            targets = -(_DISCOUNT_PER_HOUR**self.scales.slot_hours) * (best + totals.log().numpy())[:, 1:]
+            targets = _DISCOUNT_PER_HOUR**self.scales.slot_hours * costs[:, 1:].detach().numpy()
             loss = self._value_loss(*self._last, arguments, targets) - (policy * log_shares).sum(1).mean()
+            if self.plan is not None:
+                loss = loss + costs.mean() / self._value_size
             self._optimizer.zero_grad()
             loss.backward()
             self._optimizer.param_groups[0]["lr"] = learning_rate
@@ -109,17 +128,47 @@ class _Trainer:
         pairs.show(columns)
         self._last = observations, torch.from_numpy(columns)
 
+    def _plans(self, before: np.ndarray, stored: np.ndarray, floor: float) -> torch.Tensor:
+        """Return the chances `[copy, case, level]` of the plans, from the features before the slot."""
+        assert self.plan is not None
+        with torch.no_grad():
+            expected = (1 - floor) * self.predictor(_inputs(before, self.public)).softmax(1) + floor / self._columns
+        terms = torch.from_numpy(chebvander(stretched(stored / self._battery.capacity_kwh), TERMS - 1)).float()
+        logits = terms @ self._series(self.plan, _inputs(before, _VALUE_INPUTS)) + expected.log()[:, None]
+        return logits[..., :-1].softmax(2)
+
     def _value_loss(
         self, observations: torch.Tensor, columns: torch.Tensor, arguments: np.ndarray, targets: np.ndarray
     ) -> torch.Tensor:
         """Of the readings that were shown, had they left each of the charges; `targets` is `[copy, charge]`."""
-        series = self._series(observations)[torch.arange(len(columns)), :, columns]
+        series = self._series(self.values, observations)[torch.arange(len(columns)), :, columns]
         values = series @ torch.from_numpy(chebvander(arguments, TERMS - 1).T).float()
         errors = _differences(values) - _differences(torch.from_numpy(targets)).float()
         return (errors / self._value_size).square().mean()
 
-    def _series(self, observations: torch.Tensor) -> torch.Tensor:
-        return (self.values(observations) @ self.basis).view(-1, TERMS, self._columns)
+    def _series(self, network: torch.nn.Module, observations: torch.Tensor) -> torch.Tensor:
+        return (network(observations) @ self.basis).view(-1, TERMS, self._columns)
+
+
+def _closed_form(predicted: torch.Tensor, tilts: np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return the best chances `[copy, column]` for the first case, and the cost `[copy, case]` of the best."""
+    # Single precision is quicker, and is enough once the best tilt is taken out.
+    best = tilts.max(axis=2)
+    odds = torch.from_numpy((tilts - best[..., None]).astype(np.float32)).exp_() * predicted[:, None]
+    totals = odds.sum(2)
+    return odds[:, 0] / totals[:, :1], -(torch.from_numpy(best) + totals.log())
+
+
+def _pushed_through(
+    plans: torch.Tensor, predicted: torch.Tensor, tilts: np.ndarray
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return the same for given plans. One that is not feasible ends in the nearest column that is."""
+    feasible = np.isfinite(tilts)
+    first = feasible.argmax(2)[..., None]
+    ends_in = torch.from_numpy(np.arange(plans.shape[2]).clip(first, first + feasible.sum(2, keepdims=True) - 1))
+    chances = torch.zeros(tilts.shape).scatter_add(2, ends_in, plans)
+    log_odds = torch.from_numpy(np.where(feasible, tilts, 0).astype(np.float32)) + predicted.log()[:, None]
+    return chances[:, 0].detach(), (chances * ((chances + 1e-12).log() - log_odds)).sum(2)
 
 
 def _inputs(features: np.ndarray, names: list[str]) -> torch.Tensor:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smgym.meters.env.features import FEATURES, feature_norms, new_memory, observe, remember
+from smgym.meters.env.features import FEATURES, feature_norms, forget_slot, new_memory, observe, remember
 from smgym.meters.env.scales import Scales
 from smgym.meters.env.slot_table import DEMAND, EXPORT_PRICE, MINUTE, PRICE, SOLAR, make_slot_table
 from smgym.meters.home.battery import Battery, draw_range, serve
@@ -39,10 +39,12 @@ class BatteryPairs:
         self.stored = home.battery.capacity_kwh * rng.random(2 * pairs)
         self.rows = self._coming_rows()
 
-    def observations(self) -> np.ndarray:
-        out = np.empty((len(self.rows), len(FEATURES)), np.float32)
+    def features(self) -> np.ndarray:
+        """Return the blurred features `[knowing the slot | before it, copy, feature]`."""
+        out = np.empty((2, len(self.rows), len(FEATURES)), np.float32)
         _observe_all(self._norms, self._memories, self.rows, out)
-        return out + (_BLUR * self._rng.standard_normal((len(out) // 2, len(_BLUR)), np.float32)).repeat(2, axis=0)
+        blur = _BLUR * self._rng.standard_normal((len(self.rows) // 2, len(_BLUR)), np.float32)
+        return out + blur.repeat(2, axis=0)
 
     def show(self, columns: np.ndarray) -> None:
         """Play the coming slot with these columns of reading."""
@@ -80,7 +82,9 @@ class Calendar:
 @compiled_in_place
 def _observe_all(norms: np.ndarray, memories: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for copy in range(len(rows)):
-        observe(norms, memories[copy], rows[copy], 0.0, out[copy])
+        for moment in range(2):
+            observe(norms, memories[copy], rows[copy], 0.0, out[moment, copy])
+        forget_slot(norms, memories[copy], out[1, copy])
 
 
 @compiled_in_place

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numba.extending import register_jitable
+from numpy.polynomial.chebyshev import chebval
 from scipy.special import softmax
 
 from smgym.meters.env.features import FEATURES, public_features
@@ -26,30 +27,38 @@ _LEAST_WEIGHT = 0.002  # at 0 money would be worth infinitely many bits
 
 
 class SoftValuePolicy(Policy):
-    """Two networks give the predictor's logits, and the values' coefficients `[term, column]` in nats."""
+    """Two networks give the predictor's logits, and coefficients `[term, column]` in nats.
+
+    With foreknowledge those are the values', in the charge that a reading leaves. With none they are the plan's tilt
+    itself, in the charge before the slot.
+    """
 
     kind = "neural-dp"
 
-    def __init__(self, trained_on: TrainingHome, predictor: Network, values: Network) -> None:
-        self._scales, self._predictor, self._values = trained_on.scales, predictor, values
+    def __init__(self, trained_on: TrainingHome, predictor: Network, series: Network) -> None:
+        self._scales, self._predictor, self._series = trained_on.scales, predictor, series
+        self._plans_ahead = not trained_on.battery.foreknowledge
         self._rate = nats_per_money(trained_on.scales, trained_on.privacy_weight)
 
     @classmethod
     def from_archive(cls, archive: Archive, trained_on: TrainingHome) -> Self:
         columns = len(trained_on.scales.levels) + 1
         predictor = stored_network(archive, "predictor", public_features(trained_on.scales.net_load), columns)
-        return cls(trained_on, predictor, stored_network(archive, "values", FEATURES, TERMS * columns))
+        name = "values" if trained_on.battery.foreknowledge else "plan"
+        return cls(trained_on, predictor, stored_network(archive, name, FEATURES, TERMS * columns))
 
     def store(self, archive: Archive) -> None:
         self._predictor.store(archive, "predictor")
-        self._values.store(archive, "values")
+        self._series.store(archive, "plan" if self._plans_ahead else "values")
 
     def predict(self, features: np.ndarray, minutes: np.ndarray, last_columns: np.ndarray) -> np.ndarray:
         shares = softmax(self._predictor(features), axis=1)
         return (1 - FLOOR) * shares + FLOOR / shares.shape[1]
 
     def tilt(self, battery: Battery, features: np.ndarray, stored: float, state: RuleState) -> np.ndarray:
-        series = self._values(features).astype(np.float32).reshape(1, TERMS, -1)
+        series = self._series(features).astype(np.float32).reshape(1, TERMS, -1)
+        if self._plans_ahead:
+            return chebval(stretched(stored / battery.capacity_kwh), series[0].astype(float))
         tilts = np.empty((1, 1, series.shape[2]))
         fill_tilts(self._scales, battery, self._rate, state.row[None], np.array([[stored]]), series, tilts)
         return tilts[0, 0]

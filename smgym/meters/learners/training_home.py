@@ -21,6 +21,7 @@ _SCALE_RANGES = {
     "slot_hours": (1 / 60, 24),
     **dict.fromkeys(("mean_demand", "price_scale", "bill_unit"), _POSITIVE),
     **{"mean_solar": (0, _HUGE), "mean_price": _ANY, "stored_value": _ANY},
+    **dict.fromkeys(("export_escapes", "off_lattice_escapes"), (0, 1)),
 }
 _BATTERY_RANGES = {
     **{"capacity_kwh": (_TINY, MAX_KWH), "one_way": (_TINY, 1), "wear_cost": (0, _HUGE), "initial_kwh": (0, MAX_KWH)},
@@ -57,10 +58,9 @@ class TrainingHome(NamedTuple):
 
 def training_home_of(home: Home, scales: Scales, table: SlotTable, privacy_weight: float) -> TrainingHome:
     trace = home.trace
-    prices = np.transpose([trace.by_time_of_day(price, trace.training) for price in (trace.price, trace.export_price)])
     minutes = _minutes(trace)[table.slots]
     seen = np.transpose([minutes[np.roll(table.ends, 1)], minutes[table.ends]])
-    return TrainingHome(scales, home.battery, prices, seen, privacy_weight)
+    return TrainingHome(scales, home.battery, trace.usual_prices(), seen, privacy_weight)
 
 
 def store_training_home(archive: Archive, trained_on: TrainingHome) -> None:
@@ -76,9 +76,15 @@ def stored_training_home(archive: Archive) -> TrainingHome:
     in_order = 2 <= len(levels) <= MAX_LEVELS and (np.diff(levels) > 0).all() and abs(levels).max() < _HUGE
     if not (in_order and 0 in levels and (watt_hours(levels) / 1000 == levels).all()):
         raise ValueError(f"its levels are not 2 to {MAX_LEVELS} rising whole watt-hours, of which one is 0")
-    sizes: dict[str, Any] = _numbers(archive, "gauge", _SCALE_RANGES)
-    scales = Scales(levels, net_load=checks.flag("net_load", archive.header["gauge"].get("net_load")), **sizes)
-    battery = Battery(**_numbers(archive, "battery", _BATTERY_RANGES))
+    # The first version of the format lacks what has a default.
+    scales_header, battery_header = (
+        Scales._field_defaults | archive.header["gauge"],
+        Battery._field_defaults | archive.header["battery"],
+    )
+    sizes = _numbers(scales_header, "gauge", _SCALE_RANGES)
+    scales = Scales(levels, net_load=checks.flag("net_load", scales_header.get("net_load")), **sizes)
+    conditions = {name: checks.flag(name, battery_header[name]) for name in Battery._field_defaults}
+    battery = Battery(**_numbers(battery_header, "battery", _BATTERY_RANGES) | conditions)
     if battery.initial_kwh > battery.capacity_kwh or scales.lattice_wh % 1:
         raise ValueError("its sizes do not fit each other")
     prices = archive.array("prices", MINUTES_PER_DAY // round(60 * scales.slot_hours), 2).astype(float)
@@ -86,8 +92,7 @@ def stored_training_home(archive: Archive) -> TrainingHome:
     return TrainingHome(scales, battery, prices, archive.array("seen", None, 2), weight)
 
 
-def _numbers(archive: Archive, key: str, ranges: dict[str, tuple[float, float]]) -> dict[str, float]:
-    values = archive.header[key]
+def _numbers(values: dict[str, Any], key: str, ranges: dict[str, tuple[float, float]]) -> dict[str, Any]:
     if not ranges.keys() <= values.keys():
         raise ValueError(f"its header has no valid {key!r}")
     return {

@@ -9,7 +9,7 @@ from smgym.evaluation.adapters import AgentLike
 from smgym.jobs.runner import Runner
 from smgym.jobs.store import JobStore
 from smgym.jobs.versions import installed_versions
-from smgym.meters.fitting.household import Household, isolated
+from smgym.meters.fitting.household import Household, following_readings, isolated
 from smgym.meters.home.step import Factory
 from smgym.meters.privacy.secrets import read_secrets
 from smgym.meters.replaying.outcome import Replay
@@ -35,6 +35,7 @@ def replay(
     seed: int = 0,
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    follow_readings: bool = False,
     store: PathLike | None = None,
     fresh: bool = False,
     scheduler: str | None = None,
@@ -57,6 +58,7 @@ def replay(
         seed: One seed gives one result, however many `jobs` there are.
         jobs: Processes; by default one per core.
         progress: Called with the numbers of finished and of all jobs.
+        follow_readings: With no foreknowledge, steer each plan through the file's finer readings, as `Driver` does.
         store: A folder that keeps each finished job, so that a replay that was stopped goes on where it was. It holds
             the true demand, so only its owner can read it. `fresh` clears it first.
         scheduler: The address of a Dask cluster to run on, whose workers are then sent the true demand.
@@ -73,6 +75,8 @@ def replay(
         raise ValueError(f"household must be what fit returns, not {type(household).__name__}")
     # A factory may reach the caller's household without being handed it.
     given, household, weights = household, isolated(household), checks.listed("weights", weights)
+    if checks.flag("follow_readings", follow_readings):
+        household = following_readings(household)
     heuristics = None if heuristics is None else _names("heuristics", heuristics)
     if len(weights) > MAX_WEIGHTS:
         raise ValueError(f"there are {len(weights):,} weights, and the limit is {MAX_WEIGHTS}")
@@ -119,7 +123,7 @@ def replay(
         attacker.references(no_meter, runs[0].assessment.losses),
         [run.row["controller"] for run in shortlist],
         summary.conclusion(shortlist, rows, middle_weight),
-        [*notes, *summary.caveats(household.trace, rows)],
+        [*notes, *summary.caveats(household, rows)],
     )
 
 

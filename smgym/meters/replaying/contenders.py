@@ -14,7 +14,7 @@ from smgym.meters.controllers.agent_rule import AgentRule
 from smgym.meters.controllers.foresight import foresight
 from smgym.meters.controllers.tuning import RIVALS, Setting, rival, tune
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import Played, play
+from smgym.meters.home.playing import Played
 from smgym.meters.home.step import Rule
 from smgym.meters.learners.registry import learn
 from smgym.model.scenario import Scenario, model_of
@@ -83,12 +83,12 @@ def fixed_rule(home: Home, model: TrainingModel | None, seed: int, name: str) ->
         step_kwh = Stepping(model.scenario).step * model.unit_kwh if model else largest
         factory = functools.partial(heuristics.Stepping, step_kwh=step_kwh)
         return [Contender(name, "heuristic", name, factory, details | {"setting": f"step_kwh={step_kwh:.3g}"})]
-    rule = heuristics.best_effort if name == "best-effort" else heuristics.greedy
-    return [Contender(name, "heuristic", name, _bare_meter if name == BARE_METER else lambda home: rule, details)]
+    factories = {BARE_METER: _bare_meter, SELF_CONSUMPTION: heuristics.self_consumption}
+    return [Contender(name, "heuristic", name, factories.get(name, heuristics.BestEffort), details)]
 
 
 def _bare_meter(home: Home) -> Played:
-    return play(Home(home.trace, home.battery.removed()), heuristics.greedy)
+    return heuristics.self_consumption(Home(home.trace, home.battery.removed()))
 
 
 def tuned_rival(home: Home, seed: int, family: str, weights: Sequence[float]) -> list[Contender]:

@@ -14,7 +14,7 @@ from smgym.jobs.job import Job, Result
 from smgym.jobs.runner import Runner
 from smgym.meters.controllers.tuning import TrainingScore, training_score
 from smgym.meters.fitting.household import Household, isolated
-from smgym.meters.home.home import Home
+from smgym.meters.home.home import Home, plain_home
 from smgym.meters.home.playing import Played
 from smgym.meters.privacy.assessment import Assessment, Readings, assess
 from smgym.meters.privacy.attacks import Attacker, Losses
@@ -30,8 +30,8 @@ class ReplayJobs:
         self, household: Household, runner: Runner, in_process: bool, progress: Callable[[int, int], None] | None
     ) -> None:
         self._household, self._runner, self._in_process = household, runner, in_process
-        self._home, self._progress = Home(household.trace, household.battery), progress or (lambda done, total: None)
-        self._digest = joblib.hash((dataclasses.astuple(household.trace), household.battery))
+        self._home, self._progress = plain_home(household), progress or (lambda done, total: None)
+        self._digest = joblib.hash((dataclasses.astuple(household.trace), household.battery, household.finer_readings))
         self.jobs: list[Job] = []
 
     def play(self, entries: Sequence[Entry], settings: dict[str, Any]) -> list[Result]:

@@ -9,7 +9,7 @@ from smgym.evaluation.trained_models import own_scenario
 from smgym.meters.controllers import foresight
 from smgym.meters.controllers.tuning import RIVALS
 from smgym.meters.fitting.household import Household
-from smgym.meters.home.home import Home
+from smgym.meters.home.home import plain_home
 from smgym.meters.home.step import Factory
 from smgym.meters.learners.registry import LEARNERS
 from smgym.meters.replaying import contenders
@@ -29,7 +29,7 @@ class Entry(NamedTuple):
 def rule_entries(
     household: Household, heuristics: Sequence[str] | None, weights: Sequence[float], seed: int
 ) -> Iterator[Entry]:
-    home = Home(household.trace, household.battery)  # workers need not get the meter's file
+    home = plain_home(household)
     if heuristics is None:
         left_out = [] if household.has_model else [*RULES_IN_UNITS]
         left_out += [FORESIGHT] * int(home.trace.present.sum() > foresight.MAX_SLOTS)
@@ -51,7 +51,7 @@ def rule_entries(
 def optimiser_entries(
     household: Household, learners: Sequence[str], weights: Sequence[float], effort: float, seed: int
 ) -> Iterator[Entry]:
-    home = Home(household.trace, household.battery)
+    home = plain_home(household)
     for weight in weights if household.has_model else ():
         solve = functools.partial(contenders.solved_dp, _model(household), seed, weight, effort)
         yield Entry([weighted_name("dp", weight)], solve, 30)

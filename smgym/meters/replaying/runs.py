@@ -6,6 +6,7 @@ import numpy as np
 
 from smgym.meters.controllers.agent_rule import AgentRule
 from smgym.meters.controllers.tuning import TrainingScore
+from smgym.meters.home.fallback import Fallback, is_level, stated_fallback
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played, play
 from smgym.meters.home.trace import Trace
@@ -42,7 +43,7 @@ def play_contender(
         rule = factory(shown or home)
         if not (callable(rule) or isinstance(rule, Played)):
             raise ValueError(f"its factory must return a function of a slot, not {type(rule).__name__}")
-        played = rule if isinstance(rule, Played) else play(home, rule, seed=seed)
+        played = rule if isinstance(rule, Played) else play(home, rule, seed=seed, factory=factory)
         readings = Readings(played.reading_kwh, played.probability)
         if hasattr(factory, "reading_chances"):
             chances = tested_chances(factory.reading_chances, trace, readings.kwh)
@@ -53,8 +54,11 @@ def play_contender(
     except ValueError as error:
         raise ValueError(f"cannot replay {contender.name}: {error}") from error
 
+    if not (home.battery.foreknowledge or isinstance(rule, Played)):
+        row["missed_share"] = _missed_share(stated_fallback(rule, factory), played, trace.held_out)
     if isinstance(factory, LearnedController):
         row |= {"privacy_weight": factory.privacy_weight, "model_saw": factory.saw(trace)}
+        row["trained_for"] = factory.trained_on.battery.describe_conditions()
     if isinstance(rule, AgentRule):
         rule.finish_slot(played.draw_kwh[trace.present][-1])
         row |= {f"{event}_slots": count for event, count in (rule.counts | _clock_events(trace)).items()}
@@ -63,6 +67,13 @@ def play_contender(
             features, chances = posteriors(rule.model, trace, rule.unit_kwh, readings.kwh, *observed)
             readings = readings._replace(own_chances=chances, posteriors=features)
     return row, played, readings
+
+
+def _missed_share(fallback: Fallback, played: Played, slots: np.ndarray) -> float | None:
+    """Return the share of the slots that met neither their plan nor any of the controller's levels, if it has some."""
+    if not (len(fallback.levels_kwh) or fallback.step_kwh):
+        return None
+    return sum(not is_level(fallback, draw) for draw in played.draw_kwh[slots & played.moved]) / np.count_nonzero(slots)
 
 
 def _clock_events(trace: Trace) -> dict[str, int]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from smgym.meters.controllers.agent_rule import EVENTS
-from smgym.meters.controllers.heuristics import greedy
+from smgym.meters.controllers.heuristics import self_consumption
 from smgym.meters.home.battery import SLACK_KWH
 from smgym.meters.home.home import Home
-from smgym.meters.home.playing import Played, play
+from smgym.meters.home.playing import Played
 from smgym.meters.home.trace import Trace
 from smgym.meters.privacy.assessment import assessment_columns
 from smgym.meters.privacy.attacks import Attacker, Losses
@@ -27,7 +27,8 @@ COLUMNS = (
     *("family", "setting", "leakage_bound", "leakage_bound_error", "bits_a_day", "bits_a_day_error"),
     *("export_kwh", "loss_kwh", "trace_cost", "extra_cost_a_year", "extra_cost_a_year_error"),
     *("bound_margin", "bound_margin_error", "cost_margin", "cost_margin_error", "bound_verdict"),
-    *("moved_slots", "over_limit_slots", "own_bound", "common_bound", "common_bound_error"),
+    *("moved_slots", "over_limit_slots", "own_bound", "common_bound", "common_bound_error", "trained_for"),
+    "missed_share",
 )
 _MASKED = ("draw_kwh", "curtailed_kwh", "battery_before_kwh", "battery_kwh", "loss_kwh", "cost", "probability")
 
@@ -38,7 +39,7 @@ def score_runs(home: Home, attacker: Attacker, runs: Sequence[Run], no_meter: Lo
     Errors come from the same days for all the runs, so comparisons are paired.
     """
     trace = home.trace
-    blocks, usual_cost = trace.block[trace.held_out], play(home, greedy).net_cost(home)
+    blocks, usual_cost = trace.block[trace.held_out], self_consumption(home).net_cost(home)
     frontier = [run for run in runs if run.row["kind"] == "dp"]
 
     def row(run: Run) -> dict[str, Any]:

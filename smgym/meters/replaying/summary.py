@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from smgym.meters.home.trace import Trace
+from smgym.meters.home.home import Home
 from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, SELF_CONSUMPTION
 from smgym.meters.replaying.runs import Run
 
@@ -45,7 +45,11 @@ def conclusion(runs: Sequence[Run], rows: Sequence[dict[str, Any]], weight: floa
     )
 
 
-def caveats(trace: Trace, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+def caveats(home: Home, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
+    trace, battery, conditions = home.trace, home.battery, home.battery.describe_conditions()
+    if any(row["kind"] in ("dp", "policy") for row in rows) and "no " in conditions:
+        forecast = "" if battery.foreknowledge else ", and its agents play on the last slot's demand and solar"
+        yield f"the model does not know of these conditions ({conditions}){forecast}; a learner is trained for them"
     for row in rows:
         name = row["controller"]
         if row["model_saw"] in ("all days", "unknown"):
@@ -53,10 +57,18 @@ def caveats(trace: Trace, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
             yield f"the model behind {name} {saw} the held-out days; `smgym fit --training-only` avoids that"
         if row["model_saw"] == "held-out days":
             yield f"{name} was trained on dates that are held out here; if on this home, its figures may flatter it"
-        if row["kind"] == "controller" and row["moved_slots"]:
+        if row["trained_for"] not in (None, conditions):
+            yield f"{name} was trained with {row['trained_for']}, and is run here with {conditions}"
+        if row["kind"] == "controller" and row["moved_slots"] and battery.foreknowledge:
             yield f"{row['moved_slots']:,} draws of {name} were not feasible, and were moved to the nearest that was"
         if name == FORESIGHT and ((trace.export_price > trace.price) | (trace.export_price < 0))[trace.present].any():
             yield "with negative prices or export dearer than import, foresight's bill may be below any battery's reach"
+    if home.finer_readings is not None:
+        minutes = trace.slot_minutes / home.finer_readings.shape[1]
+        yield (
+            f"plans were steered through readings of {minutes:g} minutes, but for {BARE_METER}, {SELF_CONSUMPTION} and "
+            f"{FORESIGHT}, which have none; the bounds are for a meter that shows only each slot's total"
+        )
     if rows[0]["bits_a_day_error"] is None:
         yield "one day is held out, which is too few for an error; take the figures as rough, or give more days"
     if most := max(row["over_limit_slots"] for row in rows):

@@ -1,50 +1,34 @@
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from smgym.meters import MeterData, fit, read_meter
 from smgym.meters.controllers.foresight import foresight
-from smgym.meters.controllers.heuristics import VARIANTS, Nill, Noise, Stepping, best_effort, greedy
+from smgym.meters.controllers.heuristics import VARIANTS, BestEffort, Nill, Noise, Stepping, greedy
 from smgym.meters.controllers.target_load import TargetLoad
 from smgym.meters.home.playing import play
-from tests.meters.homes import SHARED, assert_physical, home_of, meter_of, needs_real_files, random_home
+from tests.meters.homes import (
+    CONDITIONS,
+    SHARED,
+    any_home,
+    assert_physical,
+    home_of,
+    needs_real_files,
+    random_home,
+)
 
 
-def any_home(rng):
-    """Every option of the battery and the tariff, each at its default or not, on a trace with gaps and peaks."""
-    demand, solar = rng.gamma(0.7, 1.5, 72), rng.gamma(0.5, 3, 72) * (rng.random(72) < 0.5)
-    meter = meter_of(np.where(rng.random(72) < 0.05, np.nan, demand), solar)
-    capacity = rng.uniform(0.1, 10)
-    options = {
-        "battery_kw": rng.uniform(0.2, 4),
-        "efficiency": rng.uniform(0.5, 1),
-        "grid_kw": rng.uniform(0.5, 5),
-        "wear_cost": rng.uniform(0, 0.5),
-        "initial_kwh": rng.uniform(0, capacity),
-        "price": pd.Series(rng.normal(1, 1, 72), meter.frame["time"]),
-        "export_price": rng.normal(0.5, 0.7, 4),
-        "export_kw": rng.uniform(0, 3),
-        "net_load": True,
-        "held_out": "last",
-    }
-    options = {name: value for name, value in options.items() if rng.random() < 0.7}
-    if "export_price" not in options:
-        options.pop("export_kw", None)
-    return fit(meter, battery_kwh=capacity, model=False, **options)
-
-
-@example(47582)  # the solver's default tolerance makes energy here
-@given(st.integers(0, 10**6))
-def test_every_rule_is_physical_and_pays_no_less_than_foresight(seed):
+@example(47582, {})  # the solver's default tolerance makes energy here
+@given(st.integers(0, 10**6), st.sampled_from(CONDITIONS))
+def test_every_rule_is_physical_and_pays_no_less_than_foresight(seed, conditions):
     rng = np.random.default_rng(seed)
-    home, size, surplus = any_home(rng), rng.uniform(0.1, 3), rng.choice(["use", "keep", "waste"])
+    home, size, surplus = any_home(rng, **conditions), rng.uniform(0.1, 3), rng.choice(["use", "keep", "waste"])
     trace, least = home.trace, foresight(home)
     planned = iter(least.draw_kwh[trace.present])
     rules = [
         greedy,
-        best_effort,
+        BestEffort(home),
         *(Stepping(home, step_kwh=size, variant=variant, surplus=surplus) for variant in VARIANTS),
         Nill(home, margin_kwh=size / 4, recovery_kwh=size, surplus=surplus),
         Noise(home, scale_kwh=size, surplus=surplus),

@@ -6,7 +6,7 @@ from scipy import stats
 
 from smgym.meters import fit
 from smgym.meters.controllers import tuning
-from smgym.meters.controllers.heuristics import Nill, Noise, Stepping, best_effort, greedy
+from smgym.meters.controllers.heuristics import BestEffort, Nill, Noise, Stepping, greedy
 from smgym.meters.controllers.target_load import TargetLoad
 from smgym.meters.home.playing import play
 from tests.meters.homes import home_of, random_home
@@ -21,7 +21,7 @@ def draws(home, rule, count):
 def test_the_plain_rules_follow_a_worked_example():
     home = home_of(DEMAND, SOLAR, 2)
     assert draws(home, greedy, 6) == [0, 0.5, 0.25, 0.25, 0, 0]
-    assert draws(home, best_effort, 6) == [0, 0.5, 0.5, 0.5, 0.5, 0.25]
+    assert draws(home, BestEffort(home), 6) == [0, 0.5, 0.5, 0.5, 0.5, 0.25]
     assert draws(home, Stepping(home, step_kwh=1), 6) == [0, 1, 1, 1, 0, 0]
 
 

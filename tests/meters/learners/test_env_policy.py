@@ -11,8 +11,9 @@ from smgym.meters.learners import as_controller, load_controller
 from tests.meters.learned import bits_and_play, leaning, rough_home, walk
 
 
-def test_the_envs_reward_for_a_frozen_controller_is_what_the_replay_reports():
-    home = rough_home()
+@pytest.mark.parametrize("conditions", [{}, {"foreknowledge": "none", "curtailment": False, "battery_export": False}])
+def test_the_envs_reward_for_a_frozen_controller_is_what_the_replay_reports(conditions):
+    home = rough_home(**conditions)
     trace, env = home.trace, HomeEnv(home, privacy_weight=0.4)
     walk(env, 300, seed=0)
     controller = as_controller(leaning, env)
@@ -22,7 +23,7 @@ def test_the_envs_reward_for_a_frozen_controller_is_what_the_replay_reports():
     seen = walk(frozen, trace.present.sum(), seed=5, options={"slot": 0})
     seen = {key: values[trace.held_out[seen["slot"]]] for key, values in seen.items()}
     assert seen["draw_kwh"].max() > 35  # the peak is off the levels
-    assert (row["model_saw"], row["moved_slots"]) == ("training days", 0)
+    assert (row["model_saw"], row["moved_slots"] > 0) == ("training days", bool(conditions))
     assert seen["surprise"].mean() == pytest.approx(row["own_bound"], abs=1e-6)
     assert (seen["cost"].sum(), seen["net_cost"].sum()) == pytest.approx((row["cost"], row["net_cost"]))
     # The reward has the surprise's expectation in its place.
@@ -33,7 +34,7 @@ def test_the_envs_reward_for_a_frozen_controller_is_what_the_replay_reports():
 
 @pytest.mark.parametrize(
     ("algorithm", "activation", "normalized"),
-    [(PPO, "Tanh", True), (SAC, "ReLU", False), (TD3, "ReLU", False), (PPO, "ELU", True)],
+    [(PPO, "Tanh", True), (SAC, "ReLU", False), (TD3, "ReLU", False), (PPO, "Softsign", True)],
 )
 def test_a_model_plays_as_it_does_in_its_env(algorithm, activation, normalized, tmp_path):
     home = rough_home()
@@ -44,7 +45,7 @@ def test_a_model_plays_as_it_does_in_its_env(algorithm, activation, normalized, 
     with pytest.warns(RuntimeWarning, match="has seen no reading"):
         as_controller(model, HomeEnv(home))
     controller = as_controller(model)
-    if activation == "ELU":
+    if activation == "Softsign":
         with pytest.raises(ValueError, match="can be saved"):
             controller.save(tmp_path / "model.npz")
     else:
@@ -57,6 +58,43 @@ def test_a_model_plays_as_it_does_in_its_env(algorithm, activation, normalized, 
     frozen = HomeEnv(home, days="all", predictor=envs.get_attr("predictor")[0])
     seen = walk(frozen, 60, policy, seed=0, options={"slot": 0})
     np.testing.assert_allclose(bits_and_play(home, controller)[0][seen["slot"]], seen["surprise"], atol=1e-4)
+
+
+class ByHand(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.last, self.first = torch.nn.Linear(8, 10, bias=False), torch.nn.Linear(22, 8)
+
+    def forward(self, observation):
+        return torch.tanh(self.last(torch.nn.functional.leaky_relu(self.first(observation), 0.3)).sigmoid())
+
+
+def stack(*hidden):
+    return torch.nn.Sequential(torch.nn.Linear(22, 8), *hidden, torch.nn.Linear(8, 10))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        ByHand,
+        lambda: torch.nn.Linear(22, 10).double(),
+        lambda: stack(torch.nn.LayerNorm(8), torch.nn.GELU(), torch.nn.Dropout(0.5)),
+        lambda: stack(torch.nn.BatchNorm1d(8), torch.nn.ELU(), torch.nn.Mish(), torch.nn.SELU(), torch.nn.Softplus()),
+    ],
+)
+def test_any_plain_pytorch_network_is_saved_and_plays_as_it_does_in_its_env(make, tmp_path):
+    home, network = rough_home(), make()
+    env, dtype = HomeEnv(home, days="all"), next(network.parameters()).dtype
+    network(torch.rand(5, 22, dtype=dtype))  # moves a batch norm's statistics
+    as_controller(network, env).save(tmp_path / "network.npz")
+    assert network.training
+
+    def policy(observation):
+        return network.eval()(torch.tensor(observation[None], dtype=dtype))[0].detach().numpy()
+
+    seen = walk(HomeEnv(home, days="all", predictor=env.predictor), 60, policy, seed=0, options={"slot": 0})
+    bits = bits_and_play(home, load_controller(tmp_path / "network.npz"))[0]
+    np.testing.assert_allclose(bits[seen["slot"]], seen["surprise"], atol=1e-4)
 
 
 def test_single_envs_pool_their_counts():

@@ -10,7 +10,7 @@ from smgym.meters import fit
 from smgym.meters.home.playing import play
 from smgym.meters.learners import load_controller
 from smgym.meters.learners.learned import FORMAT
-from smgym.support.archive import reading_archive, write_archive
+from smgym.support.archive import Archive, reading_archive, write_archive
 from tests.meters.homes import assert_physical, random_home
 from tests.meters.learned import STORED, rough_home
 
@@ -87,10 +87,11 @@ def test_it_knows_its_slots_and_its_days():
 @pytest.mark.parametrize(
     ("kind", "part", "change", "cause"),
     [
-        ("ppo", 0, {"format_version": 2}, "upgrade smgym"),
+        ("ppo", 0, {"format_version": 3}, "upgrade smgym"),
         ("ppo", 0, {"kind": "dqn"}, "unknown kind"),
         ("ppo", 0, {"battery": {}}, "no valid 'battery'"),
         ("ppo", 0, {"policy_activations": ["Tanh", "eval", "Identity"]}, "activation"),
+        ("neural-dp", 0, {"predictor_inputs": ["demand"] * 17}, "may not see"),
         ("ppo", 1, {"counts": -np.ones((6, 11, 11))}, "not negative"),
         ("ppo", 1, {"levels": np.arange(1.0, 11)}, "one is 0"),
         ("neural-dp", 1, {"values_biases_0": np.zeros(3)}, "shape"),
@@ -104,6 +105,18 @@ def test_a_damaged_file_is_refused(kind, part, change, cause, tmp_path):
     write_archive(tmp_path / "damaged.npz", FORMAT, 1, archive)
     with pytest.raises(ValueError, match=f"cannot load the controller file .*{cause}"):
         load_controller(tmp_path / "damaged.npz")
+
+
+def test_a_network_reads_the_inputs_that_its_file_names(tmp_path):
+    home, controller = rough_home(), load_controller(STORED / "ppo.npz")
+    controller.save(tmp_path / "named.npz")
+    with reading_archive(tmp_path / "named.npz", FORMAT) as (header, arrays):
+        assert header["format_version"] == 1
+        header["policy_inputs"].reverse()
+        arrays["policy_weights_0"] = arrays["policy_weights_0"][::-1]
+    write_archive(tmp_path / "reversed.npz", FORMAT, 2, Archive(header, arrays))
+    other = load_controller(tmp_path / "reversed.npz")
+    np.testing.assert_allclose(play(home, other(home)).probability, play(home, controller(home)).probability)
 
 
 def test_a_policy_of_the_model_is_no_controller():
