@@ -76,6 +76,8 @@ def level_intervals(channel: Channel, column: ColumnLayout, context: Context) ->
     clock, (series,) = read_series([channel], context, are_amounts=False)
     readings = column.readings or context.layout.readings or _price_readings(series, context)
     column = replace(column, readings=readings, stamps=column.stamps or context.layout.stamps or channel.times.marks)
+    if context.is_price_file and clock.zone and not column.stamps and clock.wall(series.times[:1])[0] % DAY == 0:
+        column = replace(column, stamps="start")  # it opens the household's day, if not its own
     column = with_stamps([series], {channel: column}, [], context)[channel]
     return clock, intervals_of(series, column, series.times, context)
 

@@ -1,6 +1,6 @@
 """This module reads dated prices onto a meter's slots, from a file, from the meter's own file or from a series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.channel import Channel, columns_of, is_price
-from smgym.reader.channels.load import MeterSource, load
+from smgym.reader.channels.channel import Channel
+from smgym.reader.channels.load import MeterSource
 from smgym.reader.common import (
-    ENERGY_ROLES,
-    PRICE_ROLES,
     ColumnLayout,
     Context,
     Layout,
@@ -20,7 +18,6 @@ from smgym.reader.common import (
     column_key,
     errors_prefixed,
     flag,
-    listed,
     quoted,
     with_flags_renamed,
     words,
@@ -30,10 +27,9 @@ from smgym.reader.data import MeterData, parsed_source
 from smgym.reader.energy.clock import UTC_NOTE, Clock
 from smgym.reader.energy.grid import Grid
 from smgym.reader.energy.intervals import average
-from smgym.reader.extra_columns import channel_named, level_intervals, slot_starts
+from smgym.reader.extra_columns import level_intervals, slot_starts
+from smgym.reader.price_sources import prices_in_meter_file, prices_in_own_file, prices_in_series, wall_and_offset
 from smgym.reader.tables.stamps import MINUTE, time_text
-from smgym.reader.tables.table import Origins
-from smgym.reader.times.columns import Times
 
 _FLAGS = {"unit": "price_unit", "timezone": "price_timezone", "stamps": "price_stamps"}
 _DEAREST_KWH = 5.0  # in most currencies, prices that are usually above this are for a MWh, or in cents
@@ -90,9 +86,11 @@ def read_prices(
         if isinstance(source, pd.DataFrame)
         else f"in the price file {source}: "
     )
-    with errors_prefixed(where, flag if source is None else _price_flag):
-        found = _own_columns(meter, names, given) if source is None else _columns_in(source, names, context)
-    found |= {role: _from_series(own, role, context) for role, own in series.items()}
+    with errors_prefixed(where, None if source is None else _price_flag):
+        found = (
+            prices_in_meter_file(meter, names, given) if source is None else prices_in_own_file(source, names, context)
+        )
+    found |= {role: prices_in_series(own, role, context) for role, own in series.items()}
     overrides = all(column.unit for _, column, _ in found.values())
     prices = {}
     for role, (channel, column, own) in found.items():
@@ -100,7 +98,7 @@ def read_prices(
         if role in series and given == Layout() and series[role].index.equals(pd.Index(meter.frame["time"])):
             values = _per_kwh(channel.read(own), stated)
         else:
-            with errors_prefixed("" if role in series else where, _price_flag if own.is_price_file else flag):
+            with errors_prefixed("" if role in series else where, _price_flag if own.is_price_file else None):
                 clock, intervals = level_intervals(channel, replace(column, role=role), own)
             _check_zones(grid, clock, channel, role not in series, own)
             values = _per_kwh(average(intervals, slot_starts(grid, clock), grid.step)[rows], stated)
@@ -119,13 +117,11 @@ def read_prices(
     return prices
 
 
-_Found = dict[str, tuple[Channel, ColumnLayout, Context]]  # by role
-
-
 def _price_flag(option: str, values: str) -> str:
     """Name the flag that reaches a price file, or else the key of its layout."""
+    option = "timezone" if option == "file_timezone" else option
     if option in _FLAGS or option.startswith(("price", "export_price")):
-        return flag(_FLAGS.get(option, option), values)
+        return flag(_FLAGS.get(option, option), values or "ZONE")
     return f"{option} in a layout for {flag('price_layout', 'FILE')}"
 
 
@@ -135,82 +131,10 @@ def _slots_of(meter: MeterData) -> tuple[Grid, Any, Layout]:
         source = parsed_source(meter)
         return source.grid, meter.frame.index, source.context.settled_layout()
     times = pd.DatetimeIndex(meter.frame["time"])
-    wall, offset = _wall_and_offset(times)
+    wall, offset = wall_and_offset(times)
     firsts = np.flatnonzero(np.diff(np.nan_to_num(offset), prepend=np.inf))
     clock = Clock((wall - offset)[firsts[1:]], offset[firsts], is_absolute=True) if times.tz else Clock()
     return Grid(wall - np.nan_to_num(offset), meter.interval_minutes * MINUTE, clock, {}), slice(None), Layout()
-
-
-def _wall_and_offset(times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
-    wall, utc = (own.as_unit("ms").asi8 / 1000 for own in (times.tz_localize(None), times))
-    return wall, wall - utc if times.tz else wall * np.nan
-
-
-def _from_series(series: pd.Series, role: str, context: Context) -> tuple[Channel, ColumnLayout, Context]:
-    if not isinstance(series.index, pd.DatetimeIndex) or series.index.hasnans or series.index.nunique() < 2:
-        raise ValueError(f"a dated {role} must be a series whose index holds two or more times, and no missing one")
-    if not pd.api.types.is_numeric_dtype(series):
-        raise ValueError(f"a dated {role} must hold numbers")
-    values, origins = series.to_numpy(float, na_value=np.nan), Origins.of(np.arange(len(series)) + 1, "", "row")
-    times = Times(*_wall_and_offset(series.index), "start", zone=context.layout.file_timezone)
-    channel = Channel(role, "", None, None, times, origins, lambda _: values)  # its name may outlive its unit
-    return channel, ColumnLayout(), context.scratch().with_keys(duplicates=context.layout.duplicates or "first")
-
-
-def _own_columns(meter: MeterData, names: Mapping[str, Any], given: Layout) -> _Found:
-    """Find the prices in the meter's own file, by name or by their role in its layout."""
-    stated = {}
-    with suppress(ValueError):
-        stated = {str(own.role): c.name for c, own in parsed_source(meter).columns.items() if own.role in PRICE_ROLES}
-    found = {}
-    for role, name in (stated | {role: name for role, name in names.items() if name is not None}).items():
-        if name is not False:
-            source = parsed_source(meter)
-            channel, column, context = source.extra_column(str(name))
-            priced = columns_of(source.channels + source.whole_columns, Context(given)).get(channel, column)
-            column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
-            found[role] = channel, _with_unit(channel, column, given.unit, ()), context.with_keys(readings=None)
-    return found
-
-
-def _columns_in(source: MeterSource, names: Mapping[str, Any], context: Context) -> _Found:
-    """Find the prices in a source of their own: by name, by their role in its layout, or as its only prices."""
-    layout = context.layout
-    context.named_readings = (*(name for name in names.values() if name), *layout.columns_with_roles)
-    channels, whole_columns = load(source, context)
-    columns = columns_of(channels + whole_columns, context)
-    chosen = {role: channel_named(str(name), channels, whole_columns) for role, name in names.items() if name}
-    for channel, column in columns.items():
-        if column.role in ENERGY_ROLES:
-            raise ValueError(f"the layout's {column_key(channel.name)}: role must be price, export_price or ignore")
-        is_open = column.role in PRICE_ROLES and names.get(column.role) is None
-        if is_open and chosen.setdefault(str(column.role), channel) is not channel:
-            raise ValueError(f"the layout gives the role {column.role} to more than one column")
-    for role in (role for role, name in names.items() if name is None and role not in chosen):
-        rest = [channel for channel in channels if not columns.get(channel, ColumnLayout()).role]
-        chosen[role] = _only_prices([channel for channel in rest if channel not in chosen.values()] or rest)
-    found = {}
-    for role, channel in chosen.items():
-        headings = [line for block in channel.origins.used_blocks()[:1] for line in block.heading]
-        own = context.scratch()
-        own.merge(context)
-        found[role] = channel, _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings), own
-    return found
-
-
-def _only_prices(channels: list[Channel]) -> Channel:
-    found = [channel for channel in channels if is_price(channel)] or channels
-    if len(found) != 1:
-        choices = f"any of {listed(channel.name for channel in found)}" if found else "no column of numbers"
-        raise ValueError(f"the prices could be {choices}; name them with {flag('price_column')}")
-    return found[0]
-
-
-def _with_unit(channel: Channel, column: ColumnLayout, default: str | None, headings: Sequence[str]) -> ColumnLayout:
-    """Fill in the unit of a price from the layout, or else from the column's header or the lines above it."""
-    stated = words.price_unit(column.unit or default or f"{channel.name} {channel.column} {channel.caption}")
-    above = (words.price_unit(line, is_price=False) for line in headings if words.unit_of(line))
-    return replace(column, unit=stated or next(filter(None, above), None))
 
 
 def _per_kwh(values: np.ndarray, unit: str | None) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smgym.reader.channels.channel import Channel, columns_of
 from smgym.reader.channels.load import MeterSource, files_of, load
-from smgym.reader.common import Context, checked, errors_prefixed, flag, quoted
+from smgym.reader.common import Context, checked, errors_prefixed, quoted
 from smgym.reader.common.layout_file import LayoutSource, load_layout, write_layout
 from smgym.reader.data import MeterData
 from smgym.reader.energy.balance import demand_and_solar
@@ -100,7 +100,7 @@ def read_meter(
         check_writable(save_layout or "", spare=spared)
     channels: list[Channel] = []
     try:
-        with errors_prefixed("", flag if layout is None else _key_in_layout):
+        with errors_prefixed("", None if layout is None else _key_in_layout):
             channels, whole_columns = load(source, context)
             context.layout = guess_layout(channels, whole_columns, context)
             meter = _follow_layout(channels, whole_columns, context, given.unit)

@@ -23,6 +23,9 @@ def table(columns, times=TIMES):
         {"Charged": CHARGE, "Discharged": -DISCHARGE},
         {"Batterieladung": CHARGE, "Batterieentladung": DISCHARGE},
         {"Battery in": np.where(CHARGE, CHARGE, ""), "Battery out": np.where(DISCHARGE, DISCHARGE, "")},
+        {"Stored in batteries": CHARGE, "Discharged from batteries": DISCHARGE},
+        {"Battery export": DISCHARGE, "Battery import": CHARGE},
+        {f"ESS {n} {flow}": kwh / 2 for n in (1, 2) for flow, kwh in (("charge", CHARGE), ("discharge", DISCHARGE))},
         {"Powerwall": DISCHARGE - CHARGE},
         {"Battery": CHARGE - DISCHARGE},
     ],
@@ -74,6 +77,8 @@ def test_phases_are_netted_and_tariffs_are_not(read, names):
         for flow, sign in (("import", 1), ("returned", -1))
     }
     check(read(table(columns)), IMPORT, EXPORT)
+    sums = {"Import": sum(list(columns.values())[::2]), "Export": sum(list(columns.values())[1::2])}
+    check(read(table(columns | sums)), IMPORT, EXPORT)
     tariffs = {f"{flow} T{n}": kwh / 2 for n in (1, 2) for flow, kwh in (("Import", DEMAND), ("Export", SOLAR))}
     check(read(table(tariffs)), DEMAND, SOLAR)
 
@@ -89,8 +94,13 @@ def test_solar_that_is_blank_at_night_is_0_but_a_lost_day_is_missing(read):
 
 def test_an_export_register_under_a_name_that_says_nothing(read):
     registers = (np.cumsum([140, *kwh]).round(3) for kwh in (DEMAND * (SOLAR == 0), SOLAR))
-    check(data := read(text("Time,Bezug,Lieferung", [*TIMES, ENDS[-1]], *registers)), DEMAND * (SOLAR == 0), SOLAR)
+    check(data := read(text("Time,Bezug,Abgabe", [*TIMES, ENDS[-1]], *registers)), DEMAND * (SOLAR == 0), SOLAR)
     assert data.net_metered
+
+
+def test_lieferung_is_export_only_beside_bezug(read):
+    check(read(table({"Bezug": IMPORT, "Lieferung": EXPORT, "PV": SOLAR})), DEMAND, SOLAR)
+    check(read(table({"Lieferung": IMPORT, "Einspeisung": EXPORT})), IMPORT, EXPORT)
 
 
 def test_a_net_register_runs_back(read):

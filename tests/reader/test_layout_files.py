@@ -216,6 +216,10 @@ def test_the_zone_that_times_are_written_in(read):
         check(read(text(f"{header},kWh", TIMES + pd.Timedelta(hours=hours), DEMAND), **paris))
     utc = TIMES - pd.Timedelta("1h")
     check(read(text("Time,kWh", utc, DEMAND), layout={"file_timezone": "UTC"}, **paris))
+    check(read("All times are in UTC\n\n" + text("Time,kWh", utc, DEMAND), **paris))
+    check(read(text("Time,Time zone,kWh", utc, same("Europe/London"), DEMAND), **paris))
+    check(read("Made at 10:00 UTC\n\n" + PLAIN, **paris))
+    assert "file_timezone" in notes(read(text("Time (IST),kWh", TIMES, DEMAND)))
     false_utc = text("Time,kWh", TIMES.strftime("%Y-%m-%dT%H:%MZ"), DEMAND)
     check(read(false_utc, layout={"time_format": "%Y-%m-%dT%H:%MZ"}, **paris))
 

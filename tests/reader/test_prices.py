@@ -75,6 +75,19 @@ def test_import_and_export_are_in_one_money_or_refused(priced):
     assert [*trace.price, *trace.export_price] == pytest.approx([*PRICE, *SPOT])
 
 
+def test_one_column_in_two_moneys_is_refused(priced):
+    with pytest.raises(ValueError, match="mixes 'p', '£'"):
+        priced(text("Time,Price", HOURS, [f"{100 * price:.1f}p" if price < 0.3 else f"£{price}" for price in PRICE]))
+    with pytest.raises(ValueError, match=r"ct/kWh.*EUR/kWh"):
+        priced(text("Time,Price,Unit", HOURS, PRICE, np.where(PRICE < 0.3, "ct/kWh", "EUR/kWh")))
+
+
+def test_a_markets_clock_is_not_the_households(priced):
+    paris, hour = read_meter(METER.frame, timezone="Europe/Paris"), pd.Timedelta("1h")
+    assert priced(text("Time (EET),Price", HOURS + hour, PRICE), paris).price == pytest.approx(PRICE)
+    assert priced(text("HourUTC,HourFI,Price", HOURS - hour, HOURS + hour, PRICE), paris).price == pytest.approx(PRICE)
+
+
 def test_cents_stay_cents_beside_other_amounts_in_cents(priced):
     content = text("Time,Price (p/kWh)", HOURS, 100 * PRICE)
     assert priced(content, export_price=15).price == pytest.approx(100 * PRICE)

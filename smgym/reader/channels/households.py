@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from smgym.reader.channels.channel import Channel
-from smgym.reader.common import Context, flag, listed, quoted, words
+from smgym.reader.common import Context, flag, layout_key, listed, quoted, words
 from smgym.reader.common.words import fold
-from smgym.reader.tables.columns import is_code, is_identifier, names_a_quantity
+from smgym.reader.tables.columns import count_repeats, is_code, is_identifier, names_a_quantity
 from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.table import Column, Table, is_blank, is_named
 from smgym.reader.times.columns import Times
@@ -44,21 +44,21 @@ def household_column(table: Table, times: Times, context: Context) -> Column | N
         asked = "" if context.layout.household is None else f", but not {quoted(context.layout.household)}"
         raise ValueError(
             f"column {quoted(column.name)} holds {len(names):,} households or meters ({listed(names)}){asked}; "
-            f"choose one with {flag('household', 'ID')}"
+            f"choose one with {flag('household', 'ID')}, or if they are one home's, set {layout_key('label_columns')}"
         )
     return None
 
 
 def _follows_registers(identifiers: Column, table: Table) -> bool:
-    """Say whether the meters are one household's: each flow has only one, and any others are devices."""
-    are_devices = is_named(words.DEVICE, identifiers) or any(map(words.role_of, identifiers.cells[:_MOST_DEVICES]))
+    """Say whether the meters are one household's: each for another flow, or devices with names of their own."""
+    may_be_devices = is_named(words.METER, identifiers) or is_named(words.DEVICE, identifiers)
     for column in table.open_columns:
         if len(column.cells) <= _MOST_DEVICES and not column.mostly(is_number):
             roles = np.array([words.role_of(cell) or "" for cell in column.cells], dtype=object)
-            counts = pd.Series(identifiers.codes).groupby(roles[column.codes]).nunique()
-            flows = counts.drop(["", "other"], errors="ignore") if are_devices else counts
-            if len(flows) and (flows == 1).all():
-                return True
+            labels = column.codes if may_be_devices and set(roles) - {"", "other"} else None
+            for codes in (pd.factorize(roles)[0][column.codes], labels):
+                if codes is not None and count_repeats([codes]) == count_repeats([codes, identifiers.codes]):
+                    return may_be_devices or column.name != identifiers.name or all(roles)
     return False
 
 

@@ -156,13 +156,14 @@ def _distance(table: Table, readings: Column, units: Column) -> float:
 
 
 def _quantities(units: Column) -> np.ndarray:
-    """Tell apart the rows of energy, power and anything else; a blank unit goes with the row before."""
-    found = [words.unit_of(cell) for cell in units.cells]
-    kinds = [
-        unit.is_power if unit else 2 if words.role_of(f"({cell})") == "other" else np.nan
-        for unit, cell in zip(found, units.cells, strict=True)
-    ]
-    return pd.Series(np.array(kinds, dtype=float)[units.codes]).ffill().bfill().fillna(0).to_numpy(dtype=int)
+    """Tell apart the rows of energy, of power, and of anything else; a blank unit goes with the row before."""
+
+    def quantity(cell: str) -> str | None:
+        unit, is_other = words.unit_of(cell), words.role_of(f"({cell})") == "other"
+        return words.price_unit(cell, is_price=False) or (str(unit.is_power) if unit else "other" if is_other else None)
+
+    kinds = pd.factorize(np.array([quantity(cell) for cell in units.cells], dtype=object))[0]
+    return pd.Series(np.where(kinds < 0, np.nan, kinds)[units.codes]).ffill().bfill().fillna(0).to_numpy(dtype=int)
 
 
 def _unit_of_rows(units: Column, rows: Rows) -> tuple[Unit | None, np.ndarray | float]:

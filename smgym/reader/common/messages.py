@@ -38,12 +38,13 @@ def counted(count: int, noun: str) -> str:
 COUNTING_FLAGS = f"{flag('start', 'TIME')} and {flag('interval_minutes', 'N')}"
 
 
+_IN_A_LAYOUT = " in a layout (--save-layout FILE writes one, and --layout FILE reads it)"
 _FLAG = re.compile(r"--[a-z-]+ (.{1,300}?) \(in Python, (\w+)=\)")
 
 
 def layout_key(key: str) -> str:
     """Name a key that has no flag."""
-    return f"{key} in a layout (--save-layout FILE writes one, and --layout FILE reads it)"
+    return f"{key}{_IN_A_LAYOUT}"
 
 
 def column_key(name: object) -> str:
@@ -57,14 +58,15 @@ def as_toml(value: object) -> str:
 
 
 def with_flags_renamed(message: str, rename: Callable[[str, str], str]) -> str:
-    """Replace each flag in a message by what `rename` gives for its keyword and its values."""
-    return _FLAG.sub(lambda match: rename(match[2], match[1]), message)
+    """Replace each flag in a message by what `rename` gives for its keyword and its values, and so each key."""
+    message = _FLAG.sub(lambda match: rename(match[2], match[1]), message)
+    return re.sub(rf"(\w+){re.escape(_IN_A_LAYOUT)}", lambda match: rename(match[1], ""), message)
 
 
 @contextmanager
-def errors_prefixed(prefix: str, rename: Callable[[str, str], str] = flag) -> Iterator[None]:
+def errors_prefixed(prefix: str, rename: Callable[[str, str], str] | None = None) -> Iterator[None]:
     """Say where an error is, and which flag or key settles it there."""
     try:
         yield
     except ValueError as error:
-        raise ValueError(prefix + with_flags_renamed(str(error), rename)) from error
+        raise ValueError(prefix + (with_flags_renamed(str(error), rename) if rename else str(error))) from error

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Literal, NamedTuple
-from zoneinfo import available_timezones
 
 Role = Literal["demand", "solar", "import", "export", "net", "charge", "discharge", "other"]
 
@@ -72,10 +71,15 @@ _OTHER_QUANTITY = _words(
 _PER_UNIT = re.compile(  # (p/kWh), W/m2, perKwh
     r"[(\[] ?[^\W\d]{1,4} ?/ ?[km]?w[hp]? ?[)\]]|\bk?wh? ?/ ?m[2²^]|(?<![a-z])per[ _]?[km]wh", re.IGNORECASE
 )
-BATTERY = _words(r"powerwall akku accu batt?", r"batter bateri speicher")
-_DISCHARGE = _words(r"out output from aus uit supplied", r"discharg entlad ontlad descarg decharg scaric urladd")
-_CHARGE = _words(r"in input into to zur naar carga carica", r"charg lad(?:en|ung|e|d|ing)")
-_STATE_OF_CHARGE = _words(r"state level stored remaining current health cycles?", r"zustand stand")
+BATTERY = _words(r"powerwall accu batt?", r"batter bateri speicher akku(?!m)")
+_STORE = re.compile(rf"{BATTERY.pattern}|\b(?:b?ess|storage(?! heat))\b")
+_BATTERY_FLOWS = (  # in order of trust
+    ("discharge", re.compile("discharg|entlad|ontlad|descarg|decharg|scaric|urladd")),
+    ("charge", _words(r"carga carica", r"charg lad(?:en|ung|e|d|ing)")),
+    ("discharge", _words(r"out output from aus uit")),
+    ("charge", _words(r"in input into to zur naar")),
+)
+_STATE_OF_CHARGE = _words(r"state level remaining current health cycles?", r"zustand stand")
 _SELF_USE = _words(
     r"(?:self|own|direct|directly)_(?:use|used|usage) (?:used|consumed)_(?:directly|on_site|locally)"
     r" (?:solar|pv)_(?:used|consumed|consumption)",
@@ -102,13 +106,13 @@ _FROM = re.compile(rf"{_PLACE} (?:from|aus|vo[nm]|uit|depuis|desde) {_ARTICLE}{_
 _FLOWS: dict[Role, re.Pattern[str]] = {
     "export": _words(
         r"received to_(?:the_)?grid grid_out fed_in sold surplus ret return returned vertida vertido myynti",
-        r"export feed_in feed_out inject einspeis teruglever ruckliefer immess immission exceden inyec injec oddan"
-        r" inmatning eksport 売電 上网 отдач",
+        r"export feed_in feed_out inject einspeis teruglever ruckliefer eingespeist immess immission exceden inyec"
+        r" injec oddan inmatning eksport 売電 上网 отдач",
     ),
     "import": _words(
         r"imports? imported importation importada delivered from_(?:the_)?grid grid_in purchased bought"
         r" grid_(?:consumption|usage|use|supply) levering geleverd osto",
-        r"offtake afname bezug soutir prelev preliev pobran uttag 買電",
+        r"offtake afname bezug bezogen soutir prelev preliev pobran uttag 買電",
     ),
     "net": _words(r"net netto grid saldo"),
     "solar": _words(
@@ -124,8 +128,8 @@ _FLOWS: dict[Role, re.Pattern[str]] = {
     ),
 }
 TIME = _words(
-    r"date time timestamp datetime ts dt day utc epoch unix when period interval start end from until dag dato"
-    r" tag jour data dia hora ora heure tid tijd aika czas uur hour stunde von bis",
+    r"date time timestamp datetime ts dt last_changed day utc epoch unix when period interval start end from until"
+    r" dag dato tag jour data dia hora ora heure tid tijd aika czas uur hour stunde von bis",
     r"datum zeit fecha horodat time date tijdstip 日時 日付 时间 日期 時刻 дата время",
 )
 START = _words(r"start starting from begin beginning beginn von ab van debut inicio desde inizio fra fran od")
@@ -139,7 +143,7 @@ ENDS_STATED = _words(
     r"(?:interval|period|hour|time)s?_ending (?:end_of|ende_des|fin_de)_(?:the|each|l|la)?_(?:interval|period)\w*",
     r"intervallende",
 )
-_UTC = _words(r"utc gmt")
+ZONE_STATED = _words(r"time_zone tz zeitzone tijdzone fuseau (?:times|zeiten|timestamps)_(?:are)?_in")
 BOOKKEEPING = _words(r"created updated modified exported inserted published received billing")
 HOUSEHOLD = _words(
     r"id ids household house home customer client site building dwelling premises? account user property"
@@ -149,7 +153,7 @@ HOUSEHOLD = _words(
 CUSTOMER_LINE = re.compile(r"(customer|account|household|kunde|klant|nmi|mpan|ean)\D{,12}\d[\d ]*")
 PARTY = _words(r"address street supplier retailer provider company", r"adres")
 METER = _words(r"meter serial device zahler compteur contador", r"zahlern meternummer")
-DEVICE = _words(r"device circuit appliance gerat apparaat appareil")
+DEVICE = _words(r"circuit appliance gerat apparaat appareil")
 REGISTER = _words(r"register entity sensor channel direction flow measurement variable suffix statistic", r"obis")
 STATUS = _words(r"status quality flag notes? comments? remarks? estimated? validation statut qualite")
 NOT_A_READING = _words(
@@ -207,15 +211,10 @@ def battery_flow(text: str) -> str | None:
     words = fold(text)
     if any(pattern.search(words) for pattern in (_OTHER_QUANTITY, _NOT_AN_AMOUNT, _STATE_OF_CHARGE)):
         return None
-    is_named = bool(BATTERY.search(words))
-    for flow, pattern, alone in (("discharge", _DISCHARGE, "dis|ent|ont"), ("charge", _CHARGE, "charg|lad|belad")):
-        if pattern.search(words) and (is_named or re.match(alone, _plain(words))):
-            return flow
-    return "battery" if is_named else None
-
-
-def _plain(words: str) -> str:
-    return without_tariff(words).removeprefix("storage").strip()
+    is_named = bool(_STORE.search(words))
+    is_bare = len(without_tariff(words).split()) == 1  # "Charged", unlike "Car charged"
+    patterns = _BATTERY_FLOWS[: 4 if is_named else 2 * is_bare]
+    return next((flow for flow, pattern in patterns if pattern.search(words)), "battery" if is_named else None)
 
 
 def role_of(text: str) -> Role | None:
@@ -243,7 +242,7 @@ UNITS = {
 }
 _UNIT = re.compile(
     r"(?:(?P<kilo>k|kilo ?|\bk |к)|(?<![^\W\d])(?P<mega>m|mega ?)?)(?:w(?:atts?)?|вт)"
-    r"(?P<hours> ?(?:h|hrs?|hours?|ч))?(?P<hourly> h)?(?![^\W\d])"
+    r"(?P<hours> ?(?:he?|hrs?|hours?|ч))?(?P<hourly> h)?(?![^\W\d])"
 )
 
 
@@ -273,40 +272,15 @@ _CURRENCY = _words(r"eur euro usd gbp aud nzd cad chf sek nok dkk pln czk huf jp
 def price_unit(text: str, is_price: bool = True) -> str | None:
     """Return the unit of a price in a text, such as "cents per kWh". Unless `is_price`, "kWh" alone is none."""
     unit, is_in_cents = unit_of(text), _CENTS.search(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).casefold())
-    if not is_in_cents and not (unit and not unit.is_power and (is_price or re.search(r"(?i)/|per", text))):
+    is_rate = re.search(r"(?i)(?:/|per)[ _]?[km]?w", text)
+    if not (is_in_cents or (unit and (is_rate or (is_price and not unit.is_power)))):
         return None
-    return f"{'cents ' if is_in_cents else ''}per {unit.name if unit and not unit.is_power else 'kWh'}"
+    return f"{'cents ' if is_in_cents else ''}per {unit.name.removesuffix('h') if unit else 'kW'}h"
 
 
 def currency_of(text: str) -> str | None:
     found = _CURRENCY.search(fold(text))
     return _CURRENCIES.get(found[0], found[0].upper()) if found else None
-
-
-_ZONES = {
-    "CES?T|MES?Z": "Europe/Brussels",
-    "EES?T": "Europe/Helsinki",
-    "WES?T/WES?T|BST": "Europe/London",
-    "E[SDP]T": "America/New_York",
-    "C[SDP]T": "America/Chicago",
-    "M[DP]T": "America/Denver",
-    "P[SDP]T": "America/Los_Angeles",
-    "AEDT": "Australia/Sydney",
-    "AEST": "UTC+10:00",
-    "NZ[SD]T": "Pacific/Auckland",
-}
-
-
-def zone_in(text: str) -> str | None:
-    """Return the name of the zone that a header gives, as in "MTU (CET/CEST)" or "Time (UTC+1)"."""
-    if named := re.search(r"\b(?:Africa|America|Asia|Atlantic|Australia|Europe|Pacific)(?:/[\w-]+)+", text):
-        return named[0] if named[0] in available_timezones() else None
-    found = next(
-        (zone for names, zone in _ZONES.items() if re.search(rf"(?<![a-z])({names})(?![a-z])", text, re.I)), None
-    )
-    if not found and (fixed := re.search(r"(?i)(?:utc|gmt) ?([-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?)(?!\d)", text)):
-        return f"UTC{fixed[1]}"
-    return found or ("UTC" if _UTC.search(fold(text)) else None)
 
 
 def unknown_unit(text: str) -> str | None:

@@ -6,6 +6,7 @@ from smgym.reader.channels.channel import Channel, Columns, columns_of, is_price
 from smgym.reader.common import ENERGY_ROLES, ColumnLayout, Context, Layout, layout_key, listed, words
 from smgym.reader.common.limits import MAX_COLUMNS
 from smgym.reader.energy.grid import in_the_balance
+from smgym.reader.guess.compare import is_sum_of
 from smgym.reader.guess.cross_checks import with_gas_marked
 from smgym.reader.guess.evidence import is_idle
 from smgym.reader.guess.measures import with_measures
@@ -31,10 +32,23 @@ def guess_layout(channels: list[Channel], whole_columns: list[Channel], context:
     if len(stamps := {column.stamps for column in used.values() if column.readings != "cumulative"} - {None}) < 2:
         layout = replace(layout, stamps=min(map(str, stamps), default=layout.stamps))
         columns |= {channel: replace(column, stamps=None) for channel, column in used.items()}
-    directions = [[channel for channel in used if used[channel].role == role] for role in ("import", "export")]
-    if layout.net_phases is None and all(directions):
-        layout = replace(layout, net_phases=all(map(are_phases, directions)))
+    if layout.net_phases is None:
+        layout = replace(layout, net_phases=_has_phases(used, unused, context))
     return replace(layout, columns={channel.name: column for channel, column in columns.items()})
+
+
+def _has_phases(used: Columns, unused: list[Channel], context: Context) -> bool | None:
+    """Say whether import and export are by phase, or are the plain sums of the phases beside them."""
+    imports, exports = ([channel for channel in used if used[channel].role == role] for role in ("import", "export"))
+    if not (imports and exports):
+        return None
+    for role, parts in (("import", imports), ("export", exports)):
+        beside = [channel for channel in unused if channel.role == role]
+        if are_phases(parts) or (are_phases(beside) and is_sum_of(parts[0], beside, context)):
+            return True
+    if len(imports) == len(exports) == 3:
+        context.note(f"If {listed(channel.name for channel in imports)} are phases, set {layout_key('net_phases')}.")
+    return False
 
 
 def proposed_columns(channels: list[Channel]) -> dict[str, ColumnLayout]:

@@ -1,6 +1,7 @@
 """Choose the channels that are demand and solar, or from which those can be worked out."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from smgym.reader.channels.channel import Channel, channels_named, is_price, values_or_nan
 from smgym.reader.common import Context, flag, listed, quoted, words
@@ -19,6 +20,10 @@ def choose_flows(channels: list[Channel], context: Context) -> Flows:
         raise ValueError(f"{listed(channel.name for channel in solar)} cannot be both demand and solar")
     named = [found[0] for name in context.layout.other_columns if len(found := channels_named(name, channels)) == 1]
     channels = [channel for channel in channels if channel not in named or channel in demand + solar]
+    if any("bezug" in channel.description for channel in channels) and not any(c.role == "export" for c in channels):
+        # Alone, "Lieferung" is what the supplier delivers; beside "Bezug", what the home does.
+        is_export = {c for c in channels if not c.role and "liefer" in c.description and c not in demand + solar}
+        channels = [replace(channel, role="export") if channel in is_export else channel for channel in channels]
     routed = routed_flows(channels, demand, solar, context)
     flows = routed or _whole_flows(channels, demand, solar, context)
     unused = [channel for channel in channels if not any(channel in parts for parts in flows.values())]

@@ -1,5 +1,6 @@
 """This module chooses the channels of a file that splits its energy by route, or that has a battery."""
 
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from smgym.reader.channels.channel import Channel, values_or_nan
 from smgym.reader.common import ENERGY_ROLES, Context, flag, layout_key, listed, words
 from smgym.reader.guess.compare import is_part_of
+from smgym.reader.guess.evidence import is_idle
 from smgym.reader.guess.totals import Flows, flow_total, one_total
 
 _TO_HOME = ("solar_to_home", "battery_to_home", "generator_to_home")
@@ -91,9 +93,17 @@ def routed_flows(
 def battery_flows(channels: list[Channel], context: Context) -> Flows:
     """Return a battery's charge and discharge, or the one signed series that holds both."""
     found = _by_role(channels)
-    flows = {role: flow_total(found[role], context) or [] for role in ("charge", "discharge")}
+    flows = {role: _all_batteries(found[role], context) for role in ("charge", "discharge")}
     if all(flows.values()):
         return flows
-    lone = found["discharge"] + found["charge"] + found["battery"]
-    signed = [part for part in lone if len(set(np.sign(np.nan_to_num(values_or_nan(part, context)))) - {0}) == 2]
-    return {"discharge": parts} if (parts := flow_total(signed, context)) else {}
+    parts = [part for part in found["charge"] + found["battery"] + found["discharge"] if not is_idle(part, context)]
+    signed = [part for part in parts if {-1, 1} <= set(np.sign(np.nan_to_num(values_or_nan(part, context))))]
+    if not signed and len(parts) == 2 and all(part.unit for part in parts) and found["battery"]:
+        return {"charge": parts[:1], "discharge": parts[1:]}  # their energy will show which is which
+    return {"discharge": total} if (total := _all_batteries(signed, context)) else {}
+
+
+def _all_batteries(channels: list[Channel], context: Context) -> list[Channel]:
+    """Add up batteries whose names differ only in a number."""
+    are_numbered = len({re.sub(r"\d", "", channel.description) for channel in channels}) == 1
+    return channels if are_numbered else flow_total(channels, context) or []

@@ -9,6 +9,9 @@ from smgym.reader.common import Context, flag, layout_key, listed, quoted
 from smgym.reader.energy.balance import sum_of_present
 from smgym.reader.energy.grid import Grid, energy_on_grid
 from smgym.reader.guess.evidence import is_daylight, take_turns
+from smgym.reader.guess.routes import detailed_role
+
+_BATTERY = ("charge", "discharge")
 
 
 def with_signs(columns: Columns, are_roles_guessed: bool, context: Context) -> Columns:
@@ -44,8 +47,8 @@ class _Trial:
     def kwh(self, role: str) -> np.ndarray:
         return sum_of_present([self.grid.kwh[channel] for channel in self.of(role)] or [0 * self.grid.starts])
 
-    def move(self, role: str, new_role: str) -> None:
-        self.columns |= {channel: replace(self.columns[channel], role=new_role) for channel in self.of(role)}
+    def move(self, roles: dict[str, str]) -> None:
+        self.columns |= {c: replace(self.columns[c], role=new) for old, new in roles.items() for c in self.of(old)}
 
     def turn_round(self, channels: list[Channel], note: str) -> None:
         for channel in (channel for channel in channels if self.columns[channel].sign is None):
@@ -71,18 +74,18 @@ def _correct_roles(trial: _Trial, main: str) -> None:
     if is_signed and not (context.wants_no_solar or (trial.of("export") and trial.of(main)[0].role != "net")):
         if main == "demand" and trial.of("solar"):
             context.note(f"{name} goes below zero, so it was read as net of solar.")
-        trial.move(main, main := "net")
+        trial.move({main: "net"})
+        main = "net"
     else:
         trial.drop_minus(trial.of(main))
     if trial.of("solar") and not (trial.of("export") or trial.of("net")):
         is_stated = has_battery or (trial.of(main)[0].is_stated and not context.metering)
         if not is_stated and _are_grid_flows(trial, main):
-            trial.move("solar", "export")
-            trial.move(main, "import")
+            trial.move({"solar": "export", main: "import"})
         elif not is_stated and main == "import":
             context.note("Demand is grid import here, so it leaves out the solar that the home used itself.")
-            trial.move("import", "demand")
-    if trial.of("discharge") and not trial.of("charge"):
+            trial.move({"import": "demand"})
+    if has_battery and [detailed_role(trial.of(role)[0]) for role in _BATTERY if trial.of(role)] != list(_BATTERY):
         _orient_battery(trial)
 
 
@@ -108,12 +111,16 @@ def _are_grid_flows(trial: _Trial, main: str) -> bool:
 
 
 def _orient_battery(trial: _Trial) -> None:
-    """Give a battery's signed series the sign with which demand is least often below zero, and then steadiest."""
-    without = trial.kwh("import") + trial.kwh("net") - trial.kwh("export") + np.nan_to_num(trial.kwh("solar"))
-    demands = [np.nan_to_num(without + sign * trial.kwh("discharge")) for sign in (1, -1)]
-    as_given, turned = ((np.round(np.mean(demand < -0.01), 2), demand.var()) for demand in demands)
-    note = f"{trial.name('discharge')} was read as {{}} where it is positive; if not, set its {layout_key('sign')}."
-    if turned < as_given:
-        trial.turn_round(trial.of("discharge"), note.replace("{}", "charging"))
-    else:
-        trial.context.note(note.replace("{}", "discharging"))
+    """Take a battery's series the way round that leaves demand least often below zero, and then steadiest."""
+    if trial.of("discharge") and not trial.of("discharge")[0].is_stated:
+        without = trial.kwh("import") + trial.kwh("net") - trial.kwh("export") + np.nan_to_num(trial.kwh("solar"))
+        given = np.nan_to_num(trial.kwh("discharge")) - np.nan_to_num(trial.kwh("charge"))
+        demands = (np.nan_to_num(without + sign * given) for sign in (1, -1))
+        as_given, turned = ((np.round(np.mean(demand < -0.01), 2), demand.var()) for demand in demands)
+        what, key = "charge" if turned < as_given else "discharge", "role" if trial.of("charge") else "sign"
+        note = f"{trial.name('discharge')}, where above 0, was read as {what}; if not, set its {layout_key(key)}."
+        trial.context.note(note)
+        if turned < as_given and trial.of("charge"):
+            trial.move({"charge": "discharge", "discharge": "charge"})
+        elif turned < as_given:
+            trial.turn_round(trial.of("discharge"), note)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from smgym.reader.common import Context, counted, flag, quoted, words
+from smgym.reader.common import Context, counted, flag, listed, quoted, words
 from smgym.reader.tables.table import Column, Table, is_blank, is_named
 
 _LOOSE = re.compile(r"([-+]?[.,]?\d[\d.,' ]{0,40}?(?:[eE][-+]?\d+)?) ?([^\W\d][^\d]{0,15})?")
@@ -71,6 +71,9 @@ def _parse(column: Column, table: Table, context: Context) -> np.ndarray:
             column, cells=np.array([_LABELS.get(cell.lower(), cell) for cell in column.cells], dtype=object)
         )
     if stated_money(column):
+        signs = {match[0].strip() for match in map(_MONEY.search, column.cells) if match}
+        if len({words.price_unit(f"({sign})") for sign in signs}) > 1:
+            raise ValueError(f"column {quoted(column.name)} mixes {listed(sorted(signs))}; keep one")
         column = replace(column, cells=np.array([_MONEY.sub("", cell) for cell in column.cells], dtype=object))
     text = "\n".join(column.cells)
     stated = {name: mark for mark, name in _NAMES.items()}.get(context.layout.decimal or "")

@@ -7,13 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, flag, layout_key, listed, words
+from smgym.reader.common import (
+    COUNTING_FLAGS,
+    Context,
+    NoReadingsError,
+    counted,
+    flag,
+    layout_key,
+    listed,
+    quoted,
+    words,
+)
 from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, stamp_kind, within_day
 from smgym.reader.tables.table import Column, Rows, Table, is_named
 from smgym.reader.times.durations import duration_column, read_durations
 from smgym.reader.times.numeric import ColumnStamps, stamps_from_numbers, stamps_from_parts, stamps_from_periods
 from smgym.reader.times.stated import dates_apart, formatted_stamps
+from smgym.reader.times.zones import zone_in, zone_of_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +70,8 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
     times = _choose(candidates, context)
     context.understood["time"] = times.name
     context.settle("time_column", tuple(column.name for column in times.columns if column in table.columns))
+    if not times.zone and np.isnan(times.offset).all():
+        times = replace(times, zone=zone_of_table(table, times.name, context))
     context.settle("file_timezone", times.zone)
     is_stated = bool(context.layout.duration_column)
     if (
@@ -68,6 +81,8 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
     ):
         times = replace(times, length=found[0], marks=times.marks or found[1])
         context.understood["durations"] = durations.name
+        if unread := int((np.isnan(found[0]) & ~np.isnan(times.wall)).sum()):
+            context.note(f"{counted(unread, 'row')} with no length in {quoted(durations.name)}: given the usual one.")
     else:
         durations = None
     context.settle("duration_column", durations and durations.name)
@@ -173,7 +188,7 @@ def _times(columns: tuple[Column, ...], stamps: Stamps, context: Context) -> Tim
         marks = "start"
     elif is_named(words.END, *columns) or (clock == DAY).any():
         marks = "end"
-    named = (words.zone_in(f"{column.name} {column.caption}") for column in columns)
+    named = (zone_in(f"{column.name} {column.caption}") for column in columns)
     zone = context.layout.file_timezone or next(filter(None, named), None)
     offset = np.nan_to_num(stamps.offset) if zone == "UTC" else stamps.offset
     length = None if stamps.length is None else _whole(stamps.length)
@@ -202,6 +217,8 @@ def _choose(candidates: list[Times], context: Context) -> Times:
     candidates = [times for times in candidates if not is_named(words.BOOKKEEPING, *times.columns)] or candidates
     starts = [times for times in candidates if times.marks != "end"] or candidates
     # Of UTC and local time take local, which has the household's day; of two ends of an interval, the first.
+    if context.is_price_file and context.layout.timezone:  # but a market's local time need not be the household's
+        starts = [times for times in starts if not np.isnan(times.offset).all()] or starts
     best = min(
         starts, key=lambda times: (not times.offset.any(), np.isnan(times.offset).all(), _apart(starts[0], times))
     )

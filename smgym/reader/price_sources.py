@@ -1,0 +1,101 @@
+"""This module finds the channel of each price: in a series, in the meter's own file, or in a file of its own."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smgym.reader.channels.channel import Channel, columns_of, is_price
+from smgym.reader.channels.load import MeterSource, load
+from smgym.reader.common import (
+    ENERGY_ROLES,
+    PRICE_ROLES,
+    ColumnLayout,
+    Context,
+    Layout,
+    column_key,
+    flag,
+    listed,
+    words,
+)
+from smgym.reader.data import MeterData, parsed_source
+from smgym.reader.extra_columns import channel_named
+from smgym.reader.tables.table import Origins
+from smgym.reader.times.columns import Times
+
+_Found = dict[str, tuple[Channel, ColumnLayout, Context]]  # by role
+
+
+def wall_and_offset(times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    wall, utc = (own.as_unit("ms").asi8 / 1000 for own in (times.tz_localize(None), times))
+    return wall, wall - utc if times.tz else wall * np.nan
+
+
+def prices_in_series(series: pd.Series, role: str, context: Context) -> tuple[Channel, ColumnLayout, Context]:
+    if not isinstance(series.index, pd.DatetimeIndex) or series.index.hasnans or series.index.nunique() < 2:
+        raise ValueError(f"a dated {role} must be a series whose index holds two or more times, and no missing one")
+    if not pd.api.types.is_numeric_dtype(series):
+        raise ValueError(f"a dated {role} must hold numbers")
+    values, origins = series.to_numpy(float, na_value=np.nan), Origins.of(np.arange(len(series)) + 1, "", "row")
+    times = Times(*wall_and_offset(series.index), "start", zone=context.layout.file_timezone)
+    channel = Channel(role, "", None, None, times, origins, lambda _: values)  # its name may outlive its unit
+    return channel, ColumnLayout(), context.scratch().with_keys(duplicates=context.layout.duplicates or "first")
+
+
+def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layout) -> _Found:
+    """Find the prices in the meter's own file, by name or by their role in its layout."""
+    stated = {}
+    with suppress(ValueError):
+        stated = {str(own.role): c.name for c, own in parsed_source(meter).columns.items() if own.role in PRICE_ROLES}
+    found = {}
+    for role, name in (stated | {role: name for role, name in names.items() if name is not None}).items():
+        if name is not False:
+            source = parsed_source(meter)
+            channel, column, context = source.extra_column(str(name))
+            priced = columns_of(source.channels + source.whole_columns, Context(given)).get(channel, column)
+            column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
+            found[role] = channel, _with_unit(channel, column, given.unit, ()), context.with_keys(readings=None)
+    return found
+
+
+def prices_in_own_file(source: MeterSource, names: Mapping[str, Any], context: Context) -> _Found:
+    """Find the prices in a source of their own: by name, by their role in its layout, or as its only prices."""
+    layout = context.layout
+    context.named_readings = (*(name for name in names.values() if name), *layout.columns_with_roles)
+    channels, whole_columns = load(source, context)
+    columns = columns_of(channels + whole_columns, context)
+    chosen = {role: channel_named(str(name), channels, whole_columns) for role, name in names.items() if name}
+    for channel, column in columns.items():
+        if column.role in ENERGY_ROLES:
+            raise ValueError(f"the layout's {column_key(channel.name)}: role must be price, export_price or ignore")
+        is_open = column.role in PRICE_ROLES and names.get(column.role) is None
+        if is_open and chosen.setdefault(str(column.role), channel) is not channel:
+            raise ValueError(f"the layout gives the role {column.role} to more than one column")
+    for role in (role for role, name in names.items() if name is None and role not in chosen):
+        rest = [channel for channel in channels if not columns.get(channel, ColumnLayout()).role]
+        chosen[role] = _only_prices([channel for channel in rest if channel not in chosen.values()] or rest)
+    found = {}
+    for role, channel in chosen.items():
+        headings = [line for block in channel.origins.used_blocks()[:1] for line in block.heading]
+        own = context.scratch()
+        own.merge(context)
+        found[role] = channel, _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings), own
+    return found
+
+
+def _only_prices(channels: list[Channel]) -> Channel:
+    found = [channel for channel in channels if is_price(channel)] or channels
+    if len(found) != 1:
+        choices = f"any of {listed(channel.name for channel in found)}" if found else "no column of numbers"
+        raise ValueError(f"the prices could be {choices}; name them with {flag('price_column')}")
+    return found[0]
+
+
+def _with_unit(channel: Channel, column: ColumnLayout, default: str | None, headings: Sequence[str]) -> ColumnLayout:
+    """Fill in the unit of a price from the layout, or else from the column's header or the lines above it."""
+    stated = words.price_unit(column.unit or default or f"{channel.name} {channel.column} {channel.caption}")
+    above = (words.price_unit(line, is_price=False) for line in headings if words.unit_of(line))
+    return replace(column, unit=stated or next(filter(None, above), None))
