@@ -31,7 +31,7 @@ lint: $(INSTALLED)
 types: $(INSTALLED)
 	rm -rf build/types && mkdir -p build/types
 	cp -R smgym build/types/ && cp -R agents baselines build/types/smgym/
-	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache smgym ../../benchmarks
+	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache smgym ../../benchmarks ../../examples
 
 # Every lower bound of pyproject.toml, pinned, in an environment of its own.
 test-lowest:
