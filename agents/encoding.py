@@ -1,5 +1,7 @@
 """What the network of `ppo`, `ppo-tuned` and `sac` reads and writes. Saved policies depend on it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from smgym.model.tables import Model
@@ -8,11 +10,25 @@ from smgym.support.jit import compiled
 _NEVER = -1e30  # finite, since a state that is never reached may have no feasible move
 
 
-def feature_count(model: Model) -> int:
+class Sizes(NamedTuple):
+    """Sizes say what each number of an observation stands for. They hold no probability or price."""
+
+    capacity: int
+    n_demands: int
+    n_draws: int
+    n_levels: int
+    period: int
+
+    @property
+    def n_states(self) -> int:
+        return (self.capacity + 1) * self.n_demands
+
+
+def feature_count(model: Model | Sizes) -> int:
     return model.n_states + model.capacity + model.n_levels + (model.period if model.period > 1 else 0)
 
 
-def features(model: Model, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndarray:
+def features(model: Model | Sizes, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndarray:
     """The network's input `[row, feature]`, each entry roughly centred and of unit size.
 
     The belief's square root shows small probabilities, to which leakage is sensitive. The battery's distribution

@@ -10,16 +10,15 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn, VecEnvWrapper
 
 from smgym.agents.encoding import feature_count, features, moves_from_logits
+from smgym.agents.rewards import RewardScaler
 from smgym.evaluation.agent import Agent, BeliefAgent, Memory
 from smgym.model.actions import action_from_moves
+from smgym.model.logits import logit_count, logit_terms
 from smgym.model.observations import Seen, parse
 from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, model_of
 from smgym.model.tables import Model
 from smgym.support import checks
-
-_REWARD_SIZE = 0.3  # their standard deviation, as the learner gets them
-_REWARD_MEMORY = 85_000  # env steps
 
 
 class LogitVecEnv(VecEnvWrapper):
@@ -44,7 +43,7 @@ class LogitVecEnv(VecEnvWrapper):
         self._scenario, limit = scenarios.pop(), checks.positive("limit", limit)
         self._model = model = model_of(self._scenario)
         self.terms = _terms_of(model)
-        self._steps, self._mean, self._variance = 0, 0.0, 0.0
+        self._scale = RewardScaler()
         observation_space = spaces.Box(-np.inf, np.inf, (feature_count(model),))
         super().__init__(venv, observation_space, spaces.Box(-limit, limit, (len(self.terms),)))
 
@@ -62,21 +61,11 @@ class LogitVecEnv(VecEnvWrapper):
         observations, rewards, dones, infos = self.venv.step_wait()
         for row in np.flatnonzero(dones):
             infos[row]["terminal_observation"] = self._observe(infos[row]["terminal_observation"])[0]
-        return self._observe(observations), self._centred(rewards), dones, infos
+        return self._observe(observations), self._scale(rewards), dones, infos
 
     def _observe(self, observations: Any) -> np.ndarray:
         beliefs, self._contexts, _ = parse(self._model, observations)
         return features(self._model, beliefs, self._contexts)
-
-    def _centred(self, rewards: np.ndarray) -> np.ndarray:
-        """The long-run mean is taken out, or the critic would spend itself on a level that decides nothing."""
-        self._steps += len(rewards)
-        rate = min(len(rewards) / min(self._steps, _REWARD_MEMORY), 1)
-        self._mean += rate * (float(rewards.mean()) - self._mean)
-        centred = rewards - self._mean
-        self._variance += rate * (float(np.square(centred).mean()) - self._variance)
-        # The floor is for rewards that differ only by rounding.
-        return _REWARD_SIZE * centred / (max(self._variance**0.5, 1e-3 * abs(self._mean)) or 1)
 
 
 class _LogitAgent(BeliefAgent):
@@ -111,8 +100,7 @@ def _check_is_plain_vec_env(venv: Any) -> None:
 
 
 def _terms_of(model: Model) -> np.ndarray:
-    left = (model.state_battery - model.state_needs)[model.move_state] + model.draws[model.move_draw]
-    return np.vstack([np.unique(term)[:, None] == term for term in (model.move_draw, left)]).astype(np.float32)
+    return (np.arange(logit_count(model))[:, None, None] == logit_terms(model)).any(axis=1).astype(np.float32)
 
 
 def _plain_actions(model: Model, logits: np.ndarray, contexts: np.ndarray) -> np.ndarray:

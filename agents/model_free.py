@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from smgym.agents.learned import Layer
 from smgym.agents.logit_env import LogitVecEnv
 from smgym.agents.loop import Learner, linear_layers
-from smgym.agents.soap import Soap
-from smgym.agents.twins import SeparateEnvs, TwinBuffer, TwinEnvs
+from smgym.agents.soap import Soap, lstm_layers
+from smgym.agents.twins import TwinAdvantages, seed_envs
 from smgym.agents.vec_env import SmartMeterVecEnv
 from smgym.model.scenario import Scenario
 
@@ -32,7 +33,6 @@ PPO_SETTINGS: dict[str, Any] = {
     "gae_lambda": 0.0,  # a reward has no sampling noise, and each further slot adds some
     "max_grad_norm": 1000.0,  # a joint limit would pass the actor's noise on to the critic's step size
 }
-_NOISE = (0.6, 0.2)  # it falls geometrically, from the first value to the second
 
 SAC_LIMIT = 4
 SAC_LEARNING_RATE = 0.003
@@ -50,11 +50,10 @@ SAC_SETTINGS: dict[str, Any] = {
 
 class TunedLearner(Learner):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
-        self._env, rollout = _env_of(TwinEnvs, scenario, PPO_LIMIT), ENVS * PPO_SETTINGS["n_steps"]
-        options: dict[str, Any] = _options(PPO_LEARNING_RATE, rollout / steps, seed) | {
-            "rollout_buffer_class": TwinBuffer
-        }
-        super().__init__(PPO("MlpPolicy", self._env, **PPO_SETTINGS, **options), steps, rollout, [PPOTuning()])
+        self._env, rollout = _env_of(scenario, PPO_LIMIT), ENVS * PPO_SETTINGS["n_steps"]
+        ppo = PPO("MlpPolicy", self._env, **PPO_SETTINGS, **_options(PPO_LEARNING_RATE, rollout / steps, seed))
+        seed_envs(self._env, seed, twins=True)
+        super().__init__(ppo, steps, rollout, [PPOTuning(), TwinAdvantages()])
 
     def layers(self) -> list[Layer]:
         *hidden, (weights, biases) = super().layers()
@@ -63,11 +62,10 @@ class TunedLearner(Learner):
 
 class SACLearner(Learner):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
-        self._env, options = (
-            _env_of(SeparateEnvs, scenario, SAC_LIMIT),
-            _options(SAC_LEARNING_RATE, ENVS / steps, seed),
-        )
-        super().__init__(SAC("MlpPolicy", self._env, **SAC_SETTINGS, **options), steps, ENVS)
+        self._env = _env_of(scenario, SAC_LIMIT)
+        sac = SAC("MlpPolicy", self._env, **SAC_SETTINGS, **_options(SAC_LEARNING_RATE, ENVS / steps, seed))
+        seed_envs(self._env, seed, twins=False)
+        super().__init__(sac, steps, ENVS)
 
     def layers(self) -> list[Layer]:
         terms = self._env.terms
@@ -78,16 +76,20 @@ class SACLearner(Learner):
 
 
 class PPOTuning(BaseCallback):
-    """What PPO's arguments cannot say: SOAP in place of Adam, and noise that follows a schedule."""
+    """This callback puts SOAP in place of Adam, and lets the noise fall geometrically between two values."""
+
+    def __init__(self, noise: tuple[float, float] = (0.6, 0.2)) -> None:
+        super().__init__()
+        self._noise = noise
 
     def _on_training_start(self) -> None:
         policy: Any = self.model.policy
         policy.log_std.requires_grad_(False)
-        policy.optimizer = Soap(dict.fromkeys(linear_layers(policy), 1.0))
+        policy.optimizer = Soap(dict.fromkeys([*linear_layers(policy), *lstm_layers(policy)], 1.0))
         policy.optimizer.param_groups[0]["params"].append(policy.log_std)  # `PPO.load` expects as many as Adam has
 
     def _on_rollout_start(self) -> None:
-        (first, last), done = _NOISE, self.model.num_timesteps / self.locals["total_timesteps"]
+        (first, last), done = self._noise, self.model.num_timesteps / self.locals["total_timesteps"]
         policy: Any = self.model.policy
         policy.log_std.fill_(math.log(first) + done * math.log(last / first))
 
@@ -95,12 +97,15 @@ class PPOTuning(BaseCallback):
         return True
 
 
-def _env_of(kind: type[SmartMeterVecEnv], scenario: Scenario, limit: float) -> LogitVecEnv:
-    return LogitVecEnv(kind(ENVS, scenario, max_episode_steps=-1), limit)
+def falling_rate(first: float, rollout_share: float) -> Callable[[float], float]:
+    """Return a learning rate that falls linearly, as a function of the share of steps left after a rollout."""
+    return lambda left: first * min(left + rollout_share, 1)
+
+
+def _env_of(scenario: Scenario, limit: float) -> LogitVecEnv:
+    return LogitVecEnv(SmartMeterVecEnv(ENVS, scenario, max_episode_steps=-1), limit)
 
 
 def _options(learning_rate: float, rollout_share: float, seed: int) -> dict[str, Any]:
-    def falling(left: float) -> float:  # `left` is the share of steps left after the update's rollout
-        return learning_rate * min(left + rollout_share, 1)
-
+    falling = falling_rate(learning_rate, rollout_share)
     return {"learning_rate": falling, "policy_kwargs": dict(NETWORK), "seed": seed, "device": "cpu"}

@@ -5,7 +5,7 @@ than in others, and plain Adam either crawls along the latter or oscillates alon
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
@@ -15,11 +15,24 @@ _WIDEST_ROTATION = 400  # past this the eigenvectors cost more than they save, a
 _FLOOR = 1e-5  # relative to the layer's largest gradient; below it lies rounding error, which must not be scaled up
 
 
+class Affine(NamedTuple):
+    """An Affine is a weight matrix with its bias, which is not a `Linear` of its own."""
+
+    weight: torch.Tensor
+    bias: torch.Tensor
+
+
+def lstm_layers(network: torch.nn.Module) -> list[Affine]:
+    """Return the two affine maps of each one-layer LSTM in the network: of its input, and of its hidden state."""
+    lstms = [module for module in network.modules() if isinstance(module, torch.nn.LSTM)]
+    return [Affine(getattr(m, f"weight_{of}_l0"), getattr(m, f"bias_{of}_l0")) for m in lstms for of in ("ih", "hh")]
+
+
 class Soap(torch.optim.Optimizer):
     """`speeds` gives each layer's multiple of the learning rate, which Stable-Baselines3 sets before each update."""
 
-    def __init__(self, speeds: Mapping[torch.nn.Linear, float]) -> None:
-        super().__init__([parameter for linear in speeds for parameter in linear.parameters()], {"lr": 0.0})
+    def __init__(self, speeds: Mapping[Any, float]) -> None:
+        super().__init__([parameter for linear in speeds for parameter in (linear.weight, linear.bias)], {"lr": 0.0})
         self._layers = [(_Layer(linear), speed) for linear, speed in speeds.items()]
         self._count = 0
 
@@ -36,9 +49,9 @@ class Soap(torch.optim.Optimizer):
 class _Layer:
     """The running moments of one layer's gradient, `[output, input]`, with the bias as a last input."""
 
-    def __init__(self, linear: torch.nn.Linear) -> None:
+    def __init__(self, linear: torch.nn.Linear | Affine) -> None:
         self._weight, self._bias = linear.weight, linear.bias
-        shape = (linear.out_features, linear.in_features + 1)
+        shape = (linear.weight.shape[0], linear.weight.shape[1] + 1)
         self._mean, self._rotated_square = torch.zeros(shape), torch.zeros(shape)
         self._bases = {axis: torch.eye(size) for axis, size in enumerate(shape) if size <= _WIDEST_ROTATION}
         self._covariances = {axis: torch.zeros_like(basis) for axis, basis in self._bases.items()}

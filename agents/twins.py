@@ -1,35 +1,26 @@
-"""Common random numbers for `ppo-tuned`, which need no more of an env than `reset(seed=...)`.
+"""This module gives learners common random numbers, which need no more of an env than `reset(seed=...)`.
 
 Two neighbouring envs get one seed, and so the same demand and weather, but explore independently. What their
 advantages share is luck, and taking it out leaves what their actions did.
 """
 
-from collections.abc import Sequence
-
-import numpy as np
-import torch
-from stable_baselines3.common.buffers import RolloutBuffer
-
-from smgym.agents.vec_env import SmartMeterVecEnv
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv
 
 
-class SeparateEnvs(SmartMeterVecEnv):
-    """Runs with different seeds share no env. With the usual `seed + row`, neighbouring runs share all but one."""
-
-    _envs_per_seed = 1
-
-    def seed(self, seed: int | None = None) -> Sequence[int | None]:
-        first = super().seed(seed)[0] or 0
-        self._seeds = [first * self.num_envs + row // self._envs_per_seed for row in range(self.num_envs)]
-        return self._seeds
+def seed_envs(envs: VecEnv, seed: int, *, twins: bool) -> None:
+    """Seed the next reset so that runs share no env. With the usual `seed + row`, neighbours share all but one."""
+    seeds = [seed * envs.num_envs + (row // 2 if twins else row) for row in range(envs.num_envs)]
+    envs.unwrapped._seeds = list(seeds)  # noqa: SLF001 - `VecEnv.seed` takes only the first
 
 
-class TwinEnvs(SeparateEnvs):
-    _envs_per_seed = 2
+class TwinAdvantages(BaseCallback):
+    """This callback measures each advantage from the mean of its pair of twins."""
 
+    def _on_rollout_end(self) -> None:
+        buffer = self.locals["rollout_buffer"]
+        pairs = buffer.advantages.reshape(-1, 2)
+        buffer.advantages = (pairs - pairs.mean(axis=1, keepdims=True)).reshape(buffer.advantages.shape)
 
-class TwinBuffer(RolloutBuffer):
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
-        super().compute_returns_and_advantage(last_values, dones)
-        pairs = self.advantages.reshape(-1, 2)
-        self.advantages = (pairs - pairs.mean(axis=1, keepdims=True)).reshape(self.advantages.shape)
+    def _on_step(self) -> bool:
+        return True

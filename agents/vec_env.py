@@ -78,3 +78,10 @@ class SmartMeterVecEnv(SharedVecEnv):
         super().set_attr(attr_name, value, indices)
         if attr_name in FIELDS:
             warn_of_field(attr_name)
+
+
+def around_native(native: SmartMeterVectorEnv) -> SmartMeterVecEnv:
+    """Return the `VecEnv` of a native vector env that exists already, and resets in the step that ends an episode."""
+    envs = SmartMeterVecEnv.__new__(SmartMeterVecEnv)
+    SharedVecEnv.__init__(envs, native, None)
+    return envs

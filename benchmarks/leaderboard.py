@@ -1,59 +1,94 @@
-"""Put runs of the suite on the manual's leaderboard.
+"""This command puts runs of either suite on the manual's leaderboard.
 
     python benchmarks/leaderboard.py [RESULTS.csv ...]
 
-Their rows join docs/leaderboard.csv, in place of any with the same id, agent and seed. Then the tables in
-docs/suite.md and the figure are made again from that file.
+Their rows join the stored ones, in place of any of the same run. Then the tables in docs/suite.md and the figures are
+made again. The rows of suite 2 are in the package, and those of suite 1 in docs/leaderboard.csv.
 """
 
 import argparse
+import re
 from pathlib import Path
 
 import pandas as pd
 
-from smgym.evaluation.certificates import LATEST_LADDER
 from smgym.experiments.suite.aggregate import summarise_suite
 from smgym.experiments.suite.figure import draw_suite
 from smgym.experiments.suite.leaderboard import as_markdown, leaderboard
-from smgym.experiments.suite.tasks import definition_of
+from smgym.experiments.suite.tasks import ladder_suite
+from smgym.experiments.tracks.definition import track_named, track_names
+from smgym.experiments.tracks.figure import draw_track
+from smgym.experiments.tracks.published import PUBLISHED, published_results, read_results
+from smgym.experiments.tracks.tables import summarise_track, track_leaderboard
 from smgym.support.files import atomic_path
 
 DOCS = Path(__file__).parents[1] / "docs"
-ROWS, PAGE, FIGURE = DOCS / "leaderboard.csv", DOCS / "suite.md", DOCS / "images" / "suite.png"
-OPENING, CLOSING = "<!-- leaderboard -->\n", "<!-- end of leaderboard -->\n"
-SUITE = definition_of(LATEST_LADDER)
+PAGE = DOCS / "suite.md"
+ROWS = {1: DOCS / "leaderboard.csv", 2: PUBLISHED}
+RUN_COLUMNS = {1: ["agent", "id", "seed"], 2: ["track", "agent", "steps", "id", "point", "seed"]}
+LADDER = ladder_suite()
 
 
-def read_rows(path: Path) -> pd.DataFrame:
-    rows = pd.read_csv(path, dtype={"agent": str})
-    if "suite" not in rows or (rows["suite"] != SUITE.version).any():
-        raise ValueError(f"{path} is not the results.csv of a run of suite {SUITE.version}")
-    if (rows["evaluation_effort"] != SUITE.evaluation_effort).any():
+def checked_rows(path: Path) -> pd.DataFrame:
+    rows = read_results(path)
+    if "suite" not in rows or set(rows["suite"]) not in ({1}, {2}):
+        raise ValueError(f"{path} is not the results.csv of a run of a suite")
+    track = track_named(rows["track"][0]) if "track" in rows else None
+    if (rows["evaluation_effort"] != (track or LADDER).evaluation_effort).any():
         raise ValueError(f"{path} is from a quick run, whose evaluation is not the suite's")
+    if track and not rows["steps"].isin(track.budgets).all():
+        raise ValueError(f"{path} has a budget that is not one of the suite's")
     return rows
 
 
-def page_for(rows: pd.DataFrame) -> str:
-    before, _, rest = PAGE.read_text(encoding="utf-8").partition(OPENING)
-    tables = as_markdown(leaderboard(rows, summarise_suite(rows, SUITE.tasks), SUITE.tasks))
-    return f"{before}{OPENING}\n{tables}\n{CLOSING}{rest.rpartition(CLOSING)[2]}"
+def add_rows(rows: pd.DataFrame) -> None:
+    suite = rows["suite"][0]
+    stored = read_results(ROWS[suite])
+    rows = pd.concat([stored, rows]) if len(stored) else rows
+    with atomic_path(ROWS[suite]) as scratch:
+        latest = rows.drop_duplicates(RUN_COLUMNS[suite], keep="last").sort_values(RUN_COLUMNS[suite])
+        latest.to_csv(scratch, index=False, float_format="%.9g")
+
+
+def shown_rows(track: str) -> pd.DataFrame:
+    """Return a track's published rows, less those of every rule but the best."""
+    rows = published_results(track)
+    summary = summarise_track(rows, track_named(track))
+    return rows[~rows["agent"].isin(summary.loc[summary["access"] == "rule", "agent"].unique()[1:])]
+
+
+def page_text() -> str:
+    """Return the manual's page, with the tables that the stored rows give."""
+    rows = read_results(ROWS[1])
+    summary = summarise_suite(rows, LADDER.scales)
+    tables = {name: track_leaderboard(shown_rows(name), track_named(name)) for name in track_names()}
+    tables["suite 1"] = leaderboard(rows, summary[summary["seeds"] > 0], LADDER.scales)[:-1]
+    return re.sub(
+        r"<!-- tables of (.*?) -->\n.*?<!-- end -->\n",
+        lambda found: f"<!-- tables of {found[1]} -->\n\n{as_markdown(tables[found[1]])}\n<!-- end -->\n",
+        PAGE.read_text(encoding="utf-8"),
+        flags=re.DOTALL,
+    )
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Put runs of the suite on the manual's leaderboard.")
-    parser.add_argument("results", nargs="*", type=Path, metavar="RESULTS.csv", help="from smgym benchmark --suite")
+    parser = argparse.ArgumentParser(description="Put runs of a suite on the manual's leaderboard.")
+    parser.add_argument("results", nargs="*", type=Path, metavar="RESULTS.csv", help="from --track or --suite")
     try:
-        rows = pd.concat(map(read_rows, [ROWS] * ROWS.exists() + parser.parse_args().results))
+        runs = [checked_rows(path) for path in parser.parse_args().results]
     except (ValueError, OSError) as error:
         parser.error(str(error))
-    rows = rows.drop_duplicates(["agent", "id", "seed"], keep="last").sort_values(["agent", "id", "seed"])
-    with atomic_path(ROWS) as scratch:
-        rows.to_csv(scratch, index=False, float_format="%.9g")
-    rows = read_rows(ROWS)
-    page = page_for(rows)
+    for rows in runs:
+        add_rows(rows)
+    page = page_text()
     with atomic_path(PAGE) as scratch:
         scratch.write_text(page, encoding="utf-8")
-    draw_suite(rows, summarise_suite(rows, SUITE.tasks), SUITE.tasks, f"smgym suite {SUITE.version}", FIGURE)
+    for name in track_names():
+        draw_track(shown_rows(name), track_named(name), DOCS / "images" / f"suite-{name}.png")
+    rows = read_results(ROWS[1])
+    draw_suite(
+        rows, summarise_suite(rows, LADDER.scales), LADDER.scales, "smgym suite 1", DOCS / "images" / "suite.png"
+    )
 
 
 if __name__ == "__main__":

@@ -6,10 +6,13 @@ import gymnasium as gym
 
 from smgym.envs.base import EPISODE_STEPS
 from smgym.envs.ladder import LADDER
+from smgym.model.ids import DRAWN_FIELDS
+from smgym.model.scenario import Scenario
 
 
 def register_ids() -> None:
-    for env_id, scenario in LADDER.items():
+    drawn = {env_id: Scenario(**fields) for env_id, fields in DRAWN_FIELDS.items()}
+    for env_id, scenario in {**LADDER, **drawn}.items():
         # The scenario goes in as plain data, so that the spec can be written as JSON.
         _register(env_id, "smgym.envs:SmartMeter", scenario=scenario.to_dict())
     _register("SmartMeterPrivacyMultiObjective-v0", "smgym.experiments.pareto:Pareto")

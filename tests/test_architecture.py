@@ -26,14 +26,11 @@ LAYERS = [
     {"experiments"},
     {"cli"},
 ]
-BEING_REMOVED = {
-    ("smgym.experiments.suite.certify", "smgym.__init__"),
-}
 
 
 @pytest.fixture(scope="module")
 def imports():
-    return imports_of(read_sources()) - BEING_REMOVED
+    return imports_of(read_sources())
 
 
 def test_imports_run_one_way(imports):

@@ -31,6 +31,7 @@ ONLY_RETURNED = {
     "Solution",
     "Step",
     "Suite",
+    "Task",
 }
 LISTED = set(Path(__file__).with_name("public_interface.txt").read_text(encoding="utf-8").splitlines())
 

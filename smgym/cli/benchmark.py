@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 from smgym.cli.benchmark_output import print_remarks, print_suite, print_sweep
 from smgym.cli.display import progress_bars
 from smgym.cli.scenario_options import add_scenario_arguments, given_fields, scenario_from
-from smgym.evaluation.certificates import LATEST_LADDER
 from smgym.model.scenario import FIELDS, Scenario
 from smgym.support import checks
 
 if TYPE_CHECKING:
     from smgym.experiments import Benchmark, Suite
 
-HELP = "compare agents with the certified optimum over a sweep or the suite; by default, the paper's experiment"
+HELP = "compare agents with the certified optimum over a sweep or a suite; by default, the paper's experiment"
 _SHARED_OPTIONS = ("seeds", "steps", "effort", "quick", "out", "fresh", "jobs", "scheduler")
 
 
@@ -25,23 +24,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--agents",
         metavar="A,B",
         help="baselines, bounds, ppo, ppo-tuned, sac, ppo-stock, ppo-pretrained, policy files and module:factory "
-        "(default: every baseline and bound that applies and the three PPOs; with --suite, every baseline and learner)",
+        "(default: every baseline and bound that applies and the three PPOs; with --suite, every baseline and learner; "
+        "with --track, the rules, ppo-tuned and sac, and on memory also ppo-window and ppo-lstm)",
     )
     add(
         "--suite",
         type=int,
         nargs="?",
-        const=LATEST_LADDER,
+        const=True,  # whichever version `--track` implies
         metavar="VERSION",
-        help=f"score the agents on every id of the ladder, in place of a sweep (default version {LATEST_LADDER})",
+        help="score the agents on suite 1, the nine ids of the ladder, in place of a sweep",
     )
-    add("--ids", metavar="A,B", help="with --suite: only these ids, such as Household,Tariff")
+    add("--track", metavar="NAME", help="score them on a track of suite 2: control, memory or transfer")
+    add("--ids", metavar="A,B", help="with --suite or --track: only these ids, such as Household,Tariff")
     add("--quick", action="store_true", help="three points and small budgets: under a minute")
     add("--out", default="results", metavar="DIR", help="folder for tables, figures and stored jobs (default results)")
     add("--sweep", metavar="FIELD", help="recharge_prob (the default), or privacy_weight (the default with renewable)")
     add("--values", metavar="A,B", help="the points of the sweep (default 0.1 to 0.9, or seven weights from 0 to 1)")
     add("--seeds", type=int, default=1, metavar="N", help="runs of each learner and factory at each point (default 1)")
-    add("--steps", type=int, metavar="N", help="training steps of each learner (default: chosen for the scenario)")
+    add(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="training steps of each learner (default: chosen for the scenario; on a track, both 65536 and 524288)",
+    )
     add("--effort", type=float, metavar="E", help="the solver's budget at each point; 1, the default, is half a minute")
     add("--no-frontier", action="store_true", help="skip the small extra sweep for the leakage-cost frontier")
     add("--fresh", action="store_true", help="redo the jobs that an earlier run stored")
@@ -53,9 +59,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(args, name) for name in _SHARED_OPTIONS}
     options["agents"] = None if args.agents is None else _split(args.agents)
-    found = _run_sweep(args, options) if args.suite is None else _run_suite(args, options)
+    found: Benchmark | Suite
+    if args.suite is None and args.track is None:
+        found = _run_sweep(args, options)
+        heading: dict[str, Any] = {"sweep": found.sweep}
+    else:
+        found = _run_suite(args, options)
+        heading = {"suite": found.version} | ({"track": found.track} if found.track else {})
     print_remarks(found, args.out)
-    return ({"sweep": found.sweep} if hasattr(found, "sweep") else {"suite": found.version}) | {
+    return heading | {
         "results": _records(found.results),
         "summary": _records(found.summary),
         "notes": found.notes,
@@ -70,7 +82,7 @@ def _run_sweep(args: argparse.Namespace, options: dict[str, Any]) -> "Benchmark"
     from smgym.experiments import run_benchmark
 
     if args.ids is not None:
-        raise ValueError("--ids needs --suite; a sweep takes one id, as --scenario")
+        raise ValueError("--ids needs --suite or --track; a sweep takes one id, as --scenario")
     scenario = scenario_from(args)
     sweep, values = _sweep_and_values(args, scenario)
     with _progress("Benchmark") as progress:
@@ -89,8 +101,9 @@ def _run_suite(args: argparse.Namespace, options: dict[str, Any]) -> "Suite":
         if getattr(args, name) is not None:
             raise ValueError(f"the suite's scenarios are frozen: drop --{name.replace('_', '-')}, or choose with --ids")
     ids = None if args.ids is None else _split(args.ids)
+    version = None if args.suite is True else args.suite
     with _progress("Suite") as progress:
-        suite = run_suite(version=args.suite, ids=ids, progress=progress, **options)
+        suite = run_suite(track=args.track, version=version, ids=ids, progress=progress, **options)
     if not args.json:
         print_suite(suite)
     return suite

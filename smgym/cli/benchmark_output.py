@@ -13,9 +13,15 @@ if TYPE_CHECKING:
 
 def print_suite(suite: "Suite") -> None:
     from smgym.experiments.suite.leaderboard import leaderboard
-    from smgym.experiments.suite.tasks import definition_of
+    from smgym.experiments.suite.tasks import ladder_suite
+    from smgym.experiments.tracks.definition import track_named
+    from smgym.experiments.tracks.tables import track_leaderboard
 
-    for table in leaderboard(suite.results, suite.summary, definition_of(suite.version).tasks):
+    if suite.track is None:
+        tables = leaderboard(suite.results, suite.summary, ladder_suite().scales)
+    else:
+        tables = track_leaderboard(suite.results, track_named(suite.track))
+    for table in tables:
         print_table(*table)
 
 

@@ -13,7 +13,7 @@ from smgym.evaluation.lower_bounds import LowerBound
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario
 from smgym.support import checks
 
-LATEST_LADDER = 1
+LATEST_LADDER = 2
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +38,8 @@ def stored_ladder(version: int) -> dict[str, Any]:
 
 @functools.cache
 def _certificates() -> dict[Scenario, StoredCertificate]:
-    tasks = {Scenario(**task["scenario"]): task for task in stored_ladder(LATEST_LADDER)["tasks"].values()}
+    control = [task | task["points"][0] for task in stored_ladder(2)["tracks"]["control"].values()]
+    tasks = {Scenario(**task["scenario"]): task for task in (*control, *stored_ladder(1)["tasks"].values())}
     return {
         scenario: StoredCertificate(scenario, LowerBound(task["lower"], scenario), task["upper"])
         for scenario, task in tasks.items()

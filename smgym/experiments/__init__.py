@@ -1,8 +1,22 @@
-"""Experiments: score one agent against the certified optimum, or compare many over a sweep or the suite."""
+"""This package scores one agent against the certified optimum, or compares many over a sweep or a suite."""
 
+from smgym.agents.task import Task
 from smgym.evaluation.certificates import stored_certificate
 from smgym.experiments.benchmark import Benchmark, run_benchmark
 from smgym.experiments.scoring import Score, score
-from smgym.experiments.suite.run import Suite, run_suite
+from smgym.experiments.suites import Suite, run_suite
+from smgym.experiments.tracks.definition import make_task
+from smgym.experiments.tracks.published import published_results
 
-__all__ = ["Benchmark", "Score", "Suite", "run_benchmark", "run_suite", "score", "stored_certificate"]
+__all__ = [
+    "Benchmark",
+    "Score",
+    "Suite",
+    "Task",
+    "make_task",
+    "published_results",
+    "run_benchmark",
+    "run_suite",
+    "score",
+    "stored_certificate",
+]

@@ -8,7 +8,7 @@ from smgym.agents.learned import LearnedAgent
 from smgym.evaluation.rules import inputs_of
 from smgym.experiments.specs import Kind
 
-_RULES = ("pass-through", "greedy", "best-effort", "stepping")
+RULES = ("pass-through", "greedy", "best-effort", "stepping")
 
 
 def provenance(spec: str, kind: Kind, made: Any) -> dict[str, Any]:
@@ -19,9 +19,13 @@ def provenance(spec: str, kind: Kind, made: Any) -> dict[str, Any]:
     elif kind == "factory":
         model_free, steps = getattr(made, "model_free", None), getattr(made, "num_timesteps", None)
     else:
-        return {"access": "rule" if spec in _RULES else "model"}
+        return {"access": "rule" if spec in RULES else "model"}
     if isinstance(model_free, bool):
         access = "model-free" if model_free else "model"
     else:
-        access = "rule" if not hasattr(made, "predict") and inputs_of(made) else "unstated"
+        access = "rule" if is_rule(made) else "unstated"
     return {"access": access} | ({"steps": int(steps)} if isinstance(steps, numbers.Integral) else {})
+
+
+def is_rule(made: Any) -> bool:
+    return not hasattr(made, "predict") and bool(inputs_of(made))

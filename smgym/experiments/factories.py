@@ -42,7 +42,7 @@ def import_factory(spec: str, folder: str | None = None) -> Callable[..., Any]:
         for part in attribute.split("."):
             factory = getattr(factory, part)
     if not callable(factory):
-        raise ValueError(f"{spec} must be a function that takes a scenario and returns an agent")
+        raise ValueError(f"{spec} must be a function that takes a scenario, or on a track a task, and returns an agent")
     return factory
 
 

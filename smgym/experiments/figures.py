@@ -26,6 +26,8 @@ _BUILT_IN = {
     "dp": ("black", "o", "-"),
     "ppo": (_RED, "*", "-"),
     "ppo-tuned": (_PURPLE, "h", "-"),
+    "ppo-window": (_GREEN, "s", "-"),
+    "ppo-lstm": (_RED, "o", "-"),
     "sac": (_OLIVE, "d", "-"),
     "ppo-stock": (_ORANGE, "P", "-"),
     "ppo-pretrained": (_RED, "X", ":"),

@@ -1,7 +1,6 @@
 """One unit of a benchmark: one agent on one scenario with one seed. A worker runs it and returns plain JSON values."""
 
 import dataclasses
-import functools
 import hashlib
 import os
 import sys
@@ -25,6 +24,8 @@ from smgym.experiments.scoring import TOLERANCE, stopped_short
 from smgym.experiments.specs import Kind, made_by, resolve_agent, users_agent
 from smgym.jobs.job import Job, Result
 from smgym.model.scenario import Scenario, model_of
+
+FIGURES = ("objective", "leakage", "cost", "error")
 
 _CURVE_FRACTIONS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _CURVE_EFFORT = 0.05
@@ -72,7 +73,7 @@ class Trial:
         name = entrant.kind if entrant.digest else entrant.spec
         # A user's module may keep state, so what follows it gets a new process.
         process: Literal["own", "shared"] = "own" if entrant.kind == "factory" else "shared"
-        return Job(name, functools.partial(_measure, self), self.settings(), self.rough_seconds(), process)
+        return Job(name, self.measure, self.settings(), self.rough_seconds(), process)
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the result, apart from the packages' versions."""
@@ -93,27 +94,26 @@ class Trial:
             return 3 + steps / _STEPS_A_SECOND[self.entrant.spec]
         return 5 if self.entrant.kind == "factory" else 2 if self.entrant.spec == "dp" else 1
 
+    def measure(self) -> Result:
+        entrant, elapsed = self.entrant, stopwatch()
+        if entrant.kind == "bound":
+            value = bound(entrant.spec, self.scenario)
+            return {"objective": value.value, "leakage": None, "cost": None, "error": value.error} | elapsed()
+        with unpacked(entrant) as spec:
+            made, result = _make(self, spec)
+            result = elapsed() | provenance(entrant.spec, entrant.kind, made) | result
+            agent = users_agent(spec, made, self.scenario) if entrant.kind == "factory" else made
+            score = evaluate(agent, self.scenario, seed=self.seed, effort=self.evaluation_effort)
+            if entrant.spec == "dp" or entrant.kind != "baseline":
+                # A user's agent need not cope with beliefs that it never meets.
+                with suppress(Exception) if entrant.kind == "factory" else nullcontext():
+                    result["policy_map"] = map_policy(agent, model_of(self.scenario))
+        return result | {name: getattr(score, name) for name in FIGURES}
 
-def _stopwatch() -> Callable[[], Result]:
+
+def stopwatch() -> Callable[[], Result]:
     wall, cpu = time.perf_counter(), time.process_time()
     return lambda: {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
-
-
-def _measure(job: Trial) -> Result:
-    entrant, elapsed = job.entrant, _stopwatch()
-    if entrant.kind == "bound":
-        value = bound(entrant.spec, job.scenario)
-        return {"objective": value.value, "leakage": None, "cost": None, "error": value.error} | elapsed()
-    with _unpacked(entrant) as spec:
-        made, result = _make(job, spec)
-        result = elapsed() | provenance(entrant.spec, entrant.kind, made) | result
-        agent = users_agent(spec, made, job.scenario) if entrant.kind == "factory" else made
-        score = evaluate(agent, job.scenario, seed=job.seed, effort=job.evaluation_effort)
-        if entrant.spec == "dp" or entrant.kind != "baseline":
-            # A user's agent need not cope with beliefs that it never meets.
-            with suppress(Exception) if entrant.kind == "factory" else nullcontext():
-                result["policy_map"] = map_policy(agent, model_of(job.scenario))
-    return result | {name: getattr(score, name) for name in ("objective", "leakage", "cost", "error")}
 
 
 def _make(job: Trial, spec: str) -> tuple[Any, Result]:
@@ -141,7 +141,7 @@ def _train(job: Trial) -> tuple[Any, Result]:
             snapshots[done] = snapshot()
         steps = done
 
-    elapsed = _stopwatch()
+    elapsed = stopwatch()
     agent = train(job.entrant.spec, job.scenario, seed=job.seed, steps=job.steps, progress=keep_snapshots)
     spent, curve = elapsed(), []
     for done, earlier in snapshots.items():
@@ -151,7 +151,7 @@ def _train(job: Trial) -> tuple[Any, Result]:
 
 
 @contextmanager
-def _unpacked(entrant: Entrant) -> Iterator[str]:
+def unpacked(entrant: Entrant) -> Iterator[str]:
     """Put the files that the entrant carries within this process's reach, and yield the spec that finds them."""
     if entrant.working_folder and os.path.isdir(entrant.working_folder):
         os.chdir(entrant.working_folder)

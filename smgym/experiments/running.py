@@ -105,4 +105,6 @@ class Run:
 def describe_job(job: dict[str, Any]) -> str:
     """From the fields that an entry of `failed` has."""
     point = [f"{name} {job[name]:g}" for name in ("recharge_prob", "privacy_weight") if job.get(name) is not None]
-    return f"{job['agent']} at {job.get('id') or ', '.join(point)}" + (f", seed {job['seed']}" if job["seed"] else "")
+    run = [f"{job['steps']:,} steps"] if job.get("steps") else []
+    run += [f"seed {job['seed']}"] if job["seed"] else []
+    return ", ".join([f"{job['agent']} at {job.get('id') or ', '.join(point)}", *run])

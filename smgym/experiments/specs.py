@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from smgym.agents import load_policy, pretrained_ppo
-from smgym.agents.budget import LEARNERS
+from smgym.agents.budget import LEARNERS, TRACK_LEARNERS
 from smgym.baselines import BASELINES, BOUNDS, make_baseline
 from smgym.evaluation.adapters import as_agent
 from smgym.evaluation.agent import check_fits
@@ -37,6 +37,8 @@ def kind_of(spec: str) -> Kind:
         return _KINDS[spec]
     if os.path.isfile(spec):
         return "file"
+    if spec in TRACK_LEARNERS:
+        raise ValueError(f"{spec} runs only on a track of suite 2: `smgym benchmark --track memory --agents {spec}`")
     if ".py:" in spec:
         raise ValueError(f"write a factory as module:factory, with no folder and no .py, not {checks.shown(spec)}")
     if is_factory(spec):

@@ -49,7 +49,45 @@ LADDER_FIELDS: dict[str, dict[str, Any]] = {
         "wear_cost": 0.1,
     },
 }
-_FIELDS_BY_ID: dict[str, dict[str, Any]] = LADDER_FIELDS | {"SmartMeterPrivacyMultiObjective-v0": {}}
+# Suite 2 adds these, which `smgym.experiments.tracks.drawn` drew.
+DRAWN_FIELDS: dict[str, dict[str, Any]] = {
+    "SmartMeterPrivacyDrawnSmall-v0": {
+        "battery_capacity": 6,
+        "demand": [[0.59, 0.06, 0.35], [0.41, 0.36, 0.23], [0.13, 0.22, 0.65]],
+        "privacy_weight": 0.44,
+        "wear_cost": 0.03,
+        "price": [1.52, 1.77, 1.47, 1.11],
+        "renewable": [[0.57, 0.43], [0.11, 0.89]],
+        "renewable_to": "house",
+    },
+    "SmartMeterPrivacyDrawnMedium-v0": {
+        "battery_capacity": 8,
+        "demand": [
+            [0.31, 0.63, 0.05, 0.01],
+            [0.07, 0.53, 0.23, 0.17],
+            [0.11, 0.11, 0.45, 0.33],
+            [0.04, 0.07, 0.17, 0.72],
+        ],
+        "privacy_weight": 0.65,
+        "wear_cost": 0.04,
+        "price": [1.94, 0.59, 0.81, 1.34, 1.66],
+        "export_max": 1,
+        "export_price": 0.16,
+        "renewable": [[0.91, 0.09], [0.17, 0.83]],
+        "renewable_to": "house",
+    },
+    "SmartMeterPrivacyDrawnLarge-v0": {
+        "battery_capacity": 20,
+        "demand": [[0.62, 0.31, 0.07], [0.2, 0.55, 0.25], [0.1, 0.3, 0.6]],
+        "privacy_weight": 0.54,
+        "wear_cost": 0.1,
+        "export_max": 1,
+        "export_price": 0.24,
+        "renewable": [[0.65, 0.35], [0.24, 0.76]],
+        "renewable_to": "house",
+    },
+}
+_FIELDS_BY_ID: dict[str, dict[str, Any]] = LADDER_FIELDS | DRAWN_FIELDS | {"SmartMeterPrivacyMultiObjective-v0": {}}
 
 
 def is_env_id(text: object) -> bool:

@@ -12,7 +12,7 @@ import smgym.agents
 from smgym import Scenario, evaluate
 from smgym.agents import LogitVecEnv, SmartMeterVecEnv, load_policy, model_free, train
 from smgym.agents.budget import default_steps
-from smgym.agents.twins import SeparateEnvs, TwinEnvs
+from smgym.agents.twins import seed_envs
 from smgym.envs import LADDER
 from smgym.model.observations import observe
 from smgym.model.scenario import model_of
@@ -80,21 +80,22 @@ def test_the_view_plays_the_softmax_of_its_terms(scenario):
         np.testing.assert_allclose(row[allowed], odds / odds.sum(), atol=1e-5)
 
 
-def luck(kind, seed):
-    envs, rng = kind(4, SOLAR_HOME, seed=seed), np.random.default_rng(0)
+def luck(twins, seed):
+    envs, rng = SmartMeterVecEnv(4, SOLAR_HOME), np.random.default_rng(0)
+    seed_envs(envs, seed, twins=twins)
     envs.reset()
     steps = [envs.step(rng.uniform(-1, 1, (4, *envs.action_space.shape)))[3] for _ in range(30)]
     return [tuple((infos[row]["demand"], infos[row]["renewable"]) for infos in steps) for row in range(4)]
 
 
 def test_twins_meet_the_same_demand_and_weather_whatever_they_do():
-    first = luck(TwinEnvs, 0)
+    first = luck(True, 0)
     assert first[0] == first[1] != first[2] == first[3]
 
 
-@pytest.mark.parametrize(("kind", "streams"), [(TwinEnvs, 4), (SeparateEnvs, 8)])
-def test_runs_with_neighbouring_seeds_share_no_env(kind, streams):
-    assert len({*luck(kind, 0), *luck(kind, 1)}) == streams
+@pytest.mark.parametrize(("twins", "streams"), [(True, 4), (False, 8)])
+def test_runs_with_neighbouring_seeds_share_no_env(twins, streams):
+    assert len({*luck(twins, 0), *luck(twins, 1)}) == streams
 
 
 def test_the_view_takes_plain_envs_whose_episodes_end():

@@ -1,14 +1,16 @@
-"""A version of the suite: its ids, and the scale of each one's score."""
+"""This module defines the scale of a score, which both suites share, and reads the ids of suite 1."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
 from smgym.evaluation.certificates import stored_ladder
 from smgym.model.scenario import Scenario
 from smgym.support import checks
 
 
-class Task(NamedTuple):
+class Scale(NamedTuple):
+    """A Scale holds the ends of the score on one scenario: the optimum's bounds, and the uniform kernel."""
+
     id: str
     scenario: Scenario
     lower: float
@@ -27,26 +29,35 @@ class Task(NamedTuple):
         doubt = error + abs(1 - score) * self.uniform_error + abs(score) * (self.upper - self.lower)
         return score, doubt / span
 
+    def row(self, figures: dict[str, Any]) -> dict[str, Any]:
+        """Return an evaluation's figures with this scale's, and the `score`, `score_error` and `regret`."""
+        score, score_error = self.score(figures["objective"], figures["error"])
+        regret = figures["objective"] - self.lower
+        return figures | self._asdict() | {"score": score, "score_error": score_error, "regret": regret}
 
-class Definition(NamedTuple):
-    version: int
+
+class LadderSuite(NamedTuple):
     evaluation_effort: float
-    tasks: dict[str, Task]
-
-    def chosen(self, names: Iterable[str]) -> list[Task]:
-        """The tasks of these ids or short names, in the suite's order."""
-        short = {short_name(env_id): env_id for env_id in self.tasks}
-        ids = {n if isinstance(n, str) and n in self.tasks else short[checks.one_of("id", n, short)] for n in names}
-        return [task for task in self.tasks.values() if task.id in ids]
+    scales: dict[str, Scale]
 
 
-def definition_of(version: int) -> Definition:
-    stored = stored_ladder(version)
-    tasks = {
-        env_id: Task(env_id, **task | {"scenario": Scenario(**task["scenario"])})
+def ladder_suite() -> LadderSuite:
+    """Return the definition of suite 1."""
+    stored = stored_ladder(1)
+    scales = {
+        env_id: Scale(env_id, **task | {"scenario": Scenario(**task["scenario"])})
         for env_id, task in stored["tasks"].items()
     }
-    return Definition(int(version), stored["evaluation_effort"], tasks)
+    return LadderSuite(stored["evaluation_effort"], scales)
+
+
+def chosen_ids(ids: Collection[str], names: Iterable[str]) -> list[str]:
+    """Return those of `ids` that are named, whole or short, in their own order."""
+    short = {short_name(env_id): env_id for env_id in ids}
+    named = {
+        name if isinstance(name, str) and name in ids else short[checks.one_of("id", name, short)] for name in names
+    }
+    return [env_id for env_id in ids if env_id in named]
 
 
 def short_name(env_id: str) -> str:

@@ -13,7 +13,7 @@ from smgym.envs import LADDER
 from smgym.experiments.suite.aggregate import aggregate, summarise_suite
 from smgym.experiments.suite.certify import certify
 from smgym.experiments.suite.leaderboard import as_markdown, leaderboard
-from smgym.experiments.suite.tasks import Task, definition_of
+from smgym.experiments.suite.tasks import Scale, ladder_suite
 
 
 def rows(agent, scores_by_id, access="rule"):
@@ -28,19 +28,19 @@ def rows(agent, scores_by_id, access="rule"):
 def test_the_first_version_never_changes():
     content = Path(smgym.evaluation.__file__).with_name("ladder-1.json").read_bytes().replace(b"\r\n", b"\n")
     assert hashlib.sha256(content).hexdigest()[:16] == "0f650533b9dd2594"
-    tasks = definition_of(1).tasks
+    tasks = ladder_suite().scales
     assert len(tasks) == 9
     assert all(task.scenario == LADDER[env_id] for env_id, task in tasks.items())
 
 
 def test_the_command_reproduces_a_task():
-    task, again = definition_of(1).tasks["SmartMeterPrivacy-v0"], certify(Scenario(), 0.1, 0.1)
+    task, again = ladder_suite().scales["SmartMeterPrivacy-v0"], certify(Scenario(), 0.1, 0.1)
     assert again["lower"] == pytest.approx(task.lower, abs=1e-7)
     assert again["uniform"] == pytest.approx(task.uniform, abs=2 * (again["uniform_error"] + task.uniform_error))
 
 
 def test_a_scores_error_covers_the_worst_of_its_three_sources():
-    task = Task("a", Scenario(), lower=-1.0, upper=-0.999, uniform=1.0, uniform_error=0.002)
+    task = Scale("a", Scenario(), lower=-1.0, upper=-0.999, uniform=1.0, uniform_error=0.002)
     assert [task.score(objective, 0)[0] for objective in (-1, 0, 1, 3)] == [1, 0.5, 0, -1]
     for objective in (-0.9, 0.5, 3):
         score, error = task.score(objective, 0.003)
@@ -99,4 +99,4 @@ def test_a_mean_score_has_the_error_of_its_seeds():
 
 def test_the_manuals_leaderboard_is_the_one_that_its_rows_give():
     script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "leaderboard.py"))
-    assert script["page_for"](script["read_rows"](script["ROWS"])) == script["PAGE"].read_text(encoding="utf-8")
+    assert script["page_text"]() == script["PAGE"].read_text(encoding="utf-8")

@@ -1,0 +1,91 @@
+"""This module plans the trials of suite 1, and writes its tables and its figure."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from smgym.agents.budget import LEARNERS
+from smgym.baselines import BASELINES
+from smgym.experiments.entrants import applicable, entrants_of
+from smgym.experiments.jobs import Trial
+from smgym.experiments.plan import QUICK, budget_for, jobs_of, listed, notes_on_steps
+from smgym.experiments.running import Run
+from smgym.experiments.suite.tasks import chosen_ids, ladder_suite, short_name
+from smgym.jobs.job import Result
+from smgym.support.files import PathLike
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_MEASURES = (
+    *("score", "score_error", "objective", "leakage", "cost", "error", "regret", "lower", "upper", "uniform"),
+    *("steps", "seconds", "cpu_seconds", "evaluation_effort"),
+)
+
+
+class LadderPlan:
+    """A LadderPlan holds the checked trials of `run_suite` without a track, which documents the arguments."""
+
+    def __init__(
+        self,
+        agents: Iterable[PathLike] | None,
+        ids: Iterable[str] | None,
+        seeds: int,
+        steps: int | None,
+        effort: float | None,
+        quick: bool,
+    ) -> None:
+        suite = ladder_suite()
+        self.settings, self._ids = {"suite": 1}, list(suite.scales)
+        chosen = chosen_ids(self._ids, self._ids if ids is None else listed("ids", ids))
+        self._scales = {suite.scales[env_id].scenario: suite.scales[env_id] for env_id in chosen}
+        self.notes = ["scores are measured from suite 1's stored certificates"]
+        if quick:
+            self.notes.append(
+                "this is a quick run: its budgets and its evaluation are not the suite's, so do not publish it"
+            )
+        budget = budget_for(quick, steps, effort)
+        budget = budget._replace(evaluation_effort=QUICK.evaluation_effort if quick else suite.evaluation_effort)
+        entrants = entrants_of((*LEARNERS, *BASELINES) if agents is None else listed("agents", agents))
+        if bounds := [entrant.spec for entrant in entrants if entrant.kind == "bound"]:
+            raise ValueError(f"{bounds[0]} is a lower bound, not a policy, so it has no score")
+        self.notes += notes_on_steps(entrants, budget)
+        names = {scenario: short_name(scale.id) for scenario, scale in self._scales.items()}
+        self.trials = jobs_of(applicable(entrants, names, "", agents is not None, self.notes), seeds, budget)
+
+    def place_of(self, trial: Trial) -> dict[str, Any]:
+        return {"id": self._scales[trial.scenario].id}
+
+    def write_outputs(self, run: Run) -> tuple["DataFrame", "DataFrame"]:
+        """Write the run's files, and return its results and their summary."""
+        import pandas as pd
+
+        from smgym.experiments.suite.aggregate import summarise_suite
+        from smgym.experiments.suite.figure import draw_suite
+        from smgym.experiments.suite.leaderboard import as_markdown, leaderboard
+        from smgym.experiments.tables import write_csv
+
+        ids = self._ids
+        rows = [self._row(trial, result) for trial in self.trials if (result := run.result_of(trial))]
+        results = pd.DataFrame(rows, columns=["id", "agent", "access", "seed", *_MEASURES])
+        results = results.astype(dict.fromkeys(_MEASURES, float))
+        results.insert(0, "suite", 1)
+        summary = summarise_suite(results, ids)
+        summary.insert(0, "suite", 1)
+        write_csv(results, run.output("results.csv"))
+        if rows:
+            write_csv(summary, run.output("summary.csv"))
+            draw_suite(results, summary, ids, "smgym suite 1", run.output("suite.png"))
+            run.output("leaderboard.md").write_text(as_markdown(leaderboard(results, summary, ids)), encoding="utf-8")
+        if partial := ", ".join(summary.loc[summary["seeds"] == 0, "agent"]):
+            run.notes.append(f"the mean and the IQM need all {len(ids)} ids, so there are none for {partial}")
+        if ((summary["seeds"] == 1) & summary["steps"].notna()).any():
+            run.notes.append(
+                "with one seed an interval holds only the evaluation's error, and not the luck of training"
+            )
+        return results, summary
+
+    def _row(self, trial: Trial, result: Result) -> dict[str, Any]:
+        row = self._scales[trial.scenario].row(result) | {"agent": trial.entrant.label, "seed": trial.seed}
+        if trial.entrant.kind in ("file", "pretrained"):  # what it took to load says nothing of what it took to make
+            row |= {"seconds": None, "cpu_seconds": None}
+        return row | {"evaluation_effort": trial.evaluation_effort}

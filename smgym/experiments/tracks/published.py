@@ -1,0 +1,26 @@
+"""This module reads the rows of suite 2's leaderboard, which come with smgym."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from smgym.experiments.tracks.definition import track_names
+from smgym.support import checks
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+PUBLISHED = Path(__file__).with_name("leaderboard.csv")
+
+
+def published_results(track: str | None = None) -> "DataFrame":
+    """Return the rows behind the leaderboard of one track or of all, in the columns of a run's `results.csv`."""
+    rows = read_results(PUBLISHED)
+    if track is None:
+        return rows
+    return rows[rows["track"] == checks.one_of("track", track, track_names())].reset_index(drop=True)
+
+
+def read_results(path: Path) -> "DataFrame":
+    import pandas as pd
+
+    return pd.read_csv(path, dtype={"agent": str, "point": str}).fillna({"point": ""})
