@@ -1,4 +1,4 @@
-"""Learned agents: PPO and SAC, saved and pretrained policies, and tools for Stable-Baselines3.
+"""This package holds the learners, their saved and pretrained policies, and tools for Stable-Baselines3.
 
 PyTorch is loaded only by training, `RegretCallback` and the `VecEnv` classes.
 """

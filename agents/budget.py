@@ -1,4 +1,4 @@
-"""The learners, and how much work each takes, which follows from the size of the scenario."""
+"""This module names the learners, and sets their steps from the size of the scenario."""
 
 from smgym.model.tables import Model
 
@@ -29,12 +29,12 @@ def check_trainable(model: Model) -> None:
 
 
 def levels_averaged(model: Model) -> int:
-    """How many next renewable levels a backup visits, for each draw."""
+    """Return how many next renewable levels a backup visits, for each draw."""
     return 1 if model.recharge else min(max(_MOST_OUTCOMES // model.n_draws, 1), model.n_levels)
 
 
 def default_steps(learner: str, model: Model) -> int:
-    """The number of env steps that a learner takes unless told otherwise."""
+    """Return the number of env steps that a learner takes unless told otherwise."""
     if learner == "ppo-stock":
         return STOCK_STEPS
     if learner == "ppo":
@@ -43,7 +43,7 @@ def default_steps(learner: str, model: Model) -> int:
 
 
 def _recipe_steps(model: Model) -> int:
-    """More updates where there is more to learn, until each is so dear that a run would drag."""
+    """Return more steps where there is more to learn, until each update is so dear that a run would drag."""
     wanted = min(550 * (model.n_moves * model.n_contexts) ** 0.25, 5000)
     affordable = 1e8 / (model.n_moves * model.n_draws * levels_averaged(model))
     return STEPS_PER_UPDATE * 100 * max(round(min(wanted, affordable) / 100), 10)

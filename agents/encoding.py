@@ -1,4 +1,4 @@
-"""What the network of `ppo`, `ppo-tuned` and `sac` reads and writes. Saved policies depend on it."""
+"""This module defines what the learners' networks read and write. Saved policies depend on it."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ def feature_count(model: Model | Sizes) -> int:
 
 
 def features(model: Model | Sizes, beliefs: np.ndarray, contexts: np.ndarray) -> np.ndarray:
-    """The network's input `[row, feature]`, each entry roughly centred and of unit size.
+    """Return the network's input `[row, feature]`, each entry roughly centred and of unit size.
 
     The belief's square root shows small probabilities, to which leakage is sensitive. The battery's distribution
     function makes neighbouring levels look alike. One-hot renewable level and time of day follow.
@@ -40,7 +40,7 @@ def features(model: Model | Sizes, beliefs: np.ndarray, contexts: np.ndarray) ->
 
 
 def moves_from_logits(model: Model, logits: np.ndarray, contexts: np.ndarray) -> np.ndarray:
-    """Each move's probability given its state: the softmax of `logits[row, move]` over its feasible moves."""
+    """Return each move's probability given its state: the softmax of `logits[row, move]` over the feasible ones."""
     probabilities = np.array(logits, dtype=float, order="C")
     if model.level_matters:
         probabilities[~model.feasible[contexts % model.n_levels]] = _NEVER

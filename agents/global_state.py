@@ -1,4 +1,4 @@
-"""Put back the process-wide state that Stable-Baselines3 and PyTorch draw on."""
+"""This module restores the process-wide state that Stable-Baselines3 and PyTorch draw on."""
 
 import random
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ import torch
 
 @contextmanager
 def random_state_kept() -> Iterator[None]:
-    """Whatever the block does, the global generators of Python, NumPy and PyTorch go on as if it had not run."""
+    """Let the global generators of Python, NumPy and PyTorch go on as if the block had not run."""
     python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
     gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
     try:
@@ -23,7 +23,7 @@ def random_state_kept() -> Iterator[None]:
 
 @contextmanager
 def one_torch_thread() -> Iterator[None]:
-    """Small networks run fastest on one thread, and their sums then do not depend on the number of cores."""
+    """Run the block on one thread, which is fastest for small networks and makes their sums repeat."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

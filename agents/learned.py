@@ -1,4 +1,4 @@
-"""Trained policies, which run in NumPy."""
+"""This module plays trained policies in NumPy."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -32,7 +32,7 @@ _ACTIVATIONS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], ...]] = {
 
 
 class LearnedAgent(BeliefAgent):
-    """The mean action of a learned policy. Get one from `train`, `load_policy` or `pretrained_ppo`.
+    """A LearnedAgent plays a trained policy's mean action. `train`, `load_policy` and `pretrained_ppo` give one.
 
     Attributes:
         scenario: What it was trained on.
@@ -49,12 +49,12 @@ class LearnedAgent(BeliefAgent):
 
     @property
     def learner(self) -> str:
-        """The name of what trained it."""
+        """Return the name of the learner that trained it."""
         return self.details.get("learner", "ppo-stock" if self._stock else "ppo")  # early files do not say
 
     @property
     def pretrained(self) -> bool:
-        """Whether this policy came with smgym."""
+        """Return whether this policy came with smgym."""
         return self.details["pretrained"]
 
     def save(self, path: PathLike) -> None:
@@ -80,19 +80,19 @@ class LearnedAgent(BeliefAgent):
 
 
 class PPOAgent(LearnedAgent):
-    """A policy of `ppo`, `ppo-tuned` or `ppo-stock`."""
+    """A PPOAgent is a policy of `ppo`, `ppo-tuned` or `ppo-stock`."""
 
     _kind = "ppo"
 
 
 class SACAgent(LearnedAgent):
-    """A policy of `sac`. Its third layer is squashed, and a fourth adds that up into logits."""
+    """A SACAgent is a policy of `sac`. Its third layer is squashed, and a fourth adds that up into logits."""
 
     _kind = "sac"
 
 
 def stored_learned_agent(stored: StoredPolicy) -> LearnedAgent:
-    """The agent in a policy file of the kind `ppo` or `sac`."""
+    """Return the agent in a policy file of the kind `ppo` or `sac`."""
     for key in ("stock", "pretrained"):
         if not isinstance(stored.details.get(key), bool):
             raise ValueError(f"its details have no valid {key!r}")

@@ -1,4 +1,4 @@
-"""Load saved policies, and those that come with smgym."""
+"""This module loads saved policies, and those that come with smgym."""
 
 import os
 import zipfile
@@ -19,7 +19,7 @@ PRETRAINED_FILES = {tenths / 10: f"ppo-recharge-0.{tenths}.npz" for tenths in ra
 
 
 def load_policy(path: PathLike) -> "LearnedAgent | DPAgent":
-    """The agent in a policy file, of a learner or of `dp`. Nothing in the file is executed.
+    """Return the agent in the policy file at `path`, of a learner or of `dp`. Nothing in the file is executed.
 
     Raises:
         ValueError: If the file is missing, damaged, or of a newer format.
@@ -40,7 +40,7 @@ def load_policy(path: PathLike) -> "LearnedAgent | DPAgent":
 
 
 def pretrained_ppo(scenario: ScenarioLike = None) -> PPOAgent:
-    """The policy that comes with smgym for the paper's example, at a `recharge_prob` of 0.1, 0.2, ... or 0.9.
+    """Return smgym's own policy for `scenario`: the paper's example at a `recharge_prob` of 0.1, 0.2, ... or 0.9.
 
     Raises:
         ValueError: For any other scenario.

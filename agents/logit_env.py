@@ -1,4 +1,4 @@
-"""The view of the env that `ppo-tuned` and `sac` learn in.
+"""This module wraps the env as `ppo-tuned` and `sac` learn in it.
 
 It reads the layout of observations and actions and which draws are feasible, and no probability, price or weight.
 """
@@ -22,7 +22,7 @@ from smgym.support import checks
 
 
 class LogitVecEnv(VecEnvWrapper):
-    """A `VecEnv` of smgym's envs with a short action, features for a network, and centred and scaled rewards.
+    """A LogitVecEnv gives smgym's envs a short action, features for a network, and centred and scaled rewards.
 
     An action has a number for each draw, and then one for each value of `battery + draw - demand`. A move's logit is
     the sum of its two, and the kernel is the softmax over the feasible moves.
@@ -48,7 +48,7 @@ class LogitVecEnv(VecEnvWrapper):
         super().__init__(venv, observation_space, spaces.Box(-limit, limit, (len(self.terms),)))
 
     def as_agent(self, model: Any) -> Agent:
-        """A model that was trained in this view, as an agent of the plain env."""
+        """Return a `model` that was trained in this wrapper as an agent of the plain env."""
         return _LogitAgent(self._scenario, model)
 
     def reset(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Run one of Stable-Baselines3's algorithms, and read its network."""
+"""This module runs one of Stable-Baselines3's algorithms, and reads its network."""
 
 import math
 import sys
@@ -12,8 +12,8 @@ from stable_baselines3.common.logger import Logger
 from smgym.agents.learned import Layer
 
 
-class Learner:
-    """One run of `algorithm` for at least `steps` steps, in whole rollouts of `rollout` steps."""
+class TrainingRun:
+    """A TrainingRun trains `algorithm` for at least `steps` steps, in whole rollouts of `rollout` steps."""
 
     def __init__(self, algorithm: Any, steps: int, rollout: int, callbacks: Sequence[BaseCallback] = ()) -> None:
         self.algorithm, self._callbacks = algorithm, callbacks
@@ -25,7 +25,7 @@ class Learner:
         self.algorithm.learn(self.total, callbacks, log_interval=sys.maxsize)
 
     def layers(self) -> list[Layer]:
-        """A copy of the actor."""
+        """Return a copy of the actor's layers."""
         return [(layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy()) for layer in self._actor()]
 
     def _actor(self) -> list[torch.nn.Linear]:

@@ -1,4 +1,4 @@
-"""`ppo`: Stable-Baselines3's PPO (Schulman et al., 2017, arXiv:1707.06347) in an env that uses the model."""
+"""This module trains `ppo`: PPO (Schulman et al., 2017, arXiv:1707.06347) in an env that uses the model."""
 
 import math
 
@@ -10,7 +10,7 @@ from stable_baselines3.common.distributions import DiagGaussianDistribution
 
 from smgym.agents.budget import PAIRS, STEPS_PER_UPDATE
 from smgym.agents.learned import Layer
-from smgym.agents.loop import Learner, linear_layers
+from smgym.agents.loop import TrainingRun, linear_layers
 from smgym.agents.soap import Soap
 from smgym.agents.training_env import GROUP, TrainingEnv
 from smgym.model.scenario import Scenario, model_of
@@ -23,7 +23,7 @@ _NOISE = (0.3, 0.05)
 _BARRIER = (0.02, 1e-6)
 
 
-class ModelBasedLearner(Learner):
+class ModelBasedRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         self._env = TrainingEnv(model_of(scenario), seed)
         self._env.critic = self._values
@@ -66,7 +66,7 @@ class ModelBasedLearner(Learner):
 
 
 class _OppositeNoise(DiagGaussianDistribution):
-    """Gaussian exploration in which twins get opposite noise."""
+    """This Gaussian distribution gives twin envs opposite noise."""
 
     def proba_distribution(self, mean_actions: torch.Tensor, log_std: torch.Tensor) -> "_OppositeNoise":
         self.distribution = torch.distributions.Normal(mean_actions, log_std.exp(), validate_args=False)
@@ -78,7 +78,7 @@ class _OppositeNoise(DiagGaussianDistribution):
 
 
 class _TwinBuffer(RolloutBuffer):
-    """Advantages and returns for `TrainingEnv`, whose rewards already hold the next slot's value."""
+    """This buffer finds advantages and returns for `TrainingEnv`, whose rewards already hold the next slot's value."""
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
         targets = (self.rewards + np.roll(self.rewards, PAIRS, axis=1)) / 2
@@ -92,7 +92,7 @@ class _TwinBuffer(RolloutBuffer):
 
 
 def _actor_speed(scenario: Scenario) -> float:
-    """The actor's share of the learning rate.
+    """Return the actor's share of the learning rate.
 
     Values spread across a battery's levels like a random walk, in a time that grows as its square. An actor that
     outruns them gives up the lowest levels for good.

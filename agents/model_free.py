@@ -1,4 +1,4 @@
-"""`ppo-tuned` and `sac`: Stable-Baselines3's PPO and SAC, learning through `reset` and `step` alone.
+"""This module trains `ppo-tuned` and `sac`, which learn through `reset` and `step` alone.
 
 `zoo/` has the same settings for rl-zoo3, but for the twins.
 """
@@ -14,7 +14,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from smgym.agents.learned import Layer
 from smgym.agents.logit_env import LogitVecEnv
-from smgym.agents.loop import Learner, linear_layers
+from smgym.agents.loop import TrainingRun, linear_layers
 from smgym.agents.soap import Soap, lstm_layers
 from smgym.agents.twins import TwinAdvantages, seed_envs
 from smgym.agents.vec_env import SmartMeterVecEnv
@@ -48,7 +48,7 @@ SAC_SETTINGS: dict[str, Any] = {
 }
 
 
-class TunedLearner(Learner):
+class TunedRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         self._env, rollout = _env_of(scenario, PPO_LIMIT), ENVS * PPO_SETTINGS["n_steps"]
         ppo = PPO("MlpPolicy", self._env, **PPO_SETTINGS, **_options(PPO_LEARNING_RATE, rollout / steps, seed))
@@ -60,7 +60,7 @@ class TunedLearner(Learner):
         return [*hidden, (weights @ self._env.terms, biases @ self._env.terms)]
 
 
-class SACLearner(Learner):
+class SACRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         self._env = _env_of(scenario, SAC_LIMIT)
         sac = SAC("MlpPolicy", self._env, **SAC_SETTINGS, **_options(SAC_LEARNING_RATE, ENVS / steps, seed))

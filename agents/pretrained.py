@@ -1,4 +1,4 @@
-"""Make the policies that come with smgym: `python -m smgym.agents.pretrained [--out DIR]`."""
+"""This command makes the policies that come with smgym: `python -m smgym.agents.pretrained [--out DIR]`."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 callback that logs regret during training."""
+"""This module logs regret while a Stable-Baselines3 algorithm trains."""
 
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -16,7 +16,7 @@ from smgym.support.warn import warn
 
 
 class RegretCallback(BaseCallback):
-    """Evaluate the deterministic policy of any algorithm as it trains, without disturbing it.
+    """A RegretCallback evaluates the deterministic policy of any algorithm as it trains, without disturbing it.
 
     `objective`, `leakage`, `cost`, `regret` and `error` go to the logger under `eval/`: at the start, after the
     first update at or past each multiple of `every` steps, and at the end. The env's wrappers are allowed for, refused

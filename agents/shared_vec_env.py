@@ -1,4 +1,4 @@
-"""What any native vector env needs to stand behind the `VecEnv` interface of Stable-Baselines3."""
+"""This module puts any native vector env behind the `VecEnv` interface of Stable-Baselines3."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +13,7 @@ _PER_ENV_NAMES = {"observation_space": "single_observation_space", "action_space
 
 
 class SharedVecEnv(VecEnv):
-    """Envs that are one `native` vector env, and so share their attributes and methods. It lacks only `step_wait`."""
+    """A SharedVecEnv's envs are one `native` vector env, and share its attributes. A subclass adds `step_wait`."""
 
     def __init__(self, native: Any, seed: int | None) -> None:
         self.native = native

@@ -1,4 +1,4 @@
-"""The SOAP optimiser (Vyas et al., 2024, arXiv:2409.11321), for linear layers.
+"""This module implements the SOAP optimiser (Vyas et al., 2024, arXiv:2409.11321) for linear layers.
 
 It is Adam, run in the eigenbases of the covariances of a layer's gradient. Beliefs vary far more in some directions
 than in others, and plain Adam either crawls along the latter or oscillates along the former.
@@ -29,7 +29,7 @@ def lstm_layers(network: torch.nn.Module) -> list[Affine]:
 
 
 class Soap(torch.optim.Optimizer):
-    """`speeds` gives each layer's multiple of the learning rate, which Stable-Baselines3 sets before each update."""
+    """Soap optimises the layers in `speeds`, each at its multiple of the learning rate, which the caller sets."""
 
     def __init__(self, speeds: Mapping[Any, float]) -> None:
         super().__init__([parameter for linear in speeds for parameter in (linear.weight, linear.bias)], {"lr": 0.0})
@@ -47,7 +47,7 @@ class Soap(torch.optim.Optimizer):
 
 
 class _Layer:
-    """The running moments of one layer's gradient, `[output, input]`, with the bias as a last input."""
+    """A _Layer keeps the running moments of one gradient, `[output, input]`, with the bias as a last input."""
 
     def __init__(self, linear: torch.nn.Linear | Affine) -> None:
         self._weight, self._bias = linear.weight, linear.bias

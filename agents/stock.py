@@ -1,13 +1,13 @@
-"""`ppo-stock`: Stable-Baselines3's PPO with its defaults, on the plain env."""
+"""This module trains `ppo-stock`: Stable-Baselines3's PPO with its defaults, on the plain env."""
 
 from gymnasium import make
 from stable_baselines3 import PPO
 
-from smgym.agents.loop import Learner
+from smgym.agents.loop import TrainingRun
 from smgym.model.scenario import Scenario
 
 
-class StockLearner(Learner):
+class StockRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         env = make("SmartMeterPrivacy-v0", scenario=scenario)
         ppo = PPO("MlpPolicy", env, seed=seed, device="cpu")

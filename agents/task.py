@@ -49,12 +49,12 @@ class Task:
 
     @property
     def steps_used(self) -> int:
-        """The steps that its envs have taken so far. A step of a batch counts once for each env."""
+        """Return the steps that its envs have taken so far. A step of a batch counts once for each env."""
         return self._usage.steps
 
     @property
     def scenario(self) -> Scenario:
-        """The model behind the envs. A factory that reads it is listed with the agents that use the model."""
+        """Return the model behind the envs. A factory that reads it is listed with the agents that use the model."""
         self._usage.read_model = True
         return self._scenario
 

@@ -1,4 +1,4 @@
-"""Train a learner, with defaults that need no tuning."""
+"""This module trains a learner, with defaults that need no tuning."""
 
 from collections.abc import Callable
 from importlib.metadata import version
@@ -20,7 +20,7 @@ def train(
     steps: int | None = None,
     progress: Progress | None = None,
 ) -> LearnedAgent:
-    """Train one of Stable-Baselines3's algorithms on one core.
+    """Train one of Stable-Baselines3's algorithms on one core, and return its policy as an agent.
 
     Args:
         learner: `"ppo"`, which uses the scenario's probabilities; or `"ppo-tuned"`, `"sac"` or `"ppo-stock"`, which
@@ -42,11 +42,11 @@ def train(
         raise ValueError(f"progress must be a function, not {checks.shown(progress)}")
 
     from smgym.agents.global_state import one_torch_thread, random_state_kept
-    from smgym.agents.model_based import ModelBasedLearner
-    from smgym.agents.model_free import SACLearner, TunedLearner
-    from smgym.agents.stock import StockLearner
+    from smgym.agents.model_based import ModelBasedRun
+    from smgym.agents.model_free import SACRun, TunedRun
+    from smgym.agents.stock import StockRun
 
-    learners = {"ppo": ModelBasedLearner, "ppo-stock": StockLearner, "ppo-tuned": TunedLearner, "sac": SACLearner}
+    learners = {"ppo": ModelBasedRun, "ppo-stock": StockRun, "ppo-tuned": TunedRun, "sac": SACRun}
     versions = {package: version(package) for package in ("stable-baselines3", "torch")}
 
     def snapshot() -> LearnedAgent:
@@ -73,5 +73,5 @@ def train_ppo(
     stock: bool = False,
     progress: Progress | None = None,
 ) -> PPOAgent:
-    """`train("ppo", ...)`, or with `stock`, `train("ppo-stock", ...)`."""
+    """Return `train("ppo", ...)`, or with `stock`, `train("ppo-stock", ...)`."""
     return cast(PPOAgent, train("ppo-stock" if stock else "ppo", scenario, seed=seed, steps=steps, progress=progress))

@@ -1,4 +1,4 @@
-"""The batched env of `ppo`. It follows beliefs only, and its reward is a whole one-step backup.
+"""This module holds the batched env of `ppo`. It follows beliefs only, and its reward is a one-step backup.
 
 Env `i` and env `i + PAIRS` are twins: they share a belief, and the learner gives them opposite noise. A reward is
 the slot's exact reward plus the learner's own critic, averaged over every draw and next renewable level. So it has
@@ -22,12 +22,12 @@ GROUP = 8  # this many neighbouring envs always share a time of day
 
 _DISCOUNT = 0.999
 _FEWEST_RESTARTS, _MOST_RESTARTS = 0.003, 0.2  # per slot; frequent recharges would hide the slots long after one
-_STRAYS = 0.2  # the share of steps that follow a scrambled kernel, so that the critic sees what the policy avoids
+_EXPLORING = 0.2  # the share of steps that follow a scrambled kernel, so that the critic sees what the policy avoids
 _LARGEST_ACTION = 1e4  # logits need no bound, but Stable-Baselines3 does
 
 
 class TrainingEnv(VecEnv):
-    """Observations are `encoding.features`, and actions are the terms that `logits` adds up.
+    """A TrainingEnv shows `encoding.features`, and takes as actions the terms that `logits` adds up.
 
     Attributes:
         critic: The learner's values of a batch of observations.
@@ -60,7 +60,7 @@ class TrainingEnv(VecEnv):
         )
 
     def logits(self, actions: np.ndarray) -> np.ndarray:
-        """Each move's logit, `[..., move]`. It is linear in the action."""
+        """Return each move's logit, `[..., move]`. It is linear in the action."""
         draw, left, own = (actions.take(term, axis=-1) for term in self._terms)
         return draw + left + own
 
@@ -83,11 +83,11 @@ class TrainingEnv(VecEnv):
         actions = action_from_moves(model, moves)
         rewards = self._backup(moves, actions)
 
-        strays = np.flatnonzero(rng.random(PAIRS) < _STRAYS)
-        scrambled = self._chosen[strays] * rng.random((len(strays), 1))
+        exploring = np.flatnonzero(rng.random(PAIRS) < _EXPLORING)
+        scrambled = self._chosen[exploring] * rng.random((len(exploring), 1))
         scrambled += rng.standard_normal(scrambled.shape)
-        actions[strays] = action_from_moves(
-            model, moves_from_logits(model, self.logits(scrambled), self.contexts[strays])
+        actions[exploring] = action_from_moves(
+            model, moves_from_logits(model, self.logits(scrambled), self.contexts[exploring])
         )
         self._advance(np.arange(PAIRS), actions[:PAIRS])
         self._restart(np.flatnonzero((self.contexts < model.n_levels) & (rng.random(PAIRS) < self._restart_prob)))
@@ -152,7 +152,7 @@ class TrainingEnv(VecEnv):
 
 
 def _logit_terms(model: Model) -> np.ndarray:
-    """Which three numbers of an action add up to a move's logit, `[3, move]`.
+    """Return which three numbers of an action add up to a move's logit, `[3, move]`.
 
     They belong to its draw, to what it leaves in the battery at each renewable level, and to its outcome: the two
     together, and the demand too if that bears on the next. The last would do alone, but the shared ones let moves

@@ -1,4 +1,4 @@
-"""The native vector env behind the `VecEnv` interface of Stable-Baselines3."""
+"""This module puts the native vector env behind the `VecEnv` interface of Stable-Baselines3."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario
 
 
 class SmartMeterVecEnv(SharedVecEnv):
-    """Many `SmartMeterEnv` in one compiled step. It returns what a `DummyVecEnv` of them would, seed for seed.
+    """A SmartMeterVecEnv steps many `SmartMeterEnv` at once, and returns what a `DummyVecEnv` would, seed for seed.
 
     Wrap it in `VecMonitor` for episode statistics. The envs share their attributes and methods.
 
@@ -56,7 +56,7 @@ class SmartMeterVecEnv(SharedVecEnv):
 
     @property
     def scenario(self) -> Scenario:
-        """The scenario of all the envs. It can be set, as theirs can."""
+        """Return the scenario of all the envs. It can be set, as theirs can."""
         return self.native.scenario
 
     @scenario.setter

@@ -13,8 +13,8 @@ from smgym import Scenario
 from smgym.agents import load_policy
 from smgym.envs import SmartMeterEnv
 from smgym.experiments import run_benchmark, run_suite
-from smgym.experiments.jobs import Entrant, Trial
 from smgym.experiments.suite import tasks
+from smgym.experiments.trial import Entrant, Trial
 from smgym.jobs.store import JobStore
 from tests.scenarios import SOLAR_HOME
 

@@ -1,4 +1,4 @@
-"""`smgym benchmark`."""
+"""This module is the command `smgym benchmark`."""
 
 import argparse
 from collections.abc import Callable, Iterator
@@ -117,7 +117,7 @@ def _progress(title: str) -> Iterator[Callable[[float], None]]:
 
 
 def _sweep_and_values(args: argparse.Namespace, scenario: Scenario) -> tuple[str | None, list[float] | None]:
-    """Flags describe the scenario around a sweep. A file with no sweep asked for is left to `run_benchmark`."""
+    """Return the swept field and its values. For a file with no sweep asked for, `run_benchmark` chooses them."""
     from smgym.experiments.plan import swept_field
 
     field = swept_field(scenario, args.sweep)

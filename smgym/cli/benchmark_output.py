@@ -1,4 +1,4 @@
-"""What `smgym benchmark` prints."""
+"""This module prints the tables and notes of `smgym benchmark`."""
 
 import math
 from collections.abc import Callable
@@ -68,7 +68,7 @@ def print_sweep(benchmark: "Benchmark", scenario: Scenario) -> None:
 
 
 def _percent(share: float) -> str:
-    """Three digits, in up to five decimals."""
+    """Return the share in percent, with three digits in up to five decimals."""
     percent = max(100 * share, 1e-5)
     return f"{percent:.{min(max(2 - math.floor(math.log10(percent)), 0), 5)}f}"
 

@@ -1,4 +1,4 @@
-"""`smgym train`."""
+"""This module is the command `smgym train`."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""What an agent drew on: the model or not, and how many env steps."""
+"""This module tells what an agent drew on: the model or not, and how many env steps."""
 
 import numbers
 from typing import Any
@@ -12,7 +12,7 @@ RULES = ("pass-through", "greedy", "best-effort", "stepping")
 
 
 def provenance(spec: str, kind: Kind, made: Any) -> dict[str, Any]:
-    """`access`, and `steps` if they are known. A user's agent tells by its `model_free` and `num_timesteps`."""
+    """Return `access`, and `steps` if known. A user's agent tells by its `model_free` and `num_timesteps`."""
     model_free: object
     if isinstance(made, LearnedAgent):
         model_free, steps = made.learner in MODEL_FREE, made.details.get("steps")

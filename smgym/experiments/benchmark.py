@@ -1,12 +1,12 @@
-"""Run a benchmark: plan it, do the jobs that are not stored yet, and write the tables and figures."""
+"""This module runs a sweep: it plans the trials, does those that are not stored yet, and writes the results."""
 
 import dataclasses
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from smgym.experiments.plan import SWEEPS, Plan, make_plan
-from smgym.experiments.running import Run
+from smgym.experiments.plan import SWEEPS, SweepPlan, make_plan
+from smgym.experiments.running import BenchmarkRun
 from smgym.model.scenario import ScenarioLike
 from smgym.support.files import PathLike
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Benchmark:
-    """What `run_benchmark` found.
+    """A Benchmark holds what `run_benchmark` found.
 
     Attributes:
         sweep: The field that was varied.
@@ -55,7 +55,7 @@ def run_benchmark(
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Benchmark:
-    """Compare agents with the certified optimum over a sweep. With no arguments, redo the paper's experiment.
+    """Return a `Benchmark` of agents against the certified optimum over a sweep; by default, the paper's.
 
     Args:
         scenario: Unless `sweep` or `values` is given, one with `recharge_prob` is run as it is, and one with
@@ -82,14 +82,16 @@ def run_benchmark(
         scenario, agents=agents, sweep=sweep, values=values, seeds=seeds, steps=steps, effort=effort, quick=quick,
         frontier=frontier,
     )  # fmt: skip
-    run = Run(plan.jobs(), Path(out), lambda job: {name: getattr(job.scenario, name) for name in SWEEPS}, plan.notes)
+    run = BenchmarkRun(
+        plan.trials(), Path(out), lambda trial: {name: getattr(trial.scenario, name) for name in SWEEPS}, plan.notes
+    )
     run.complete(fresh, jobs, scheduler, progress)
     with run.saving({"scenario": plan.scenario.to_dict(), "sweep": plan.main.field}):
         results, summary = _write_outputs(plan, run)
     return Benchmark(plan.main.field, results, summary, run.notes, run.failed, run.computed, run.reused, run.files)
 
 
-def _write_outputs(plan: Plan, run: Run) -> tuple["DataFrame", "DataFrame"]:
+def _write_outputs(plan: SweepPlan, run: BenchmarkRun) -> tuple["DataFrame", "DataFrame"]:
     from smgym.experiments import figures, policy_figure, tables
 
     field, result_of, output = plan.main.field, run.result_of, run.output
@@ -103,7 +105,7 @@ def _write_outputs(plan: Plan, run: Run) -> tuple["DataFrame", "DataFrame"]:
     for name, table in (("summary", summary), ("learning_curves", curves), ("frontier", frontier)):
         if len(table):
             tables.write_csv(table, output(f"{name}.csv"))
-    styles = figures.styles_for(job.entrant.label for job in plan.jobs())
+    styles = figures.styles_for(trial.entrant.label for trial in plan.trials())
     if len(summary):
         figures.draw_benchmark(summary, field, styles, output("benchmark.png"))
     if curves["regret"].notna().any():

@@ -1,4 +1,4 @@
-"""From the names of agents to entrants, and where each of them can be run."""
+"""This module turns the names of agents into entrants, and finds where each of them can be run."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,8 +9,8 @@ from smgym.agents.budget import check_trainable
 from smgym.baselines import why_not
 from smgym.evaluation.agent import check_fits
 from smgym.experiments.factories import import_factory, source_of, takes
-from smgym.experiments.jobs import Entrant
 from smgym.experiments.specs import kind_of, label_of
+from smgym.experiments.trial import Entrant
 from smgym.model.scenario import Scenario, model_of
 from smgym.support import checks
 from smgym.support.files import PathLike
@@ -30,7 +30,7 @@ def entrants_of(agents: Iterable[PathLike]) -> list[Entrant]:
 def applicable(
     entrants: Sequence[Entrant], points: Mapping[Scenario, str], prefix: str, by_name: bool, notes: list[str]
 ) -> list[Pair]:
-    """The pairs that can be run. An agent that was asked for by name must apply at some point.
+    """Return the pairs that can be run. An agent that was asked for by name must apply at some point.
 
     A note calls points by their names in `points`, after `prefix`.
     """

@@ -1,4 +1,4 @@
-"""Users' agents given as `module:factory`: importing them, and carrying their source to other machines."""
+"""This module imports users' agents given as `module:factory`, and carries their source to other machines."""
 
 import ast
 import importlib
@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 
-class Source(NamedTuple):
-    """The files of a module and of the neighbours that it imports."""
+class FactorySource(NamedTuple):
+    """A FactorySource holds the files of a module and of the neighbours that it imports."""
 
     folder: str  # the entry of `sys.path` that holds them
     files: dict[str, bytes]  # by path from `folder`
@@ -35,7 +35,7 @@ def is_factory(spec: str) -> bool:
 
 
 def import_factory(spec: str, folder: str | None = None) -> Callable[..., Any]:
-    """The callable that `module:factory` names, looked for first in `folder`, by default the current one."""
+    """Return the callable that `module:factory` names, looked for first in `folder`, by default the current one."""
     module, _, attribute = spec.partition(":")
     with _searching(folder or os.getcwd()), blaming(f"cannot import {spec}"):
         factory: Any = importlib.import_module(module)
@@ -64,7 +64,7 @@ def takes(function: Callable[..., Any], parameter: str) -> bool:
 
 @contextmanager
 def _searching(folder: str) -> Iterator[None]:
-    """The folder comes first, and afterwards last, where it serves late imports and hides no installed package."""
+    """Search the folder first, and afterwards last, where it serves late imports and hides no installed package."""
     sys.path.insert(0, folder)
     importlib.invalidate_caches()
     try:
@@ -88,8 +88,8 @@ def blaming(what: str) -> Iterator[None]:
         raise ValueError(f"{what}: {kind}{error}{place}") from error
 
 
-def source_of(spec: str) -> Source:
-    """The source behind an imported factory. In an installed package, imports are followed only within it."""
+def source_of(spec: str) -> FactorySource:
+    """Return the source of an imported factory. In an installed package, imports are followed only within it."""
     name = spec.partition(":")[0]
     file = getattr(sys.modules[name], "__file__", None)
     if name == "__main__" or file is None:
@@ -107,11 +107,11 @@ def source_of(spec: str) -> Source:
                 if found not in files and found.is_file():
                     files[found] = found.read_bytes()
                     waiting.append(found)
-    return Source(str(folder), {path.relative_to(folder).as_posix(): files[path] for path in sorted(files)})
+    return FactorySource(str(folder), {path.relative_to(folder).as_posix(): files[path] for path in sorted(files)})
 
 
 def _imports(source: bytes, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
-    """Every dotted name that importing this source may load, its own packages included."""
+    """Yield every dotted name that importing this source may load, its own packages included."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):  # a compiled extension

@@ -1,4 +1,4 @@
-"""The benchmark's plots. They use no pyplot, so they need no display and leave no state."""
+"""This module draws a sweep's plots. They use no pyplot, so they need no display and leave no state."""
 
 import itertools
 import math
@@ -62,7 +62,7 @@ def styles_for(agents: Iterable[str]) -> Styles:
 
 
 def as_figure_text(text: str) -> str:
-    """A user's text, kept from being read as mathematics and cut to fit."""
+    """Return a user's text, kept from being read as mathematics and cut to fit."""
     text = "".join(character if character.isprintable() else " " for character in text)
     return (text if len(text) <= 36 else "…" + text[-35:]).replace("$", r"\$")
 
@@ -73,7 +73,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def draw_benchmark(summary: pd.DataFrame, field: str, styles: Styles, path: Path) -> None:
-    """The objective over the sweep, and regret on a log axis beside it."""
+    """Draw the objective over the sweep, and regret on a log axis beside it."""
     figure = Figure(figsize=(12, 5), layout="constrained")
     left, right = figure.subplots(1, 2)
     one_point = summary[field].nunique() == 1
@@ -99,7 +99,7 @@ def draw_benchmark(summary: pd.DataFrame, field: str, styles: Styles, path: Path
 
 
 def draw_curves(summary: pd.DataFrame, field: str, styles: Styles, path: Path) -> None:
-    """Regret against training steps, with one panel for each point of the sweep."""
+    """Draw regret against training steps, with one panel for each point of the sweep."""
     values = summary[field].unique()
     values = values[np.linspace(0, len(values) - 1, min(len(values), _MOST_CURVE_PANELS)).round().astype(int)]
     columns = min(len(values), 3)
@@ -126,7 +126,7 @@ def draw_curves(summary: pd.DataFrame, field: str, styles: Styles, path: Path) -
 
 
 def draw_frontier(summary: pd.DataFrame, styles: Styles, path: Path) -> None:
-    """Leakage against cost as the privacy weight varies, and the optimal frontier alone beside it."""
+    """Draw leakage against cost as the privacy weight varies, and the optimal frontier alone beside it."""
     summary = summary.dropna(subset="leakage")
     optimal = summary[summary["agent"] == "dp"]
     figure = Figure(figsize=(12 if len(optimal) else 7.5, 5), layout="constrained")
@@ -148,7 +148,7 @@ def draw_frontier(summary: pd.DataFrame, styles: Styles, path: Path) -> None:
 
 
 def _draw_regret(axes: Axes, x: np.ndarray, rows: pd.DataFrame, style: dict[str, Any]) -> None:
-    """A regret that cannot be told from zero is drawn as its upper limit, with a hollow marker."""
+    """Draw regret. One that cannot be told from zero stands at its upper limit, with a hollow marker."""
     regret = rows["regret"].to_numpy()
     unresolved = regret <= np.maximum(resolution(rows).to_numpy(), _SMALLEST_REGRET)
     limit = np.maximum(np.maximum(regret, 0) + rows["error"].to_numpy(), _SMALLEST_REGRET)
@@ -172,7 +172,7 @@ def _use_log_axis(axes: Axes) -> None:
 
 
 def _label_weights(axes: Axes, rows: pd.DataFrame) -> None:
-    """Points too close for a label each share one."""
+    """Label the points with their weights. Those that lie too close together share a label."""
     points = rows[["cost", "leakage"]].to_numpy()
     scaled = points / np.maximum(np.ptp(points, axis=0), 1e-12)
     groups: list[list[int]] = []

@@ -1,4 +1,4 @@
-"""The multi-objective envs as `gym.make` gives them: with `pareto_front`, which needs the solver."""
+"""This module adds `pareto_front`, which needs the solver, to the multi-objective envs that `gym.make` gives."""
 
 import functools
 from collections.abc import Iterable
@@ -28,7 +28,7 @@ class _Front(SmartMeterBase):
         effort: float = 0.05,
         episode_steps: int = EPISODE_STEPS,
     ) -> list[np.ndarray]:
-        """Vectors `[-leakage, -cost]` of the solver's policies, from the cheapest to the most private.
+        """Return vectors `[-leakage, -cost]` of the solver's policies, from the cheapest to the most private.
 
         None of them dominates another.
 

@@ -1,4 +1,4 @@
-"""From a user's choices to a checked list of jobs. Whatever can be refused is refused here, before any work."""
+"""This module turns a user's choices into the trials of a sweep, and refuses bad ones before any work."""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
@@ -9,7 +9,7 @@ from smgym.baselines import BASELINES, BOUNDS, why_not
 from smgym.envs import SmartMeterEnv
 from smgym.evaluation.certificates import StoredCertificate, stored_certificate
 from smgym.experiments.entrants import Pair, applicable, entrants_of
-from smgym.experiments.jobs import Entrant, Trial
+from smgym.experiments.trial import Entrant, Trial
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
 from smgym.support.files import PathLike
@@ -23,7 +23,7 @@ _FRONTIER_AGENTS = ("dp", "bcp", "pass-through", "greedy", "best-effort")
 _SMALL_MOVES = 100  # times contexts: up to here a solve takes seconds
 
 
-class Budget(NamedTuple):
+class Preset(NamedTuple):
     agents: tuple[str, ...]
     values: dict[str, tuple[float, ...]]
     evaluation_effort: float
@@ -32,14 +32,14 @@ class Budget(NamedTuple):
     factory_steps: int | None = None
 
 
-FULL = Budget(
+FULL = Preset(
     (BASELINES[0], "ppo", "ppo-tuned", "ppo-stock", *BASELINES[1:], *BOUNDS),
     {"recharge_prob": tuple(n / 10 for n in range(1, 10)), "privacy_weight": (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1)},
     evaluation_effort=1.0,
     solver_effort=1.0,
     steps={},
 )
-QUICK = Budget(
+QUICK = Preset(
     tuple(name for name in FULL.agents if name != "ppo-stock"),  # it learns nothing in seconds
     {"recharge_prob": (0.1, 0.5, 0.9), "privacy_weight": (0.1, 0.5, 0.9)},
     evaluation_effort=0.1,
@@ -50,7 +50,7 @@ QUICK = Budget(
 
 @dataclasses.dataclass
 class Sweep:
-    """Jobs over the values of one field.
+    """A Sweep holds the trials over the values of one field.
 
     A point has a `stored` certificate, or else its `dp` job is in `certificates`, whether or not `rows` has it.
     """
@@ -63,15 +63,15 @@ class Sweep:
 
 
 @dataclasses.dataclass
-class Plan:
+class SweepPlan:
     scenario: Scenario
     main: Sweep
     frontier: Sweep | None
     notes: list[str]
 
-    def jobs(self) -> list[Trial]:
+    def trials(self) -> list[Trial]:
         sweeps = [self.main, self.frontier] if self.frontier else [self.main]
-        return [job for sweep in sweeps for job in (*sweep.certificates, *sweep.rows)]
+        return [trial for sweep in sweeps for trial in (*sweep.certificates, *sweep.rows)]
 
 
 def make_plan(
@@ -85,66 +85,66 @@ def make_plan(
     effort: float | None,
     quick: bool,
     frontier: bool,
-) -> Plan:
-    """See `run_benchmark` for the arguments."""
-    budget = budget_for(quick, steps, effort)
+) -> SweepPlan:
+    """Return the plan of `run_benchmark`, which documents the arguments."""
+    preset = preset_for(quick, steps, effort)
     notes: list[str] = []
     base = as_scenario(scenario)
     field = swept_field(base, sweep)
     own = getattr(base, field)
     if values is None and scenario is not None and sweep is None:
-        values = [own] if field == "recharge_prob" else [own, *budget.values[field]]
+        values = [own] if field == "recharge_prob" else [own, *preset.values[field]]
         if field == "recharge_prob":
             notes.append(f"the scenario is run as it is, with recharge_prob {own:g}; choose a sweep to vary it")
         else:
             notes.append(f"privacy_weight is swept; the scenario's own value, {own:g}, is one of the points")
-    points = _points(base, field, budget.values[field] if values is None else values)
-    entrants = entrants_of(budget.agents if agents is None else listed("agents", agents))
-    notes += notes_on_steps(entrants, budget)
+    points = _points(base, field, preset.values[field] if values is None else values)
+    entrants = entrants_of(preset.agents if agents is None else listed("agents", agents))
+    notes += notes_on_steps(entrants, preset)
     # A solve is spared where it would take long, unless its policy is wanted or its budget was chosen.
     spared = [point for point in points if not (_is_small(point) or _DP in entrants or effort is not None)]
     stored = {point: found for point in spared if (found := stored_certificate(point))}
     notes += [f"the certificate at {field} {getattr(point, field):g} is the stored one" for point in stored]
 
     pairs = _applicable(entrants, field, points, agents is not None, notes)
-    solves = jobs_of([(point, _DP) for point in points if point not in stored], 1, budget)
-    main = Sweep(field, points, jobs_of(pairs, seeds, budget), solves, stored)
+    solves = trials_of([(point, _DP) for point in points if point not in stored], 1, preset)
+    main = Sweep(field, points, trials_of(pairs, seeds, preset), solves, stored)
     if quick:
         left_out = ", and no ppo-stock" if agents is None else ""
         notes.append(f"this is a quick run: small budgets for training, solving and evaluation{left_out}")
     if not frontier or _DP not in entrants or (field == "privacy_weight" and len(points) > 1):
-        return Plan(base, main, None, notes)
+        return SweepPlan(base, main, None, notes)
     centre = points[0] if len(points) == 1 else base
     if not _is_small(centre):
         notes.append("the frontier would take long for a scenario of this size; sweep privacy_weight to get it")
-        return Plan(base, main, None, notes)
-    points = _points(centre, "privacy_weight", budget.values["privacy_weight"])
+        return SweepPlan(base, main, None, notes)
+    points = _points(centre, "privacy_weight", preset.values["privacy_weight"])
     cheap = _applicable([e for e in entrants if e.spec in _FRONTIER_AGENTS], "privacy_weight", points, False, [])
-    solves = jobs_of([(point, _DP) for point in points], 1, QUICK)
-    return Plan(base, main, Sweep("privacy_weight", points, jobs_of(cheap, 1, QUICK), solves, {}), notes)
+    solves = trials_of([(point, _DP) for point in points], 1, QUICK)
+    return SweepPlan(base, main, Sweep("privacy_weight", points, trials_of(cheap, 1, QUICK), solves, {}), notes)
 
 
-def budget_for(quick: bool, steps: int | None, effort: float | None) -> Budget:
-    budget = QUICK if quick else FULL
+def preset_for(quick: bool, steps: int | None, effort: float | None) -> Preset:
+    preset = QUICK if quick else FULL
     if steps is not None:
         steps = checks.integer("steps", steps, 1, MAX_STEPS)
-        budget = budget._replace(steps=dict.fromkeys(LEARNERS, steps), factory_steps=steps)
+        preset = preset._replace(steps=dict.fromkeys(LEARNERS, steps), factory_steps=steps)
     if effort is not None:
-        budget = budget._replace(solver_effort=checks.positive("effort", effort))
-    return budget
+        preset = preset._replace(solver_effort=checks.positive("effort", effort))
+    return preset
 
 
-def jobs_of(pairs: Sequence[Pair], seeds: int, budget: Budget) -> list[Trial]:
-    """Only learners and factories are repeated over seeds."""
+def trials_of(pairs: Sequence[Pair], seeds: int, preset: Preset) -> list[Trial]:
+    """Return a trial for each pair. Only learners and factories are repeated over seeds."""
 
-    def job(point: Scenario, entrant: Entrant, seed: int) -> Trial:
-        solver_effort = budget.solver_effort if entrant == _DP else None
-        steps = budget.factory_steps if entrant.takes_steps else budget.steps.get(entrant.spec)
-        return Trial(entrant, point, seed, budget.evaluation_effort, solver_effort, steps)
+    def trial(point: Scenario, entrant: Entrant, seed: int) -> Trial:
+        solver_effort = preset.solver_effort if entrant == _DP else None
+        steps = preset.factory_steps if entrant.takes_steps else preset.steps.get(entrant.spec)
+        return Trial(entrant, point, seed, preset.evaluation_effort, solver_effort, steps)
 
     seeds = seed_count(seeds, len(pairs))
     return [
-        job(point, entrant, seed)
+        trial(point, entrant, seed)
         for point, entrant in pairs
         for seed in range(seeds if entrant.kind in ("learner", "factory") else 1)
     ]
@@ -157,10 +157,10 @@ def seed_count(seeds: int, trials_per_seed: int) -> int:
     return seeds
 
 
-def notes_on_steps(entrants: Sequence[Entrant], budget: Budget) -> list[str]:
+def notes_on_steps(entrants: Sequence[Entrant], preset: Preset) -> list[str]:
     """Return a note for each factory that cannot be given the steps that were asked for."""
     unable = [entrant for entrant in entrants if entrant.kind == "factory" and not entrant.takes_steps]
-    return [f"{e.label} has no parameter steps, so it is not told of them" for e in unable if budget.factory_steps]
+    return [f"{e.label} has no parameter steps, so it is not told of them" for e in unable if preset.factory_steps]
 
 
 def swept_field(scenario: Scenario, sweep: str | None) -> str:

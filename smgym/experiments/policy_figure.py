@@ -1,4 +1,4 @@
-"""The picture of the optimal and the learned policies over the belief simplex."""
+"""This module draws the optimal and the learned policies over the belief simplex."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from smgym.experiments.figures import as_figure_text, save
-from smgym.experiments.plan import Plan
+from smgym.experiments.plan import SweepPlan
 from smgym.experiments.policy_map import triangle_grid
 from smgym.experiments.tables import Lookup
 from smgym.model.scenario import Scenario
@@ -16,17 +16,18 @@ _CORNERS = np.array([[0, 0], [0.5, np.sqrt(0.75)], [1, 0]])  # empty, partly cha
 _MOST_AGENTS = 8
 
 
-def policy_maps(plan: Plan, result_of: Lookup) -> tuple[Scenario, dict[str, Any]]:
-    """The point nearest the scenario's own, and there the map of each agent's first seed."""
+def policy_maps(plan: SweepPlan, result_of: Lookup) -> tuple[Scenario, dict[str, Any]]:
+    """Return the point nearest the scenario's own, and there the map of each agent's first seed."""
     sweep = plan.main
     own = getattr(plan.scenario, sweep.field)
     point = min(sweep.points, key=lambda point: abs(getattr(point, sweep.field) - own))
-    jobs = [job for job in (*sweep.certificates, *sweep.rows) if job.scenario == point and job.seed == 0]
-    return point, {job.entrant.label: found for job in jobs if (found := (result_of(job) or {}).get("policy_map"))}
+    trials = [trial for trial in (*sweep.certificates, *sweep.rows) if trial.scenario == point and trial.seed == 0]
+    maps = {trial.entrant.label: (result_of(trial) or {}).get("policy_map") for trial in trials}
+    return point, {agent: found for agent, found in maps.items() if found}
 
 
 def draw_policies(scenario: Scenario, maps: dict[str, Any], field: str, path: Path) -> None:
-    """One row for each agent and one column for each state."""
+    """Draw one row for each agent and one column for each state."""
     agents = list(maps)[:_MOST_AGENTS]
     states = maps[agents[0]]["states"]
     figure = Figure(figsize=(max(2.3 * len(states) + 1.5, 7.5), 2.15 * len(agents) + 1.1), layout="constrained")

@@ -1,4 +1,4 @@
-"""What a policy does over the beliefs about the battery, as plain lists that a job can store.
+"""This module maps what a policy does over the beliefs about the battery, as plain lists that a job can store.
 
 Beliefs are drawn in a triangle whose corners are an empty, a partly charged and a full battery. With two units
 that is the whole simplex. With more, the partly charged levels share their probability equally; with one, that
@@ -21,13 +21,13 @@ _CHAINS, _VISITS_PER_CHAIN = 32, 16
 
 
 def triangle_grid() -> np.ndarray:
-    """The weights of empty, partly charged and full, `[point, 3]`."""
+    """Return the weights of empty, partly charged and full, `[point, 3]`."""
     steps = range(_DIVISIONS + 1)
     return np.array([(i, j, _DIVISIONS - i - j) for i in steps for j in steps if i + j <= _DIVISIONS]) / _DIVISIONS
 
 
 def map_policy(agent: Agent, model: Model) -> dict[str, Any] | None:
-    """The mean draw over the triangle, at time 0 with the least renewable energy; `None` if the agent has memory.
+    """Return the mean draw over the triangle, at time 0 and the least renewable energy; `None` if it has memory.
 
     The keys are `states` (battery, demand, lowest and highest draw of each state shown), `draws` (`[state, point]`)
     and `visited` (beliefs that the agent meets in that context, as weights of the corners).

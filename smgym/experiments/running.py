@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from smgym.experiments.jobs import Trial
+from smgym.experiments.trial import Trial
 from smgym.jobs.job import Failure, Job, Result
 from smgym.jobs.runner import Runner
 from smgym.jobs.store import JobStore
@@ -20,8 +20,8 @@ _OUTPUTS = (
 )
 
 
-class Run:
-    """A Run is one call of a sweep or the suite: `complete` it, and write each file to its `output` while `saving`.
+class BenchmarkRun:
+    """A BenchmarkRun is one sweep or suite: `complete` it, and write each file to its `output` while `saving`.
 
     `place_of` gives the fields that tell a user where a trial was run.
     """
@@ -103,7 +103,7 @@ class Run:
 
 
 def describe_job(job: dict[str, Any]) -> str:
-    """From the fields that an entry of `failed` has."""
+    """Return the words that name a job, from the fields that an entry of `failed` has."""
     point = [f"{name} {job[name]:g}" for name in ("recharge_prob", "privacy_weight") if job.get(name) is not None]
     run = [f"{job['steps']:,} steps"] if job.get("steps") else []
     run += [f"seed {job['seed']}"] if job["seed"] else []

@@ -1,4 +1,4 @@
-"""An agent's objective and its regret, in one call."""
+"""This module finds an agent's objective and its regret in one call."""
 
 import dataclasses
 import os
@@ -22,7 +22,7 @@ TOLERANCE = 1e-6
 
 @dataclasses.dataclass(frozen=True)
 class Score:
-    """An agent's long-run means per slot, beside the certified optimum.
+    """A Score holds an agent's long-run means per slot, beside the certified optimum.
 
     Attributes:
         agent: Its name.
@@ -53,7 +53,7 @@ def score(
     effort: float = 1.0,
     time_limit: float | None = None,
 ) -> Score:
-    """Evaluate an agent, and solve for the optimum to a tenth of the evaluation's error, or to 1e-6.
+    """Return an agent's `Score`, with the optimum solved for to a tenth of the evaluation's error, or to 1e-6.
 
     An id of the ladder needs no solve: its certificate is stored.
 

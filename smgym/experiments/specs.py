@@ -1,4 +1,4 @@
-"""From the text that names an agent to the agent."""
+"""This module makes the agent that a text names."""
 
 import os
 import random
@@ -32,7 +32,7 @@ _KINDS: dict[str, Kind] = {
 
 
 def kind_of(spec: str) -> Kind:
-    """What the text names. A built-in name wins over a file of that name, which is then written `./NAME`."""
+    """Return what the text names. A built-in name wins over a file of that name, which is then written `./NAME`."""
     if spec in _KINDS:
         return _KINDS[spec]
     if os.path.isfile(spec):
@@ -52,7 +52,7 @@ def kind_of(spec: str) -> Kind:
 
 
 def resolve_agent(spec: str, scenario: Scenario, *, seed: int = 0, is_default: bool = False) -> Any:
-    """The agent for `scenario` that a baseline's name, `ppo-pretrained`, a policy file or `module:factory` gives.
+    """Return the agent that a baseline's name, `ppo-pretrained`, a policy file or `module:factory` gives.
 
     `is_default` says that the user named no scenario.
     """
@@ -73,7 +73,7 @@ def resolve_agent(spec: str, scenario: Scenario, *, seed: int = 0, is_default: b
             _check_fit_of(spec, agent, scenario)
             return agent
         case "factory":
-            return users_agent(spec, made_by(spec, scenario, seed), scenario, is_default)
+            return users_agent(spec, run_factory(spec, scenario, seed), scenario, is_default)
 
 
 def _check_fit_of(spec: str, agent: Any, scenario: Scenario) -> None:
@@ -84,12 +84,12 @@ def _check_fit_of(spec: str, agent: Any, scenario: Scenario) -> None:
 
 
 def label_of(spec: str, agent: Any) -> str:
-    """The agent's name in tables and figures, which tells when a file holds one of the shipped policies."""
+    """Return the agent's name for tables and figures, which tells when a file holds a shipped policy."""
     return f"{spec} (pretrained)" if spec != PRETRAINED and getattr(agent, "pretrained", False) is True else spec
 
 
-def made_by(spec: str, argument: Any, seed: int, steps: int | None = None) -> Any:
-    """What a factory returns, or the rule that `spec` names."""
+def run_factory(spec: str, argument: Any, seed: int, steps: int | None = None) -> Any:
+    """Return what the factory `spec` returns, or the rule that `spec` names."""
     named = import_factory(spec)  # first, so that a PyTorch that it imports is seeded
     _seed_global_generators(seed)
     is_rule = {"battery", "demand"} <= set(inputs_of(named).values())

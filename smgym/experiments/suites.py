@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smgym.evaluation.certificates import LATEST_LADDER
-from smgym.experiments.running import Run
+from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.plan import LadderPlan
 from smgym.experiments.tracks.definition import track_names
 from smgym.experiments.tracks.plan import TrackPlan
@@ -78,7 +78,7 @@ def run_suite(
         raise ValueError(f"the suite's version must be 1 without a track, and 2 with one of {tracks}")
     choices = (agents, ids, seeds, steps, effort, quick)
     plan = LadderPlan(*choices) if track is None else TrackPlan(track, *choices)
-    run = Run(plan.trials, Path(out), plan.place_of, plan.notes)
+    run = BenchmarkRun(plan.trials, Path(out), plan.place_of, plan.notes)
     run.complete(fresh, jobs, scheduler, progress)
     with run.saving(plan.settings):
         results, summary = plan.write_outputs(run)

@@ -1,4 +1,4 @@
-"""Jobs' results as tables."""
+"""This module gathers a sweep's results into tables."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 from scipy.special import stdtrit
 
-from smgym.experiments.jobs import Trial
 from smgym.experiments.plan import Sweep
+from smgym.experiments.trial import Trial
 from smgym.jobs.job import Result
 from smgym.support.files import as_csv_text, atomic_path
 
@@ -20,13 +20,13 @@ Lookup = Callable[[Trial], Result | None]
 
 
 def results_table(sweep: Sweep, result_of: Lookup) -> pd.DataFrame:
-    """One row for each point, agent and seed that has a result."""
+    """Return one row for each point, agent and seed that has a result."""
     table = pd.DataFrame([row for row, _ in _rows(sweep, result_of)], columns=[*_POINT, "agent", "seed", *_MEASURES])
     return _with_regret(table.astype(dict.fromkeys(_POINT + _MEASURES, float)))
 
 
 def curves_table(sweep: Sweep, result_of: Lookup) -> pd.DataFrame:
-    """One row for each checkpoint of each training run. The last is the run's result."""
+    """Return one row for each checkpoint of each training run. The last is the run's result."""
     rows = [
         row | checkpoint
         for row, result in _rows(sweep, result_of)
@@ -39,7 +39,7 @@ def curves_table(sweep: Sweep, result_of: Lookup) -> pd.DataFrame:
 
 
 def summarise(table: pd.DataFrame, *also_by: str) -> pd.DataFrame:
-    """Means over seeds. `ci95` is that of the mean objective, and so of the mean regret."""
+    """Return means over seeds. `ci95` is that of the mean objective, and so of the mean regret."""
     groups = table.groupby([*_POINT, "agent", *also_by], sort=False, dropna=False)
     summary = groups[[name for name in _MEASURES if name in table]].mean()
     summary.insert(0, "seeds", groups.size())
@@ -49,13 +49,13 @@ def summarise(table: pd.DataFrame, *also_by: str) -> pd.DataFrame:
 
 
 def interval_over_seeds(groups: Any) -> pd.Series:
-    """For a grouped column, half the width of Student's 95 % interval for each mean. NaN for a group of one."""
+    """Return half of Student's 95 % interval for each mean of a grouped column, or NaN for a group of one."""
     quantiles = groups.size().map(lambda n: stdtrit(n - 1, 0.975) / math.sqrt(n) if n > 1 else math.nan)
     return quantiles * groups.std()
 
 
 def resolution(table: pd.DataFrame) -> pd.Series:
-    """The regret below which an agent cannot be told from an optimal one: its error plus the certificate's gap."""
+    """Return the regret below which an agent cannot be told from an optimal one: its error plus the solver's gap."""
     return table["error"] + table["upper"] - table["lower"]
 
 
@@ -66,12 +66,12 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def _rows(sweep: Sweep, result_of: Lookup) -> Iterator[tuple[dict[str, Any], Result]]:
     certificates = {point: vars(stored) for point, stored in sweep.stored.items()}
-    certificates |= {job.scenario: result_of(job) or {} for job in sweep.certificates}
-    for job in sweep.rows:
-        if result := result_of(job):
-            point = {name: getattr(job.scenario, name) for name in _POINT}
-            bounds = {name: certificates[job.scenario].get(name) for name in ("lower", "upper")}
-            yield point | {"agent": job.entrant.label, "seed": job.seed} | result | bounds, result
+    certificates |= {trial.scenario: result_of(trial) or {} for trial in sweep.certificates}
+    for trial in sweep.rows:
+        if result := result_of(trial):
+            point = {name: getattr(trial.scenario, name) for name in _POINT}
+            bounds = {name: certificates[trial.scenario].get(name) for name in ("lower", "upper")}
+            yield point | {"agent": trial.entrant.label, "seed": trial.seed} | result | bounds, result
 
 
 def _with_regret(table: pd.DataFrame) -> pd.DataFrame:

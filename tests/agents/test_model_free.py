@@ -19,7 +19,7 @@ from smgym.model.scenario import model_of
 from tests.scenarios import PAPER_OPTIMUM, small_scenarios
 
 SOLAR_HOME = LADDER["SmartMeterPrivacySolarHome-v0"]
-LEARNERS = {"ppo-tuned": model_free.TunedLearner, "sac": model_free.SACLearner}
+LEARNERS = {"ppo-tuned": model_free.TunedRun, "sac": model_free.SACRun}
 
 
 def random_observations(scenario):

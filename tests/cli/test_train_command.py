@@ -5,7 +5,7 @@ import pytest
 import smgym.agents
 import smgym.experiments
 from smgym import Scenario
-from smgym.agents.loop import Learner
+from smgym.agents.loop import TrainingRun
 from smgym.cli import main
 from tests.scenarios import PAPER_OPTIMUM
 
@@ -50,6 +50,6 @@ def test_the_policy_is_saved_before_it_is_scored(monkeypatch):
 )
 def test_bad_input_is_refused_before_training(monkeypatch, capsys, flags, cause):
     Scenario().save("home.toml")
-    monkeypatch.setattr(Learner, "learn", lambda *_: pytest.fail("training began"))
+    monkeypatch.setattr(TrainingRun, "learn", lambda *_: pytest.fail("training began"))
     assert main(["train", *flags.split()]) == 2
     assert cause in capsys.readouterr().err

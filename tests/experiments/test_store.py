@@ -6,7 +6,7 @@ import pytest
 
 from smgym import Scenario
 from smgym.experiments.factories import Source
-from smgym.experiments.jobs import Entrant, Trial
+from smgym.experiments.trial import Entrant, Trial
 from smgym.jobs.job import Success
 from smgym.jobs.store import JobStore
 

@@ -1,1 +1,1 @@
-"""The suite: any agents over a frozen set of ids, with one score."""
+"""This package is suite 1: any agents over the nine ids of the ladder, with one score."""

@@ -1,6 +1,6 @@
-"""One figure for each agent, as Agarwal et al. (2021, arXiv:2108.13264) advise.
+"""This module finds one figure for each agent, as Agarwal et al. (2021, arXiv:2108.13264) advise.
 
-The constants here are part of every version of the suite, so they never change.
+The constants here are part of suite 1, so they never change.
 """
 
 from collections.abc import Collection
@@ -17,7 +17,7 @@ _SCORES_AT_ONCE = 1 << 20
 
 
 def summarise_suite(results: pd.DataFrame, ids: Collection[str]) -> pd.DataFrame:
-    """One row for each agent, the highest IQM first. Only seeds that have all of `ids` count towards the measures."""
+    """Return a row for each agent, the highest IQM first. Only seeds that have all of `ids` count."""
     rows = []
     for agent, own in results.groupby("agent", sort=False):
         by_seed = {
@@ -35,7 +35,7 @@ def summarise_suite(results: pd.DataFrame, ids: Collection[str]) -> pd.DataFrame
 
 
 def aggregate(scores: np.ndarray, errors: np.ndarray) -> dict[str, float]:
-    """The mean and interquartile mean of `scores[seed, id]`, with the ends of their 95 % intervals.
+    """Return the mean and interquartile mean of `scores[seed, id]`, with the ends of their 95 % intervals.
 
     Seeds are resampled within each id. Each resampled score is also moved by normal noise whose 95 % interval is
     its error, so that an agent with one seed still has the interval of its evaluation.

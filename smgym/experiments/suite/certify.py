@@ -1,4 +1,4 @@
-"""Make the file of a version of the suite: `python -m smgym.experiments.suite.certify --out FILE`."""
+"""This command makes the file that defines suite 1: `python -m smgym.experiments.suite.certify --out FILE`."""
 
 import argparse
 import json
@@ -22,7 +22,7 @@ _AGENTS_EFFORT = 1.0
 
 
 def certify(scenario: Scenario, solver_effort: float, uniform_effort: float) -> dict[str, Any]:
-    """The two ends of a task's scale: the optimum and the uniform kernel."""
+    """Return the two ends of a score's scale: the optimum and the uniform kernel."""
     solution = solve_or_interrupt(scenario, tolerance=_FINE_TOLERANCE, effort=_FINE_EFFORT)
     if solution.gap > _TOLERANCE:
         solution = solve_or_interrupt(scenario, tolerance=_TOLERANCE, effort=solver_effort)

@@ -1,4 +1,4 @@
-"""The suite's figure."""
+"""This module draws the figure of suite 1."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -16,7 +16,7 @@ _NEAREST = 1e-4
 
 
 def draw_suite(results: pd.DataFrame, summary: pd.DataFrame, ids: Collection[str], title: str, path: Path) -> None:
-    """A row for each agent: its score on each id, then its interquartile mean and mean with their intervals."""
+    """Draw each agent's score on each id, and then its interquartile mean and mean with their intervals."""
     summary = pd.concat([summary[summary["access"] == access] for access in GROUPS], ignore_index=True)
     scores = results.pivot_table("score", "agent", "id").reindex(index=summary["agent"], columns=list(ids))
     figure = Figure(figsize=(12, 2.2 + 0.32 * min(len(summary), 100)), layout="constrained")

@@ -1,4 +1,4 @@
-"""The suite's results as tables of text, for the terminal and for Markdown."""
+"""This module sets a suite's results as tables of text, for the terminal and for Markdown."""
 
 import math
 from collections.abc import Collection
@@ -17,19 +17,19 @@ GROUPS = {
 }
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     columns: list[str]
     rows: list[list[str]]  # each begins with an agent
 
 
-def leaderboard(results: pd.DataFrame, summary: pd.DataFrame, ids: Collection[str]) -> list[Table]:
-    """A table for each kind of access to the model, and one of the scores on each id."""
+def leaderboard(results: pd.DataFrame, summary: pd.DataFrame, ids: Collection[str]) -> list[TextTable]:
+    """Return a table for each kind of access to the model, and one of the scores on each id."""
     columns = ["agent", "ids", "seeds", "IQM (95 %)", "mean (95 %)", "env steps", "CPU seconds"]
     groups = {title: summary[summary["access"] == access] for access, title in GROUPS.items()}
     seeds = results.groupby(["agent", "id"]).size()
     tables = [
-        Table(title, columns, [_overall(row, seeds[row["agent"]]) for row in rows.to_dict("records")])
+        TextTable(title, columns, [_overall(row, seeds[row["agent"]]) for row in rows.to_dict("records")])
         for title, rows in groups.items()
         if len(rows)
     ]
@@ -39,10 +39,10 @@ def leaderboard(results: pd.DataFrame, summary: pd.DataFrame, ids: Collection[st
     run = [env_id for env_id in ids if env_id in set(results["id"])]
     rows = [[agent, *(cells.get((agent, env_id), "") for env_id in run)] for t in tables for agent, *_ in t.rows]
     title = "Mean score on each id, with the error of evaluation and seeds (95 %) in its last digit"
-    return [*tables, Table(title, ["agent", *map(short_name, run)], rows)] if rows else []
+    return [*tables, TextTable(title, ["agent", *map(short_name, run)], rows)] if rows else []
 
 
-def as_markdown(tables: list[Table]) -> str:
+def as_markdown(tables: list[TextTable]) -> str:
     def line(cells: list[str]) -> str:
         return f"| {' | '.join(cells)} |\n"
 
@@ -70,6 +70,6 @@ def _with_error(score: float, error: float) -> str:
 
 
 def _as_code(text: str) -> str:
-    """A user's text, kept from being read as Markdown."""
+    """Return a user's text, kept from being read as Markdown."""
     plain = "".join(character if character.isprintable() and character not in "`|" else " " for character in text)
     return f"`{plain}`"

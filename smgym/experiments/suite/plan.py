@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 from smgym.agents.budget import LEARNERS
 from smgym.baselines import BASELINES
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.jobs import Trial
-from smgym.experiments.plan import QUICK, budget_for, jobs_of, listed, notes_on_steps
-from smgym.experiments.running import Run
+from smgym.experiments.plan import QUICK, listed, notes_on_steps, preset_for, trials_of
+from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.tasks import chosen_ids, ladder_suite, short_name
+from smgym.experiments.trial import Trial
 from smgym.jobs.job import Result
 from smgym.support.files import PathLike
 
@@ -43,19 +43,19 @@ class LadderPlan:
             self.notes.append(
                 "this is a quick run: its budgets and its evaluation are not the suite's, so do not publish it"
             )
-        budget = budget_for(quick, steps, effort)
-        budget = budget._replace(evaluation_effort=QUICK.evaluation_effort if quick else suite.evaluation_effort)
+        preset = preset_for(quick, steps, effort)
+        preset = preset._replace(evaluation_effort=QUICK.evaluation_effort if quick else suite.evaluation_effort)
         entrants = entrants_of((*LEARNERS, *BASELINES) if agents is None else listed("agents", agents))
         if bounds := [entrant.spec for entrant in entrants if entrant.kind == "bound"]:
             raise ValueError(f"{bounds[0]} is a lower bound, not a policy, so it has no score")
-        self.notes += notes_on_steps(entrants, budget)
+        self.notes += notes_on_steps(entrants, preset)
         names = {scenario: short_name(scale.id) for scenario, scale in self._scales.items()}
-        self.trials = jobs_of(applicable(entrants, names, "", agents is not None, self.notes), seeds, budget)
+        self.trials = trials_of(applicable(entrants, names, "", agents is not None, self.notes), seeds, preset)
 
     def place_of(self, trial: Trial) -> dict[str, Any]:
         return {"id": self._scales[trial.scenario].id}
 
-    def write_outputs(self, run: Run) -> tuple["DataFrame", "DataFrame"]:
+    def write_outputs(self, run: BenchmarkRun) -> tuple["DataFrame", "DataFrame"]:
         """Write the run's files, and return its results and their summary."""
         import pandas as pd
 

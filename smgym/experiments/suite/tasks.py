@@ -19,7 +19,7 @@ class Scale(NamedTuple):
     uniform_error: float
 
     def score(self, objective: float, error: float) -> tuple[float, float]:
-        """The share of the way from the uniform kernel to the optimum, and its error.
+        """Return the share of the way from the uniform kernel to the optimum, and its error.
 
         The optimum is taken at its lower bound, which flatters no agent. The error adds up what the evaluation,
         the uniform kernel's evaluation and the certificate's gap can each move the score by.

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 from smgym.agents.budget import MAX_STEPS, TRACK_LEARNERS
 from smgym.experiments.access import RULES
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.jobs import Entrant
-from smgym.experiments.plan import QUICK, budget_for, listed, seed_count
-from smgym.experiments.running import Run
+from smgym.experiments.plan import QUICK, listed, preset_for, seed_count
+from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.tasks import chosen_ids, short_name
 from smgym.experiments.tracks.definition import VERSION, track_named
 from smgym.experiments.tracks.published import published_results
 from smgym.experiments.tracks.trial import TrackTrial
+from smgym.experiments.trial import Entrant
 from smgym.support import checks
 from smgym.support.files import PathLike
 
@@ -55,7 +55,7 @@ class TrackPlan:
         pairs = applicable(entrants, places, "", agents is not None, self.notes)
         seeds = seed_count(seeds, len(pairs) * len(self._budgets))
         evaluation_effort = QUICK.evaluation_effort if quick else self.track.evaluation_effort
-        solver_effort = budget_for(quick, None, effort).solver_effort
+        solver_effort = preset_for(quick, None, effort).solver_effort
 
         self.trials: list[TrackTrial] = []
         for scenario, entrant in pairs:
@@ -73,7 +73,7 @@ class TrackPlan:
     def place_of(self, trial: Any) -> dict[str, Any]:
         return {"id": trial.family.id, "steps": trial.steps}
 
-    def write_outputs(self, run: Run) -> tuple["DataFrame", "DataFrame"]:
+    def write_outputs(self, run: BenchmarkRun) -> tuple["DataFrame", "DataFrame"]:
         """Write the run's files, and return its results and their summary."""
         from smgym.experiments.suite.leaderboard import as_markdown
         from smgym.experiments.tables import write_csv
@@ -125,7 +125,7 @@ class TrackPlan:
                 entrants[entrant.spec] = entrant
         return list(entrants.values())
 
-    def _rows(self, run: Run) -> Iterator[dict[str, Any]]:
+    def _rows(self, run: BenchmarkRun) -> Iterator[dict[str, Any]]:
         """Yield a row for each point of each finished trial. A baseline's stands under every budget."""
         for trial in self.trials:
             if (result := run.result_of(trial)) is None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 from scipy.stats import trim_mean
 
-from smgym.experiments.suite.leaderboard import GROUPS, Table
+from smgym.experiments.suite.leaderboard import GROUPS, TextTable
 from smgym.experiments.suite.tasks import short_name
 from smgym.experiments.tracks.definition import Track
 
@@ -56,7 +56,7 @@ def half_interval(by_seed: pd.Series) -> float:
     return float(stdtrit(count - 1, 0.975) * by_seed.sem()) if count >= FEWEST_SEEDS else math.nan
 
 
-def track_leaderboard(results: pd.DataFrame, track: Track) -> list[Table]:
+def track_leaderboard(results: pd.DataFrame, track: Track) -> list[TextTable]:
     """Return a table of the figures to cite for each kind of access to the model, and one of the tasks' scores."""
     if results.empty:
         return []
@@ -67,12 +67,12 @@ def track_leaderboard(results: pd.DataFrame, track: Track) -> list[Table]:
     tables, by_task = [], []
     for access, title in GROUPS.items():
         if rows := summary[summary["access"] == access].to_dict("records"):
-            tables.append(Table(f"{title}, on {track.name}", columns, [_overall(row) for row in rows]))
+            tables.append(TextTable(f"{title}, on {track.name}", columns, [_overall(row) for row in rows]))
         for row in rows:
             own = scores.loc[row["steps"], row["agent"]]
             cells = [_with_interval(own[column].mean(), half_interval(own[column])) for column in own]
             by_task.append([row["agent"], _budget(row), *cells])
-    return [*tables, Table(f"Mean scores on {track.name}, not floored", ["agent", "steps", *scores], by_task)]
+    return [*tables, TextTable(f"Mean scores on {track.name}, not floored", ["agent", "steps", *scores], by_task)]
 
 
 def _figures(scores: pd.DataFrame) -> dict[str, Any]:

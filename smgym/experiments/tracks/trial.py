@@ -12,9 +12,9 @@ from smgym.evaluation.long_run import evaluate
 from smgym.evaluation.training import is_trained_model
 from smgym.experiments.access import is_rule
 from smgym.experiments.factories import blaming
-from smgym.experiments.jobs import FIGURES, Trial, stopwatch, unpacked
-from smgym.experiments.specs import made_by
+from smgym.experiments.specs import run_factory
 from smgym.experiments.tracks.definition import Family
+from smgym.experiments.trial import FIGURES, Trial, stopwatch, unpacked
 from smgym.jobs.job import Result
 
 _STEPS_A_SECOND = {"ppo-tuned": 35_000, "ppo-window": 35_000, "ppo-lstm": 18_000, "sac": 5000}
@@ -56,7 +56,7 @@ class TrackTrial(Trial):
     def _train(self, spec: str, task: Task) -> tuple[Any, Result]:
         if self.entrant.kind == "factory":
             elapsed = stopwatch()
-            return made_by(spec, task, task.seed, task.steps), elapsed()
+            return run_factory(spec, task, task.seed, task.steps), elapsed()
         from smgym.agents.track_learners import train_on_task
 
         elapsed = stopwatch()

@@ -1,4 +1,4 @@
-"""One unit of a benchmark: one agent on one scenario with one seed. A worker runs it and returns plain JSON values."""
+"""This module runs one trial of a benchmark in a worker, and returns its result as plain JSON values."""
 
 import dataclasses
 import hashlib
@@ -18,10 +18,10 @@ from smgym.baselines import bound
 from smgym.baselines.dp import solve_or_interrupt
 from smgym.evaluation.long_run import evaluate
 from smgym.experiments.access import provenance
-from smgym.experiments.factories import Source, import_factory
+from smgym.experiments.factories import FactorySource, import_factory
 from smgym.experiments.policy_map import map_policy
 from smgym.experiments.scoring import TOLERANCE, stopped_short
-from smgym.experiments.specs import Kind, made_by, resolve_agent, users_agent
+from smgym.experiments.specs import Kind, resolve_agent, run_factory, users_agent
 from smgym.jobs.job import Job, Result
 from smgym.model.scenario import Scenario, model_of
 
@@ -34,13 +34,13 @@ _STEPS_A_SECOND = {"ppo": 30_000, "ppo-tuned": 40_000, "ppo-stock": 2000, "sac":
 
 @dataclasses.dataclass(frozen=True)
 class Entrant:
-    """An agent of the benchmark, with all that a worker on another machine needs to make it."""
+    """An Entrant is an agent of a benchmark, with all that a worker on another machine needs to make it."""
 
     spec: str
     kind: Kind
     label: str
     policy: bytes | None = dataclasses.field(default=None, repr=False)
-    source: Source | None = dataclasses.field(default=None, repr=False)
+    source: FactorySource | None = dataclasses.field(default=None, repr=False)
     working_folder: str | None = None
     takes_steps: bool = False
     digest: str | None = dataclasses.field(init=False, default=None)
@@ -53,7 +53,7 @@ class Entrant:
 
 @dataclasses.dataclass(frozen=True)
 class Trial:
-    """The job of `dp` also certifies the optimum of its scenario.
+    """A Trial is one agent on one scenario with one seed. That of `dp` also certifies the scenario's optimum.
 
     Attributes:
         evaluation_effort: The `effort` of `evaluate`.
@@ -76,7 +76,7 @@ class Trial:
         return Job(name, self.measure, self.settings(), self.rough_seconds(), process)
 
     def settings(self) -> dict[str, Any]:
-        """Everything that decides the result, apart from the packages' versions."""
+        """Return everything that decides the result, apart from the packages' versions."""
         return {
             "agent": self.entrant.spec,
             "agent_sha256": self.entrant.digest,
@@ -88,7 +88,7 @@ class Trial:
         }
 
     def rough_seconds(self) -> float:
-        """For starting long jobs first, and for the progress bar."""
+        """Return a guess at its time, for starting long jobs first and for the progress bar."""
         if self.entrant.kind == "learner":
             steps = self.steps or default_steps(self.entrant.spec, model_of(self.scenario))
             return 3 + steps / _STEPS_A_SECOND[self.entrant.spec]
@@ -116,20 +116,20 @@ def stopwatch() -> Callable[[], Result]:
     return lambda: {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
 
 
-def _make(job: Trial, spec: str) -> tuple[Any, Result]:
-    if job.entrant.kind == "learner":
-        return _train(job)
-    if job.entrant.kind == "factory":
-        return made_by(spec, job.scenario, job.seed, job.steps), {}
+def _make(trial: Trial, spec: str) -> tuple[Any, Result]:
+    if trial.entrant.kind == "learner":
+        return _train(trial)
+    if trial.entrant.kind == "factory":
+        return run_factory(spec, trial.scenario, trial.seed, trial.steps), {}
     if spec != "dp":
-        return resolve_agent(spec, job.scenario, seed=job.seed), {}
-    solution = solve_or_interrupt(job.scenario, tolerance=TOLERANCE, effort=job.solver_effort, threads=1)
+        return resolve_agent(spec, trial.scenario, seed=trial.seed), {}
+    solution = solve_or_interrupt(trial.scenario, tolerance=TOLERANCE, effort=trial.solver_effort, threads=1)
     if not solution.converged:
         warnings.warn(stopped_short(solution.gap, TOLERANCE), RuntimeWarning, stacklevel=1)
     return solution.agent, {name: float(getattr(solution, name)) for name in ("lower", "upper", "seconds")}
 
 
-def _train(job: Trial) -> tuple[Any, Result]:
+def _train(trial: Trial) -> tuple[Any, Result]:
     import stable_baselines3  # noqa: F401 - loading it is no part of the training's time
 
     snapshots: dict[int, Any] = {}
@@ -142,10 +142,10 @@ def _train(job: Trial) -> tuple[Any, Result]:
         steps = done
 
     elapsed = stopwatch()
-    agent = train(job.entrant.spec, job.scenario, seed=job.seed, steps=job.steps, progress=keep_snapshots)
+    agent = train(trial.entrant.spec, trial.scenario, seed=trial.seed, steps=trial.steps, progress=keep_snapshots)
     spent, curve = elapsed(), []
     for done, earlier in snapshots.items():
-        score = evaluate(earlier, job.scenario, seed=job.seed, effort=min(_CURVE_EFFORT, job.evaluation_effort))
+        score = evaluate(earlier, trial.scenario, seed=trial.seed, effort=min(_CURVE_EFFORT, trial.evaluation_effort))
         curve.append({"steps": done, "objective": score.objective, "error": score.error})
     return agent, spent | {"curve": curve}
 
