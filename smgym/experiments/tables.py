@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from smgym.experiments.plan import Sweep
 from smgym.experiments.trial import Trial
 from smgym.jobs.job import Result
-from smgym.support.files import as_csv_text, atomic_path
+from smgym.support.files import as_csv_text
 
 _POINT = ["recharge_prob", "privacy_weight"]
 _MEASURES = ["objective", "leakage", "cost", "error", "regret", "seconds", "lower", "upper"]
@@ -60,8 +60,7 @@ def resolution(table: pd.DataFrame) -> pd.Series:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    with atomic_path(path) as scratch:
-        table.assign(agent=table["agent"].map(as_csv_text)).to_csv(scratch, index=False, errors="replace")
+    table.assign(agent=table["agent"].map(as_csv_text)).to_csv(path, index=False, errors="replace")
 
 
 def _rows(sweep: Sweep, result_of: Lookup) -> Iterator[tuple[dict[str, Any], Result]]:
