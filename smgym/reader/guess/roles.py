@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from smgym.reader.channels.channel import Channel, channels_named, is_price, values_or_nan
 from smgym.reader.common import Context, flag, listed, quoted, words
-from smgym.reader.guess.compare import side_by_side
+from smgym.reader.guess.compare import is_part_of, side_by_side
 from smgym.reader.guess.cross_checks import check_flows
 from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_idle, readings, take_turns
 from smgym.reader.guess.routes import battery_flows, detailed_role, routed_flows
@@ -31,8 +31,9 @@ def choose_flows(channels: list[Channel], context: Context) -> Flows:
         check_flows(flows, unused, context)
     if "import" in flows and not (routed or demand):
         flows |= battery_flows(unused, context)
-        nets = [c for c in unused if c.role == "net" and (c.is_stated or (values_or_nan(c, context) < 0).any())]
-        if nets and "export" not in flows and flows["import"][0].role == "import":  # they differ by the export
+        if "export" not in flows and flows["import"][0].role == "import":  # it differs from a net flow by the export
+            nets = [part for part in unused if part.role == "net" and (values_or_nan(part, context) < 0).any()]
+            nets = [part for part in nets if part.is_stated or is_part_of([part], flows["import"], context)]
             flows["net"] = flow_total(nets, context) or []
     return flows
 
