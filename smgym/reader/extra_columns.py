@@ -86,9 +86,11 @@ def _price_readings(series: Series, context: Context) -> str:
     """Say that a price holds until the next, unless its file gives its end, or keeps to a step and has lost days."""
     step, longest = steady_step(series.times), np.diff(series.times).max(initial=0)
     has_lost_days = step is not None and step <= HOUR and longest > DAY + HOUR and series.channel.readings != "held"
-    if series.length is not None or context.layout.interval_minutes or has_lost_days:
+    is_blank = np.isnan(series.values)
+    has_own_step = 2 * is_blank.sum() >= len(is_blank) and steady_step(series.times[~is_blank])  # as hourly in quarters
+    if series.length is not None or context.layout.interval_minutes or has_lost_days or has_own_step:
         return "interval"
-    if step and 1.5 * step < longest:
+    if step and 1.5 * step < longest and context.is_price_file:
         context.note(
             f"{quoted(series.channel.name)} has gaps of up to {longest / HOUR:.3g} h, in which a price was held."
         )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,14 @@ from smgym.reader.extra_columns import channel_named
 from smgym.reader.tables.table import Origins
 from smgym.reader.times.columns import Times
 
-_Found = dict[str, tuple[Channel, ColumnLayout, Context]]  # by role
+
+class FoundPrices(NamedTuple):
+    """FoundPrices holds a channel of prices, with how to read it."""
+
+    channel: Channel
+    column: ColumnLayout
+    context: Context
+    where: str = ""  # opens an error's message, to say which file is at fault
 
 
 def wall_and_offset(times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +41,7 @@ def wall_and_offset(times: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
     return wall, wall - utc if times.tz else wall * np.nan
 
 
-def prices_in_series(series: pd.Series, role: str, context: Context) -> tuple[Channel, ColumnLayout, Context]:
+def prices_in_series(series: pd.Series, role: str, context: Context) -> FoundPrices:
     if not isinstance(series.index, pd.DatetimeIndex) or series.index.hasnans or series.index.nunique() < 2:
         raise ValueError(f"a dated {role} must be a series whose index holds two or more times, and no missing one")
     if not pd.api.types.is_numeric_dtype(series):
@@ -42,10 +49,11 @@ def prices_in_series(series: pd.Series, role: str, context: Context) -> tuple[Ch
     values, origins = series.to_numpy(float, na_value=np.nan), Origins.of(np.arange(len(series)) + 1, "", "row")
     times = Times(*wall_and_offset(series.index), "start", zone=context.layout.file_timezone)
     channel = Channel(role, "", None, None, times, origins, lambda _: values)  # its name may outlive its unit
-    return channel, ColumnLayout(), context.scratch().with_keys(duplicates=context.layout.duplicates or "first")
+    own = context.scratch().with_keys(duplicates=context.layout.duplicates or "first")
+    return FoundPrices(channel, ColumnLayout(), own)
 
 
-def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layout) -> _Found:
+def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layout) -> dict[str, FoundPrices]:
     """Find the prices in the meter's own file, by name or by their role in its layout."""
     stated = {}
     with suppress(ValueError):
@@ -53,15 +61,21 @@ def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layo
     found = {}
     for role, name in (stated | {role: name for role, name in names.items() if name is not None}).items():
         if name is not False:
+            if given.file_timezone:
+                raise ValueError("prices in the meter's own file are on its clock, so leave out price_timezone")
             source = parsed_source(meter)
             channel, column, context = source.extra_column(str(name))
             priced = columns_of(source.channels + source.whole_columns, Context(given)).get(channel, column)
             column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
-            found[role] = channel, _with_unit(channel, column, given.unit, ()), context.with_keys(readings=None)
+            found[role] = FoundPrices(
+                channel, _with_unit(channel, column, given.unit, ()), context.with_keys(readings=None)
+            )
     return found
 
 
-def prices_in_own_file(source: MeterSource, names: Mapping[str, Any], context: Context) -> _Found:
+def prices_in_own_file(
+    source: MeterSource, names: Mapping[str, Any], where: str, context: Context
+) -> dict[str, FoundPrices]:
     """Find the prices in a source of their own: by name, by their role in its layout, or as its only prices."""
     layout = context.layout
     context.named_readings = (*(name for name in names.values() if name), *layout.columns_with_roles)
@@ -80,9 +94,8 @@ def prices_in_own_file(source: MeterSource, names: Mapping[str, Any], context: C
     found = {}
     for role, channel in chosen.items():
         headings = [line for block in channel.origins.used_blocks()[:1] for line in block.heading]
-        own = context.scratch()
-        own.merge(context)
-        found[role] = channel, _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings), own
+        column = _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings)
+        found[role] = FoundPrices(channel, column, replace(context, notes=list(context.notes)), where)
     return found
 
 

@@ -8,19 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.channel import Channel
 from smgym.reader.channels.load import MeterSource
 from smgym.reader.common import (
     ColumnLayout,
     Context,
     Layout,
-    checked,
     column_key,
     errors_prefixed,
     flag,
     quoted,
     with_flags_renamed,
     words,
+    zone_of,
 )
 from smgym.reader.common.layout_file import LayoutSource, load_layout
 from smgym.reader.data import MeterData, parsed_source
@@ -28,7 +27,13 @@ from smgym.reader.energy.clock import UTC_NOTE, Clock
 from smgym.reader.energy.grid import Grid
 from smgym.reader.energy.intervals import average
 from smgym.reader.extra_columns import level_intervals, slot_starts
-from smgym.reader.price_sources import prices_in_meter_file, prices_in_own_file, prices_in_series, wall_and_offset
+from smgym.reader.price_sources import (
+    FoundPrices,
+    prices_in_meter_file,
+    prices_in_own_file,
+    prices_in_series,
+    wall_and_offset,
+)
 from smgym.reader.tables.stamps import MINUTE, time_text
 
 _FLAGS = {"unit": "price_unit", "timezone": "price_timezone", "stamps": "price_stamps"}
@@ -68,53 +73,63 @@ def read_prices(
         timezone: That of the prices' times, if they give no offset and it is not the household's.
         stamps: Whether a time is the `start` or the `end` of its price.
     """
-    with errors_prefixed("", _price_flag):
-        given = load_layout(layout, "price layout")
-        zone = given.file_timezone or given.timezone if timezone is None else checked("timezone", timezone)
-        given = replace(given.with_options(stamps=stamps), file_timezone=zone)
+    given = _given_layout(layout, timezone, stamps)
     if unit is not None and not words.price_unit(str(unit)):
         raise ValueError(f"price_unit must be kWh, cents/kWh or MWh, not {quoted(unit)}")
     grid, rows, home = _slots_of(meter)
     context = Context(replace(given, timezone=home.timezone), fallback_date_order=home.date_order)
     context.is_extra_column = context.is_price_file = True
-    series = {role: name for role, name in wanted.items() if isinstance(name, pd.Series)}
+    series = {role: own for role, own in wanted.items() if isinstance(own, pd.Series)}
     names = {**wanted, **dict.fromkeys(series, False)}
-    where = (
-        ""
-        if source is None
-        else "in the price frame: "
-        if isinstance(source, pd.DataFrame)
-        else f"in the price file {source}: "
-    )
-    with errors_prefixed(where, None if source is None else _price_flag):
-        found = (
-            prices_in_meter_file(meter, names, given) if source is None else prices_in_own_file(source, names, context)
-        )
+    if source is None:
+        found = prices_in_meter_file(meter, names, given)
+    else:
+        where = "in the price frame: " if isinstance(source, pd.DataFrame) else f"in the price file {source}: "
+        with errors_prefixed(where, _price_flag):
+            found = prices_in_own_file(source, names, where, context)
     found |= {role: prices_in_series(own, role, context) for role, own in series.items()}
-    overrides = all(column.unit for _, column, _ in found.values())
-    prices = {}
-    for role, (channel, column, own) in found.items():
-        stated = words.price_unit(str(unit)) if unit and (overrides or not column.unit) else column.unit
+    overrides, prices = all(own.column.unit for own in found.values()), {}
+    for role, own in found.items():
         if role in series and given == Layout() and series[role].index.equals(pd.Index(meter.frame["time"])):
-            values = _per_kwh(channel.read(own), stated)
+            values = own.channel.read(own.context)
         else:
-            with errors_prefixed("" if role in series else where, _price_flag if own.is_price_file else None):
-                clock, intervals = level_intervals(channel, replace(column, role=role), own)
-            _check_zones(grid, clock, channel, role not in series, own)
-            values = _per_kwh(average(intervals, slot_starts(grid, clock), grid.step)[rows], stated)
-        if np.isnan(values).all():
-            first, last = (time_text(time) for time in (channel.times.wall.min(), channel.times.wall.max()))
-            period = f"{time_text(grid.wall[0])} to {time_text(grid.wall[-1])}"
-            raise ValueError(
-                f"{where}{quoted(channel.name)} runs from {first} to {last}, and the readings from {period}"
-            )
-        prices[role] = Prices(
-            channel.name, values, stated, words.currency_of(f"{channel.description} {channel.caption}")
-        )
-        _note_doubts(role, prices[role], column, own)
-        new = (note for note in own.notes if note not in (*meter.notes, UTC_NOTE))  # slots are matched by the instant
-        notes += (f"prices: {with_flags_renamed(note, _price_flag) if own.is_price_file else note}" for note in new)
+            values = _slot_means(own, role, grid)[rows]
+        stated = words.price_unit(unit) if unit and (overrides or not own.column.unit) else own.column.unit
+        currency = words.currency_of(f"{own.channel.description} {own.channel.caption}")
+        prices[role] = Prices(own.channel.name, _per_kwh(values, stated), stated, currency)
+        _note_doubts(role, prices[role], own.column, own.context)
+        for note in own.context.notes:
+            if note not in (*meter.notes, UTC_NOTE):  # slots are matched by the instant, so UTC is of no concern
+                notes.append(f"prices: {with_flags_renamed(note, _price_flag) if own.context.is_price_file else note}")
     return prices
+
+
+def _given_layout(source: LayoutSource | None, timezone: str | None, stamps: str | None) -> Layout:
+    """Return the layout of prices with its flags applied. Its zone is the file's, since the household has its own."""
+    layout = load_layout(source, "price layout")
+    with errors_prefixed("price_"):
+        layout = layout.with_options(stamps=stamps)
+    zone = layout.file_timezone or layout.timezone
+    if timezone is not None:
+        zone_of(zone := timezone, "price_timezone")
+    return replace(layout, file_timezone=zone)
+
+
+def _slot_means(found: FoundPrices, role: str, grid: Grid) -> np.ndarray:
+    channel, column, context, where = found
+    with errors_prefixed(where, _price_flag if context.is_price_file else None):
+        clock, intervals = level_intervals(channel, replace(column, role=role), context)
+    if clock.is_absolute and not (grid.clock.is_absolute or clock.zone) and context.is_price_file:
+        is_utc = not clock.offsets.any()
+        finding = f"the times of {quoted(channel.name)} are in {'UTC' if is_utc else 'a stated zone'}, and the meter's"
+        if is_utc and where:
+            raise ValueError(f"{where}{finding} in no known zone; pass {flag('timezone', 'Area/City')}")
+        context.note(f"{finding} were taken to be so too; if not, give the meter its zone: --timezone, or timezone=.")
+    values = average(intervals, slot_starts(grid, clock), grid.step)
+    if np.isnan(values).all():
+        own, meter = (f"{time_text(wall.min())} to {time_text(wall.max())}" for wall in (channel.times.wall, grid.wall))
+        raise ValueError(f"{where}{quoted(channel.name)} runs from {own}, and the meter's readings from {meter}")
+    return values
 
 
 def _price_flag(option: str, values: str) -> str:
@@ -142,21 +157,8 @@ def _per_kwh(values: np.ndarray, unit: str | None) -> np.ndarray:
     return values / words.UNITS[energy].scale / (100 if money else 1)
 
 
-def _check_zones(grid: Grid, clock: Clock, channel: Channel, is_file: bool, context: Context) -> None:
-    """Speak up if the prices' times are instants, and the meter's are only a wall clock."""
-    if clock.is_absolute and not grid.clock.is_absolute and context.is_price_file:
-        is_utc = not (clock.zone or clock.offsets.any())
-        finding = f"the times of {quoted(channel.name)} are in {'UTC' if is_utc else 'a stated zone'}, and the meter's"
-        if is_utc and is_file:
-            raise ValueError(f"{finding} in no known zone; pass {flag('timezone', 'Area/City')}")
-        if not clock.zone:
-            context.note(
-                f"{finding} were taken to be so too; if not, give the meter its zone: --timezone, or timezone=."
-            )
-
-
 def _note_doubts(role: str, prices: Prices, column: ColumnLayout, context: Context) -> None:
-    name, usual = quoted(prices.name), np.nanmedian(np.abs(prices.values))
+    name, usual = quoted(prices.name), pd.Series(prices.values).abs().median()
     if prices.unit not in (None, "per kWh"):
         context.note(f"{name} is stated as {prices.unit}, and was converted to whole money per kWh.")
     elif not prices.unit and usual > _DEAREST_KWH:

@@ -10,13 +10,13 @@ import pandas as pd
 
 from smgym.reader.channels.channel import Channel, columns_of
 from smgym.reader.channels.load import MeterSource, files_of, load
-from smgym.reader.common import Context, checked, errors_prefixed, quoted
+from smgym.reader.common import Context, Layout, checked, errors_prefixed, quoted
 from smgym.reader.common.layout_file import LayoutSource, load_layout, write_layout
 from smgym.reader.data import MeterData
 from smgym.reader.energy.balance import demand_and_solar
 from smgym.reader.energy.grid import energy_on_grid, in_the_balance
 from smgym.reader.extra_columns import ParsedSource
-from smgym.reader.guess.layout import guess_layout, proposed_columns
+from smgym.reader.guess.layout import guess_layout, proposed_column
 from smgym.reader.tables.stamps import MINUTE
 from smgym.support.files import PathLike, check_writable
 
@@ -96,28 +96,27 @@ def read_meter(
     context = Context(given, **{key: checked(key, value) for key, value in options.items() if value is not None})
     context.named_readings = context.demand_column + context.solar_column + given.columns_with_roles
     files = files_of(source)
-    for spared in (*files, *([layout] if isinstance(layout, str | os.PathLike) else [])) if save_layout else ():
-        check_writable(save_layout or "", spare=spared)
+    if save_layout:
+        for path in (*files, layout) if isinstance(layout, str | os.PathLike) else files:
+            check_writable(save_layout, spare=path)
     channels: list[Channel] = []
     try:
         with errors_prefixed("", None if layout is None else _key_in_layout):
             channels, whole_columns = load(source, context)
             context.layout = guess_layout(channels, whole_columns, context)
-            meter = _follow_layout(channels, whole_columns, context, given.unit)
+            meter = _follow_layout(channels, whole_columns, context, given)
     except ValueError as error:
         if not (save_layout and context.understood):
             raise
-        write_layout(save_layout, context.settled_layout(), proposed_columns(channels))
+        write_layout(save_layout, context.settled_layout(), {own.name: proposed_column(own) for own in channels})
         raise ValueError(f"{error}. The layout, as far as it is known, is in {save_layout}") from error
     if save_layout:
         write_layout(save_layout, context.settled_layout(), {})
     return replace(meter, _files=files)
 
 
-def _follow_layout(
-    channels: list[Channel], whole_columns: list[Channel], context: Context, unit: str | None
-) -> MeterData:
-    """Read the channels as a complete layout says. `unit` is the one that was given for columns that have none."""
+def _follow_layout(channels: list[Channel], whole_columns: list[Channel], context: Context, given: Layout) -> MeterData:
+    """Read the channels as a complete layout says. The one that was `given` also applies to extra columns."""
     columns = columns_of(channels + whole_columns, context)
     used = {
         c: replace(column, stamps=column.stamps or context.layout.stamps)
@@ -130,14 +129,14 @@ def _follow_layout(
     if not np.nansum(demand):
         context.note(f"Demand, {quoted(context.understood['demand'])}, is 0 throughout.")
     minutes = grid.step / MINUTE
-    kept = replace(context, cache={}).with_keys(unit=unit)
+    for_extra_columns = replace(context, cache={}).with_keys(unit=given.unit, readings=given.readings)
     return MeterData(
         frame=pd.DataFrame({"time": grid.time, "demand_kwh": demand, "solar_kwh": solar}),
         interval_minutes=int(minutes) if minutes.is_integer() else minutes,
         net_metered=net_metered,
         understood=context.understood,
         notes=tuple(context.notes),
-        _source=ParsedSource(channels, whole_columns, columns | used, replace(grid, kwh={}), kept),
+        _source=ParsedSource(channels, whole_columns, columns | used, replace(grid, kwh={}), for_extra_columns),
     )
 
 

@@ -132,6 +132,14 @@ def test_prices_in_the_meters_own_file_and_layout(priced):
     assert priced(meter=meter, price_column="x", price_unit="cents").price == pytest.approx(PRICE)
 
 
+def test_prices_in_only_some_rows_of_the_meters_file(priced):
+    hourly, on_change = np.where(TIMES.minute, np.nan, PRICE.repeat(2)), np.full(192, np.nan)
+    on_change[[0, 10, 100]] = 0.1, 0.2, 0.3
+    meter = read_meter(pd.DataFrame({"Use kWh": DEMAND, "Price": hourly, "Rate": on_change}, index=TIMES))
+    assert priced(meter=meter, price_column="Price", slot_minutes=30).price == pytest.approx(PRICE.repeat(2))
+    assert priced(meter=meter, price_column="Rate").price == pytest.approx([0.1] * 5 + [0.2] * 45 + [0.3] * 46)
+
+
 def test_a_price_holds_until_the_next_and_a_slot_has_its_mean(priced):
     changes = pd.Series([0.1, 0.3] * 4, [day + pd.Timedelta(hours=hour) for day in TIMES[::48] for hour in (0, 5.25)])
     expected = ([0.1] * 5 + [0.25] + [0.3] * 18) * 4

@@ -34,17 +34,19 @@ def steady_step(times: np.ndarray) -> float | None:
 
 def _held_intervals(part: Series, stamps: np.ndarray, marks_end: bool, is_price: bool) -> Intervals:
     """Let each state last until the next, and the last for one step, or else as far as anything shows."""
-    times, values, step = without_jitter(part.times), part.values, steady_step(part.times)
+    # In a column of prices that is mostly blank, a blank is no change.
+    rows = ~np.isnan(part.values) | (not (is_price and np.isnan(part.values).mean() > 0.5))
+    times, values, step = without_jitter(part.times[rows]), part.values[rows], steady_step(part.times[rows])
     if len(times) < 2:
         raise ValueError(f"{quoted(part.channel.name)} has one time only, and states that are held need two")
     last = step or (np.diff(times).max() if is_price else 0.0)
     if marks_end:
         return Intervals(np.append(times[0] - last, times[:-1]), times, values)
     start, end = times.copy(), np.append(times[1:], times[-1] + last)
-    if stamps[-1] > part.times[-1] + MINUTE:
+    if stamps[-1] > times[-1] + MINUTE:
         end[-1] = max(end[-1], without_jitter(stamps)[-1] + (steady_step(stamps) or 0))
     # Of older days Home Assistant keeps only each hour's mean, which it stamps with the hour's end.
-    means = int(np.argmax(part.times % HOUR != 0)) if part.channel.readings == "held" else 0
+    means = int(np.argmax(part.times % HOUR != 0)) if part.channel.readings == "held" and not is_price else 0
     if means > 2 and steady_step(times[:means]) == HOUR:
         start[:means], end[:means] = times[:means] - HOUR, times[:means]
     return Intervals(start[end > start], end[end > start], values[end > start])

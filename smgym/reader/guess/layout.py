@@ -51,20 +51,14 @@ def _has_phases(used: Columns, unused: list[Channel], context: Context) -> bool 
     return False
 
 
-def proposed_columns(channels: list[Channel]) -> dict[str, ColumnLayout]:
-    """Return what their names suggest for the channels, as a start for whoever edits a layout that is incomplete."""
-    return {
-        channel.name: ColumnLayout(role, channel.unit.name if channel.unit else "kWh", "interval", 1)
-        if (role := detailed_role(channel) or "demand") in ENERGY_ROLES
-        else ColumnLayout("price", _price_unit(channel) or "per kWh", sign=1)
-        if is_price(channel)
-        else ColumnLayout("ignore")
-        for channel in channels
-    }
-
-
-def _price_unit(channel: Channel) -> str | None:
-    return words.price_unit(f"{channel.name} {channel.column} {channel.caption}")
+def proposed_column(channel: Channel) -> ColumnLayout:
+    """Return what a channel's name suggests, as a start for whoever edits a layout that is incomplete."""
+    if is_price(channel):
+        unit = words.price_unit(f"{channel.name} {channel.column} {channel.caption}")
+        return ColumnLayout("price", unit or "per kWh", sign=1)
+    role, unit = detailed_role(channel) or "demand", channel.unit.name if channel.unit else "kWh"
+    role = "discharge" if role == "battery" else role
+    return ColumnLayout(role, unit, "interval", 1) if role in ENERGY_ROLES else ColumnLayout("ignore")
 
 
 def _with_roles(columns: Columns, channels: list[Channel], context: Context) -> Columns:
@@ -89,10 +83,8 @@ def _with_flags_applied(columns: Columns, channels: list[Channel], context: Cont
     elif context.metering == "net" and not roles & {"import", "net"}:
         changes = {"demand": "import", "solar": "export"} | changes
     columns = {c: replace(column, role=changes.get(str(column.role), column.role)) for c, column in columns.items()}
-    for role, names in (
-        ("demand", context.demand_column),
-        ("solar", () if context.wants_no_solar else context.solar_column),
-    ):
+    solar = () if context.wants_no_solar else context.solar_column
+    for role, names in (("demand", context.demand_column), ("solar", solar)):
         columns |= {c: replace(columns[c], role=role) for c in asked_for(channels, names, f"{role}_column")}
     return columns
 
