@@ -435,3 +435,9 @@ def test_a_stated_interval_and_header_row(read):
 def test_bad_layout_flags_are_named(read, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         read(PLAIN, **options)
+
+
+def test_a_repeated_hour_that_is_a_sum_by_chance_is_kept(read):
+    times = pd.date_range("2024-10-27", periods=10, freq="30min", tz="Europe/Paris").tz_localize(None)
+    kwh = [0.3, 0.2, 0.4, 0.1, 0.25, 0.5, 0.75, 0.1, 0.2, 0.3]
+    assert list(read(text("Time,kWh", times, kwh)).frame["demand_kwh"]) == kwh

@@ -60,6 +60,7 @@ def _sums_others(wall: np.ndarray, size: np.ndarray) -> np.ndarray:
     is_suspect &= is_extra | (size > 3 * np.median(size))  # spares the usual file the work below
     days = wall // DAY * DAY
     is_repeated_hour = np.isin(days, change_days(np.unique(days[is_extra]))[1]) & (days < wall) & (wall < days + NIGHT)
+    is_suspect &= ~is_repeated_hour | (is_extra & ~is_repeated_hour).any()  # alone, those are the hour's second pass
     is_total, is_sure = np.zeros((2, len(wall)), dtype=bool)
     for period in _PERIODS if is_suspect.any() else ():
         suspects = np.flatnonzero(is_suspect & ~is_total & (is_extra | (period != "h")))
