@@ -64,9 +64,9 @@ def simulate(agent: Any, scenario: smgym.Scenario, slots: int) -> tuple[Trace, n
         state = info["battery"] * model.n_demands + info["demand"] - model.demands[0]
         made = (model.move_state == state[:, None]) & (model.draws[model.move_draw] == info["grid_energy"][:, None])
         table[:, :, slot] = info["demand"], info["renewable"], info["grid_energy"], np.log2(kernels[made])
-    demand, solar, readings, log2_chance = table.reshape(4, -1)
+    demand, solar, readings, log2_probability = table.reshape(4, -1)
     time = pd.date_range("2000-01-03", periods=len(demand), freq="h")
-    return Trace(time, demand * UNIT_KWH, solar * UNIT_KWH, 60), readings * UNIT_KWH, log2_chance
+    return Trace(time, demand * UNIT_KWH, solar * UNIT_KWH, 60), readings * UNIT_KWH, log2_probability
 
 
 def main(slots: int = 72_000) -> None:

@@ -1,4 +1,4 @@
-"""The flags that say what to attack and with what, shared by `replay` and `audit`."""
+"""These flags say what to attack and with what. `replay` and `audit` share them."""
 
 import argparse
 from typing import Any
@@ -21,7 +21,7 @@ def add_attack_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def secret_columns(args: argparse.Namespace) -> list[str]:
-    """The columns that the reader must not take for demand or solar."""
+    """Return the secrets' columns, which the reader must not take for demand or solar."""
     from smgym.meters.privacy.secrets import parse_secret
 
     return [parse_secret(spec).column for spec in args.secret]

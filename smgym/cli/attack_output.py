@@ -1,4 +1,4 @@
-"""The tables of attacks, shared by `replay` and `audit`."""
+"""This module prints the tables of attacks, for `replay` and `audit`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from smgym.cli.household_options import with_error
 
 
 def print_attacks(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Mapping[str, Any]]) -> None:
-    """`rows` have `controller` and the attack's columns, and the first is the bare meter's."""
+    """Print the attacks on `rows`, of which the first is the bare meter's, and the detection of each secret."""
     from smgym.meters.privacy.attacks import ATTACKS
 
     informed = any(row["informed_share"] != row["gain_share"] for row in rows)
@@ -19,12 +19,12 @@ def print_attacks(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Ma
             ["controller", *shares.values()],
             ([row["controller"], *(_cell(row, key, ".0%") for key in shares)] for row in rows[1:]),
         )
-    blind = {"controller": "no meter", **references["no_meter"]}
-    if secrets := [key for key in blind if key.startswith("secret:") and f"{key}_error" in blind]:
+    no_meter = {"controller": "no meter", **references["no_meter"]}
+    if secrets := [key for key in no_meter if key.startswith("secret:") and f"{key}_error" in no_meter]:
         print_table(
             "How well it detects each secret: average precision, where 1 is every time and with no false alarm",
             ["controller", *(key.removeprefix("secret:") for key in secrets)],
-            ([row["controller"], *(_cell(row, key, ".2f") for key in secrets)] for row in [blind, *rows]),
+            ([row["controller"], *(_cell(row, key, ".2f") for key in secrets)] for row in [no_meter, *rows]),
         )
 
 

@@ -1,4 +1,4 @@
-"""`smgym audit`: bound and attack readings that were masked elsewhere."""
+"""`smgym audit` bounds and attacks readings that were masked elsewhere."""
 
 import argparse
 from typing import TYPE_CHECKING, Any
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _read(args: argparse.Namespace) -> tuple["MeterData", list[str]]:
-    """The bound needs no demand, so in a file that has none the readings stand for it."""
+    """Return the file's data and notes. The bound needs no demand, so if there is none the readings stand for it."""
     others = [*(getattr(args, keyword) for keyword in _COLUMNS), *secret_columns(args)]
     try:
         return read_meter_from(args, others), []
@@ -74,7 +74,7 @@ def _read(args: argparse.Namespace) -> tuple["MeterData", list[str]]:
         return read_meter_from(args, others), [note]
 
 
-def _print(result: dict[str, Any], random: bool) -> None:
+def _print(result: dict[str, Any], has_probabilities: bool) -> None:
     rows, understood = result["results"], result["understood"]
     read = f"Demand is {understood['demand']}, and solar {understood['solar']}."
     console().print(printable(f"{read} {result['split']}, in slots of {result['slot_minutes']} minutes.") + "\n")
@@ -85,5 +85,5 @@ def _print(result: dict[str, Any], random: bool) -> None:
     )
     print_attacks(rows, result["attacks"])
     loose = "the readings are taken as deterministic; if they are random, --probability-column tightens the bound"
-    for note in result["notes"] + [loose] * (not random):
+    for note in result["notes"] + [loose] * (not has_probabilities):
         console().print(printable(f"Note: {note}"))

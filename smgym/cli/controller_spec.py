@@ -11,7 +11,6 @@ from smgym.support import checks
 
 def controller_from(spec: str, seed: int) -> Factory:
     """Return a saved learner, or the user's factory."""
-
     if spec.endswith(".npz") or (Path(spec).is_file() and not spec.endswith(".py")):
         return load_controller(spec)
     if not is_factory(spec):
@@ -19,10 +18,10 @@ def controller_from(spec: str, seed: int) -> Factory:
             f"--controller takes a saved learner, or module:factory with no folder and no .py, not {checks.shown(spec)}"
         )
     factory = import_factory(spec)
-    return factory if isinstance(factory, LearnedController) else _Blamed(factory, spec, seed)
+    return factory if isinstance(factory, LearnedController) else _UsersCode(factory, spec, seed)
 
 
-class _Blamed:
+class _UsersCode:
     """This stands for a user's factory or rule, with all its attributes, and says where its errors arose."""
 
     def __init__(self, target: Any, spec: str, seed: int | None = None) -> None:
@@ -33,7 +32,7 @@ class _Blamed:
             with blaming(f"it failed at {argument.time}"):
                 return self._target(argument)
         rule = call_factory(self._spec, argument, self._seed)
-        return _Blamed(rule, self._spec) if callable(rule) else rule
+        return _UsersCode(rule, self._spec) if callable(rule) else rule
 
     def __getattr__(self, name: str) -> Any:
         found = getattr(self._target, name)

@@ -1,10 +1,10 @@
-"""`smgym fit`: turn a meter file into a scenario."""
+"""`smgym fit` turns a meter file into a scenario."""
 
 import argparse
 from typing import Any
 
 from smgym.cli.display import console, print_table, printable
-from smgym.cli.household_options import add_household_arguments, describe, meter_and_options, with_error
+from smgym.cli.household_options import add_household_arguments, describe, read_fit_arguments, with_error
 
 HELP = "turn a meter file into a scenario"
 
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     from smgym.meters import fit
 
-    meter, options = meter_and_options(args, [args.out])
+    meter, options = read_fit_arguments(args, [args.out])
     household = fit(meter, privacy_weight=args.privacy_weight, **options)
     household.save(args.out, training_only=args.training_only)
     fitted_to = "training days" if args.training_only else "all days"

@@ -1,4 +1,4 @@
-"""The flags that turn a meter file into a household, shared by `fit` and `replay` so that both fit alike."""
+"""These flags turn a meter file into a household. `fit` and `replay` share them, so that both fit alike."""
 
 import argparse
 from collections.abc import Iterable
@@ -51,21 +51,21 @@ def add_household_arguments(parser: argparse.ArgumentParser) -> None:
     add_meter_arguments(parser)
 
 
-def meter_and_options(
+def read_fit_arguments(
     args: argparse.Namespace, outputs: Iterable[PathLike], other_columns: Iterable[str] = ()
 ) -> tuple["MeterData", dict[str, Any]]:
-    """The arguments of `fit`. `outputs` are checked first, and spare the input files."""
+    """Return the meter's data and the keywords of `fit`, once `outputs` are known to overwrite no input."""
     check_outputs(args, outputs, also=[args.price_file, args.price_layout])
     keywords = ("battery_kwh", "net_load", *_PROHIBITIONS, *(keyword for keyword, *_ in _OPTIONS))
     options = {keyword: getattr(args, keyword) for keyword in keywords if getattr(args, keyword) is not None}
     for keyword in {"price", "weekend_price", "export_price"} & set(options):
-        options[keyword] = _tariff(_flag(keyword), options[keyword])
+        options[keyword] = _parse_tariff(_flag(keyword), options[keyword])
     prices = [] if args.price_file else [args.price_column, args.export_price_column]
     return read_meter_from(args, [*prices, *other_columns]), options
 
 
 def describe(summary: dict[str, Any]) -> str:
-    """A few sentences on a household's `to_dict()`."""
+    """Return a few sentences on a household, from its `to_dict()`."""
     solar = f" and makes {summary['solar_kwh_per_day']:,.1f} kWh of solar" if summary["solar_kwh_per_day"] else ""
     power = f", moves up to {summary['battery_kw']:g} kW" if summary["battery_kw"] else ""
     losses = f"returns {summary['efficiency']:.0%} of what it takes" if summary["efficiency"] < 1 else "loses nothing"
@@ -99,7 +99,7 @@ def _flag(keyword: str) -> str:
     return f"--{keyword.replace('_', '-')}"
 
 
-def _tariff(flag: str, text: str) -> list[float] | dict[float, float]:
+def _parse_tariff(flag: str, text: str) -> list[float] | dict[float, float]:
     parts = text.strip("[] ").replace(",", " ").split()
     try:
         if "=" not in text:

@@ -1,4 +1,4 @@
-"""`smgym replay`: run controllers on a real trace, and bound and attack what the meter shows."""
+"""`smgym replay` runs controllers on a real trace, and bounds and attacks what the meter shows."""
 
 import argparse
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from smgym.cli.attack_options import add_attack_arguments, estimator_from, secret_columns
 from smgym.cli.display import progress_bars
-from smgym.cli.household_options import add_household_arguments, meter_and_options
+from smgym.cli.household_options import add_household_arguments, read_fit_arguments
 from smgym.cli.replay_output import print_replay
 from smgym.support import checks
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from smgym.meters import Household
 
 HELP = "run controllers on a meter file; bound and attack what the meter shows"
-_STORE = "replay-jobs"
+_JOBS = "replay-jobs"
 _QUICK: dict[str, Any] = {"weights": [0.1, 0.8], "effort": 0.05, "heuristics": ["greedy", "best-effort", "stepping"]}
 
 
@@ -64,11 +64,11 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from smgym.experiments.specs import resolve_agent
     from smgym.meters import replay
 
-    given = {"weights": _weights(args.weights), "heuristics": _listed(args.heuristics), "effort": args.effort}
-    given["learners"] = _listed(args.learners)
-    options = (_QUICK if args.quick else {}) | {name: value for name, value in given.items() if value is not None}
+    flags = {"weights": _weights(args.weights), "heuristics": _split_list(args.heuristics), "effort": args.effort}
+    flags["learners"] = _split_list(args.learners)
+    options = (_QUICK if args.quick else {}) | {name: value for name, value in flags.items() if value is not None}
     controllers, estimator = {spec: controller_from(spec, args.seed) for spec in args.controller}, estimator_from(args)
-    household, notes = _household(args, solves=options.get("weights") != [])
+    household, notes = _fit_household(args, needs_model=options.get("weights") != [])
     policies = {spec: resolve_agent(spec, household.training_scenario, seed=args.seed) for spec in args.policy}
     with progress_bars() as bars:
         bar = bars.add_task("solving, tuning, replaying and attacking", total=None)
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
             seed=args.seed,
             jobs=args.jobs,
             progress=lambda done, total: bars.update(bar, completed=done, total=total),
-            store=Path(args.out, _STORE),
+            store=Path(args.out, _JOBS),
             follow_readings=args.follow_readings,
             fresh=args.fresh,
             scheduler=args.scheduler,
@@ -93,36 +93,36 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     result |= {"attacks": outcome.attacks, "shortlist": outcome.shortlist, "conclusion": outcome.conclusion}
     result["files"] = [str(path) for path in outcome.save(args.out)]
     result["notes"].append(
-        f"masked.csv, replay.png and {_STORE}/ show the home's true demand, and are no more readable than the meter's "
+        f"masked.csv, replay.png and {_JOBS}/ show the home's true demand, and are no more readable than the meter's "
         "file; share results.csv in their place"
     )
     if not args.json:
-        named = {*outcome.shortlist, *(_listed(args.heuristics) or ())}
+        named = {*outcome.shortlist, *(_split_list(args.heuristics) or ())}
         print_replay(result, [row for row in outcome.rows if args.all_rows or row["controller"] in named])
     return result
 
 
-def _household(args: argparse.Namespace, solves: bool) -> tuple["Household", list[str]]:
-    """Also the notes on its file. If nothing is solved, a home whose model would be too large goes without one."""
+def _fit_household(args: argparse.Namespace, needs_model: bool) -> tuple["Household", list[str]]:
+    """Return the household and its file's notes. If nothing is solved, a model that is too large is left out."""
     from smgym.meters import fit
     from smgym.meters.fitting.sizing import TooLargeError
-    from smgym.meters.replaying.outcome import output_paths
+    from smgym.meters.replaying.result import output_paths
 
-    meter, options = meter_and_options(args, output_paths(args.out), secret_columns(args))
+    meter, options = read_fit_arguments(args, output_paths(args.out), secret_columns(args))
     try:
         return fit(meter, model=not args.no_model, **options), [*meter.notes]
     except TooLargeError:
-        if solves:
+        if needs_model:
             raise
     return fit(meter, model=False, **options), [*meter.notes, "no model was fitted, because it would be too large"]
 
 
-def _listed(text: str | None) -> list[str] | None:
+def _split_list(text: str | None) -> list[str] | None:
     return None if text is None else [] if text == "none" else text.replace(",", " ").split()
 
 
 def _weights(text: str | None) -> list[float] | None:
-    parts = _listed(text)
+    parts = _split_list(text)
     try:
         return None if parts is None else [float(part) for part in parts]
     except ValueError:

@@ -1,4 +1,4 @@
-"""What `smgym replay` prints."""
+"""This module prints the results of `smgym replay`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -28,7 +28,7 @@ def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
         rows,
     )
     print_attacks(rows, result["attacks"])
-    if online := [row for row in rows if row["kind"] in ("dp", "policy")]:
+    if agents := [row for row in rows if row["kind"] in ("dp", "policy")]:
         columns = {
             "model leakage, bits a day": lambda row: f"{row['leakage'] * slots_a_day:z.1f}",
             "solver's gap": lambda row: "" if row["upper"] is None else f"{row['upper'] - row['lower']:.4f}",
@@ -36,7 +36,7 @@ def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
             "impossible": lambda row: f"{row['impossible_slots']:,}",
             "overridden": lambda row: f"{row['overridden_slots']:,}",
         }
-        _print("In the model, and the slots on all days in which the home left it", columns, online)
+        _print("In the model, and the slots on all days in which the home left it", columns, agents)
     lines = [f"Note: {note}" for note in result["notes"] if note not in result["warnings"]]
     if hidden := len(result["results"]) - len(rows):
         lines.append(f"Of each family of rules, the best on the training days is shown; --all-rows adds {hidden} more.")
@@ -45,7 +45,7 @@ def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
 
 
 def _print(title: str, columns: dict[str, Callable[[Row], str]], rows: list[Row]) -> None:
-    """Columns with nothing in them are left out."""
+    """Print a table of the rows, without the columns that have nothing in them."""
     columns = {name: cell for name, cell in columns.items() if any(map(cell, rows))}
     cells = ([row["controller"], *(cell(row) for cell in columns.values())] for row in rows)
     print_table(title, ["controller", *columns], cells)

@@ -1,4 +1,8 @@
-"""Real households: read a meter file, fit a scenario to it, and run controllers on its trace."""
+"""This package reads a real home's meter file, runs controllers on its trace, and bounds what they leak.
+
+The file's readings are the true demand, which is to be hidden. The *shown* readings are a controller's draws from the
+grid in whole watt-hours, and only they reach the bound and the attackers.
+"""
 
 from smgym.meters.controllers.online import Controller
 from smgym.meters.driver import Driver
@@ -6,8 +10,8 @@ from smgym.meters.fitting.household import Household, fit
 from smgym.meters.home.sample import write_sample
 from smgym.meters.home.step import Slot
 from smgym.meters.privacy.audit import Audit, audit
-from smgym.meters.replaying.comparison import replay
-from smgym.meters.replaying.outcome import Replay
+from smgym.meters.replaying.replay import replay
+from smgym.meters.replaying.result import Replay
 from smgym.reader import MeterData, read_meter
 
 __all__ = [

@@ -12,7 +12,7 @@ from smgym.meters.controllers.online import measured, measured_charge
 from smgym.meters.home.fallback import stated_fallback
 from smgym.meters.home.home import Home
 from smgym.meters.home.steering import SlotSoFar, scalar_set_point
-from smgym.meters.home.step import Factory, Outcome, ask, coming_slot, sample
+from smgym.meters.home.step import Factory, SlotEnd, ask, coming_slot, pick_plan
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 from smgym.meters.learners.learned import LearnedController, LearnedRule
 from smgym.model.scenario import MAX_PRICE
@@ -27,11 +27,11 @@ _CLOCK_CHANGE_MINUTES = 5  # a clock that goes back less than this was only corr
 
 @dataclasses.dataclass
 class _State:
-    """Times are minutes on the wall clock. Totals and rates are `[demand | solar | draw]`, in kWh and kWh a slot."""
+    """This is the latest measurement, at a minute of the wall clock. Arrays are `[demand | solar | draw]`."""
 
     time: float
-    totals: np.ndarray
-    rates: np.ndarray
+    totals: np.ndarray  # kWh
+    rates: np.ndarray  # kWh a slot
     slot_start: float
     slot_totals: np.ndarray  # as the slot began
     plan_kwh: float = 0.0
@@ -126,9 +126,9 @@ class Driver:
             began = midnight + datetime.timedelta(minutes=time_of_day * self._minutes)
             demand, solar, draw = last_slot.tolist()
             plans, chances = ask(
-                self._rule, coming_slot(self._battery, Outcome(stored, draw), began, demand, solar, price, export_price)
+                self._rule, coming_slot(self._battery, SlotEnd(stored, draw), began, demand, solar, price, export_price)
             )
-            state.plan_kwh = plans[sample(chances, self._rng.random())]
+            state.plan_kwh = plans[pick_plan(chances, self._rng.random())]
         self._state, (used, _, drawn) = state, totals - state.slot_totals
         elapsed = max(state.time - state.slot_start, 0) / self._minutes
         so_far = SlotSoFar(self._minutes, self._interval, elapsed, used, drawn, *state.rates[:2])

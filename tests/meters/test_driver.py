@@ -11,10 +11,10 @@ from smgym.cli import main
 from smgym.meters import Driver, fit
 from smgym.meters.controllers.foresight import foresight
 from smgym.meters.controllers.heuristics import Nill, Noise, Stepping
-from smgym.meters.fitting.household import following_readings
+from smgym.meters.fitting.household import with_finer_readings
 from smgym.meters.home.battery import draw_range, serve
 from smgym.meters.home.playing import play
-from smgym.meters.home.steering import for_time
+from smgym.meters.home.steering import for_part_of_slot
 from smgym.meters.learners import learn, load_controller
 from tests.meters.homes import CONDITIONS, meter_of
 from tests.meters.learned import STORED
@@ -51,7 +51,12 @@ FACTORIES = [
 
 def run_inverter(home, driver, before_each=lambda driver: driver):
     """Each slot's draw, under an inverter that holds the set-points. In a gap it measures nothing and idles."""
-    battery, stored, totals, draws = for_time(home.battery, MINUTES / 60), home.battery.initial_kwh, np.full(3, 5e3), []
+    battery, stored, totals, draws = (
+        for_part_of_slot(home.battery, MINUTES / 60),
+        home.battery.initial_kwh,
+        np.full(3, 5e3),
+        [],
+    )
     for time, demand, solar in home.meter.frame.itertuples(index=False):
         driver, (used, made, drawn) = before_each(driver), totals
         measured = None if np.isnan(demand) else used
@@ -71,7 +76,7 @@ def run_inverter(home, driver, before_each=lambda driver: driver):
 @pytest.mark.parametrize(("factory", "start"), list(zip(FACTORIES, [SPRING, AUTUMN] * 2, strict=True)))
 def test_following_the_readings_is_what_the_driver_does(factory, start):
     home = fine_home(start)
-    played = play(following_readings(home), factory(home), seed=3)
+    played = play(with_finer_readings(home), factory(home), seed=3)
     driven = run_inverter(home, Driver(factory, home, interval_minutes=MINUTES, seed=3))
     np.testing.assert_allclose(driven, played.draw_kwh, atol=1e-6)
     assert 0 < played.moved.mean() < 0.8
@@ -104,7 +109,7 @@ def test_a_driver_that_is_restored_at_random_moments_goes_on_as_if_never_stopped
 
 @given(st.integers(0, 10**6), st.sampled_from(CONDITIONS[4:]))
 def test_steering_balances_energy_and_pays_no_less_than_foresight(seed, conditions):
-    home = following_readings(fine_home(seed=seed, gap=slice(400, 430), **conditions))
+    home = with_finer_readings(fine_home(seed=seed, gap=slice(400, 430), **conditions))
     trace, played = home.trace, play(home, Noise(home, scale_kwh=1.0), seed=seed)
     came = played.battery_before_kwh + trace.solar_kwh + played.draw_kwh
     went = trace.demand_kwh + played.curtailed_kwh + played.loss_kwh + played.battery_kwh
@@ -126,7 +131,7 @@ def test_it_moves_to_the_next_level_when_a_peak_spoils_the_plan():
     demand_kw = np.full(72 * 60, 0.5)
     demand_kw[20:26] = 9  # the battery gives 3 kW, so 0.6 kWh must be drawn
     home = fit(meter_of(demand_kw / 60, minutes=1), battery_kwh=5, battery_kw=3, model=False, foreknowledge="none")
-    assert play(following_readings(home), flat(home)).reading_kwh[:3].tolist() == [1, 0.5, 0.5]
+    assert play(with_finer_readings(home), flat(home)).reading_kwh[:3].tolist() == [1, 0.5, 0.5]
 
 
 def test_bad_measurements_are_named_and_change_nothing(tmp_path):

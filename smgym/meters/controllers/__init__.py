@@ -1,1 +1,1 @@
-"""What drives a real battery."""
+"""This package holds the rules that choose a real battery's draws, and tunes them."""

@@ -1,4 +1,4 @@
-"""The least bill with the whole trace known, by linear programme: a bound, not a controller.
+"""This module finds the least bill with the whole trace known, by linear programme. It is a bound, not a controller.
 
 The programme allows all that the real slot does. Where it pays, it also charges and discharges at once, or buys
 and sells at once, so with negative prices or export dearer than import no battery may reach its bill.
@@ -28,7 +28,7 @@ def check_size(trace: Trace) -> None:
 
 
 def foresight(home: Home, final_kwh: float | None = None) -> Played:
-    """A plan with the least bill over all the slots.
+    """Return the record of a plan with the least bill over all the slots.
 
     The battery ends with `final_kwh`, or by default with whatever is cheapest, so that no controller pays less.
     """
@@ -48,7 +48,7 @@ def foresight(home: Home, final_kwh: float | None = None) -> Played:
 
 
 def _cheapest_plan(home: Home, final_kwh: float | None) -> np.ndarray:
-    """`[variable, measured slot]`."""
+    """Solve the programme, and return its solution `[variable, measured slot]`."""
     trace, battery = home.trace, home.battery
     price, export_price = trace.price[trace.present], trace.export_price[trace.present]
     rows, totals, high = _constraints(home)
@@ -74,7 +74,7 @@ def _cheapest_plan(home: Home, final_kwh: float | None) -> np.ndarray:
 
 
 def _constraints(home: Home) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """The equations' rows and right-hand sides, and the upper limits `[variable, measured slot]`."""
+    """Return the equations' rows and right-hand sides, and the upper limits `[variable, measured slot]`."""
     trace, battery = home.trace, home.battery
     demand, solar, price, export_price = (
         values[trace.present] for values in (trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price)

@@ -1,4 +1,4 @@
-"""The field's rules, as they would be built for a real home: on the whole battery and the measured kWh.
+"""These are the field's rules, as they would be built for a real home: on the whole battery and the measured kWh.
 
 `Stepping` and `Nill` follow the R package `bpriv` (github.com/Arzik1987/bpriv), and not the papers themselves.
 Those rules know neither solar nor export. Here they act on demand minus solar, and `surplus` says what becomes of
@@ -37,8 +37,7 @@ Grid = dict[str, Sequence[Any]]
 
 
 def grid_sizes(home: Home) -> tuple[float, list[float], list[str]]:
-    """Return what a grid is scaled by: a slot's mean demand, steps up to the most that the battery moves, and the
-    ways with surplus solar that differ on this home."""
+    """Return a slot's mean demand, steps up to the battery's limit, and the values of `surplus` that differ here."""
     trace, battery = home.trace, home.battery
     usual, most = trace.demand_kwh[trace.training].mean(), min(battery.capacity_kwh, battery.slot_limit_kwh)
     wastes = {"keep": battery.export_limit_kwh > 0, "waste": trace.solar_kwh[trace.training].any()}
@@ -65,13 +64,13 @@ class _Heuristic:
 
 
 def _multiples(low: float, high: float, step: float) -> tuple[int, int]:
-    """The first and last multiple of `step` from `low` to `high`; if there is none, the first above."""
+    """Return the first and last multiple of `step` from `low` to `high`; if there is none, the first above."""
     lowest = math.ceil((low - SLACK_KWH) / step)
     return lowest, max(math.floor((high + SLACK_KWH) / step), lowest)
 
 
 def greedy(slot: Slot) -> float:
-    """Self-consumption: as near 0 as the battery allows. With no battery, this is the bare meter."""
+    """Draw as near 0 as the battery allows, which is self-consumption. With no battery, this is the bare meter."""
     return min(max(0.0, slot.least_draw_kwh), slot.filling_draw_kwh)
 
 
@@ -138,7 +137,7 @@ class _NillState:
 
 
 class Nill(_Heuristic):
-    """Non-intrusive load levelling (McLaughlin et al., 2011): hold a target, and recover when the battery cannot.
+    """Hold a target, and recover when the battery cannot: non-intrusive load levelling (McLaughlin et al., 2011).
 
     When full, it draws `margin_kwh` under the demand until half empty or demand jumps. When empty, it draws
     `recovery_kwh` until 80 % full. The target then moves by `adaptation` towards the mean demand of that recovery.
@@ -194,7 +193,7 @@ class Nill(_Heuristic):
 
 
 class Noise(_Heuristic):
-    """The net demand plus Laplace noise, clipped to what the battery can do. It is not differentially private.
+    """Draw the net demand plus Laplace noise, as far as the battery can. This is not differentially private.
 
     The sum is rounded to a feasible multiple of half the scale, so that its last digits tell nothing.
     """

@@ -10,7 +10,7 @@ from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.meters.controllers.agent_rule import AgentRule
 from smgym.meters.home.battery import MAX_KWH, SLACK_KWH, Battery, make_battery
 from smgym.meters.home.fallback import Fallback
-from smgym.meters.home.step import Answer, Outcome, Slot, step
+from smgym.meters.home.step import Answer, Slot, SlotEnd, step
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 from smgym.model.scenario import MAX_PRICE, ScenarioLike, model_of
 from smgym.support import checks
@@ -47,7 +47,7 @@ class OnlineController:
     def __init__(self, rule: CountingRule, battery: Battery, prices: np.ndarray, seed: int | None) -> None:
         self._rule, self._battery, self._prices = rule, battery, prices
         self._rng = np.random.default_rng(None if seed is None else checks.seed(seed))
-        self._last = Outcome(battery.initial_kwh)
+        self._last = SlotEnd(battery.initial_kwh)
         self._next_time: int | None = None
         self.counts = {"missing": 0, "clock_jump": 0} | rule.counts
 

@@ -1,4 +1,4 @@
-"""Stay near a target draw and keep the bill low, looking ahead (after Tan, Giaconi and Gündüz).
+"""This rival looks ahead to stay near a target draw and keep the bill low (after Tan, Giaconi and Gündüz).
 
 The forecast is the training days' mean demand, solar and prices at each time of day. It is the same every day, so
 what a charge is worth to the slots ahead is found once, by dynamic programming, and not anew in each slot. With no
@@ -25,7 +25,7 @@ _REACH = 100  # levels that are tried to each side of the target
 
 
 class TargetLoad:
-    """Minimises `stiffness * (draw - target_kwh) ** 2` plus the bill, over draws that are multiples of `step_kwh`."""
+    """Minimise `stiffness * (draw - target_kwh) ** 2` plus the bill, over draws that are multiples of `step_kwh`."""
 
     def __init__(self, home: Home, *, target_kwh: float, stiffness: float, step_kwh: float) -> None:
         trace = home.trace
@@ -81,7 +81,7 @@ def _one_slot_earlier(
 def _best_draw(
     battery: Battery, aim: tuple[float, ...], ahead: np.ndarray, stored: float, now: tuple[float, ...]
 ) -> tuple[float, float]:
-    """The draw, and its cost from now on. `ahead[charge]` is the cost of the later slots."""
+    """Return the best draw, and its cost from now on. `ahead[charge]` is the cost of the later slots."""
     target, _, step = aim
     least, _, most = draw_range(battery, stored, now[0], now[1])
     best, best_cost = least, math.inf
@@ -128,7 +128,7 @@ def _cost(
 ) -> float:
     (target, stiffness, _), (demand, solar, price, export_price) = aim, now
     left, _, given, _ = serve(battery, stored, demand, solar, draw)
-    place = left / battery.capacity_kwh * (len(ahead) - 1)
-    below = min(int(place), len(ahead) - 2)
+    position = left / battery.capacity_kwh * (len(ahead) - 1)
+    below = min(int(position), len(ahead) - 2)
     cost = stiffness * (draw - target) ** 2 + slot_bill(battery, price, export_price, draw, given)
-    return cost + (ahead[below] + (place - below) * (ahead[below + 1] - ahead[below]))
+    return cost + (ahead[below] + (position - below) * (ahead[below + 1] - ahead[below]))

@@ -1,4 +1,4 @@
-"""The rival rules' parameters, chosen for each privacy weight on the training days alone."""
+"""This module chooses the rival rules' parameters for each privacy weight, on the training days alone."""
 
 import itertools
 import pkgutil
@@ -23,7 +23,7 @@ _REFINEMENTS = (1.4, 1.18, 1.08)  # after the grid, each number is tried this mu
 
 
 class TrainingScore(NamedTuple):
-    """A slot's means on the training days: a quick leakage bound in bits, and the net cost in `Home.bill_unit`."""
+    """This holds a slot's means on the training days: a quick bound in bits, and the net cost in `Home.bill_unit`."""
 
     bits: float
     cost: float
@@ -67,7 +67,7 @@ def tune(home: Home, family: str, weights: Sequence[float], seed: int) -> dict[f
 
 
 def _rounded(setting: dict[str, Any]) -> Setting:
-    """To three digits, so that a setting can be printed and used again."""
+    """Round to three digits, so that a setting can be printed and used again."""
     return tuple(
         (name, float(f"{value:.3g}") if isinstance(value, float) else value) for name, value in setting.items()
     )

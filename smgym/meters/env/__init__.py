@@ -1,4 +1,4 @@
-"""A real home as a Gymnasium env. PyTorch is loaded only by `HomeVecEnv`."""
+"""This package makes a Gymnasium env of a real home. PyTorch is loaded only by `HomeVecEnv`."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,4 +1,4 @@
-"""What the single and the vector env have in common."""
+"""This module holds what the single and the vector env have in common."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ class Snapshot(NamedTuple):
 
 
 class HomeBase:
-    """Copies of a home, and their rendering."""
+    """This holds the simulator of a home's copies, and renders them."""
 
     metadata: dict[str, Any]
     render_mode: str | None
@@ -43,17 +43,17 @@ class HomeBase:
 
     @property
     def levels_kwh(self) -> np.ndarray:
-        """The reading that each number of an action stands for."""
+        """Return the reading that each number of an action stands for."""
         return self._simulator.settings.scales.levels.copy()
 
     @property
     def predictor(self) -> np.ndarray:
-        """A copy of its counts, `[part of the day, last level, level]`. One more level stands for any other reading."""
+        """Return a copy of the counts, `[part of the day, last level, level]`. One more level is any other reading."""
         return self._simulator.state.counts.copy()
 
     @property
     def snapshot(self) -> Snapshot:
-        """What `as_controller` reads. Its content is not for other use."""
+        """Return what `as_controller` reads. Its content is not for other use."""
         return Snapshot(self.household, self._simulator.settings, self.predictor)
 
     def _frame(self, copy: int) -> Any:
@@ -64,5 +64,5 @@ class HomeBase:
 
 
 def start_slot(options: Mapping[str, Any] | None) -> Any:
-    """Other options are left to wrappers."""
+    """Return the slot that a reset asks for, if any. Other options are left to wrappers."""
     return (options or {}).get("slot")

@@ -1,4 +1,4 @@
-"""The env's predictor: fading counts of the readings, by part of the day and last reading.
+"""The env's predictor keeps fading counts of the readings, by part of the day and last reading.
 
 Counts are `[part of the day, column of the last reading, column of this one]`.
 """

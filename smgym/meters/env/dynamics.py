@@ -1,4 +1,4 @@
-"""The env's compiled step, for a batch of copies of one home."""
+"""This module is the env's compiled step, for a batch of copies of one home."""
 
 import math
 from typing import NamedTuple
@@ -22,7 +22,7 @@ RECORD = (
 
 
 class Settings(NamedTuple):
-    """What stays the same from step to step."""
+    """The settings are what stays the same from step to step."""
 
     scales: Scales
     battery: Battery
@@ -34,9 +34,9 @@ class Settings(NamedTuple):
 
 
 class State(NamedTuple):
-    """Each copy's place on the table, kWh in the battery and memory; and the predictor, which they share."""
+    """The state is each copy's position in the slot table, stored kWh and memory; and the predictor that they share."""
 
-    places: np.ndarray
+    positions: np.ndarray
     stored: np.ndarray
     memories: np.ndarray
     counts: np.ndarray
@@ -54,8 +54,8 @@ def play_slot(
     for copy in range(len(playing)):
         if not playing[copy]:
             continue
-        place, stored, memory = state.places[copy], state.stored[copy], state.memories[copy]
-        row = table.rows[place]
+        position, stored, memory = state.positions[copy], state.stored[copy], state.memories[copy]
+        row = table.rows[position]
         demand, solar = row[DEMAND], row[SOLAR]
         part, last = part_of_day(row[MINUTE]), column_of(scales, memory[LAST_READING])
         least, _, most = draw_range(battery, stored, demand, solar)
@@ -94,13 +94,13 @@ def play_slot(
         reward = -(settings.privacy_weight * leakage + (1 - settings.privacy_weight) * charged / scales.bill_unit)
         figures = (
             reward, leakage, surprise, cost, net_cost, row[PRICE],
-            demand, solar, draw, left, curtailed, float(table.slots[place]),
+            demand, solar, draw, left, curtailed, float(table.slots[position]),
         )  # fmt: skip
         for key in range(len(figures)):
             record[key, copy] = figures[key]
 
         remember(settings.norms, memory, row, reading)
-        state.stored[copy], state.places[copy] = left, place + 1 if place + 1 < len(table.rows) else 0
+        state.stored[copy], state.positions[copy] = left, position + 1 if position + 1 < len(table.rows) else 0
         seen[copy, 0], seen[copy, 1], seen[copy, 2] = part, last, column
 
     # Only now, so that no copy's reading is predicted from another's in the same step.
@@ -123,6 +123,6 @@ def _fall_back(tilts: np.ndarray, counts: np.ndarray, total: float, first: int, 
 def fill_observations(settings: Settings, state: State, out: np.ndarray) -> None:
     for copy in range(len(out)):
         charge = state.stored[copy] / settings.battery.capacity_kwh
-        observe(settings.norms, state.memories[copy], settings.table.rows[state.places[copy]], charge, out[copy])
+        observe(settings.norms, state.memories[copy], settings.table.rows[state.positions[copy]], charge, out[copy])
         if not settings.battery.foreknowledge:
             forget_slot(settings.norms, state.memories[copy], out[copy])

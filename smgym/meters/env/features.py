@@ -1,4 +1,4 @@
-"""What a learner remembers of earlier slots, and what it sees in this one.
+"""This module says what a learner remembers of earlier slots, and what it sees in this one.
 
 A memory is the last reading and some running means. It rests in a gap.
 """
@@ -22,12 +22,12 @@ FEATURES = (
     *(f"{name}_{hours}h" if hours else name for name, hours in _SERIES),
     "battery",
 )
-LAST_READING = 0  # its place in a memory
+LAST_READING = 0  # its index in a memory
 OBSERVATION_LIMIT = 4.0
 
 _HOURS = np.array([hours for _, hours in _SERIES], float)
 _FIRST_PRICE, _FIRST_SOLAR, _FIRST_DEMAND = (_SERIES.index((name, 0)) for name in ("price", "solar", "demand"))
-_AHEAD = FEATURES.index("reading")  # numbers that stand before the memory's
+_MEMORY_START = FEATURES.index("reading")  # among the features
 _SIZE = len(_SERIES)
 
 
@@ -37,7 +37,7 @@ def public_features(net_load: bool) -> list[str]:
 
 
 def feature_norms(scales: Scales) -> np.ndarray:
-    """`[usual value | usual spread | share replaced in a slot, place in a memory]`."""
+    """Return `[usual value | usual spread | share replaced in a slot, index in a memory]`."""
     usual = {
         "reading": (max(scales.mean_demand - scales.mean_solar, 0), scales.mean_demand / 2),
         "price": (scales.mean_price, scales.price_scale / 2),
@@ -62,32 +62,32 @@ def observe(norms: np.ndarray, memory: np.ndarray, row: np.ndarray, charge: floa
     sin, cos = math.sin(angle), math.cos(angle)
     out[0], out[1], out[2], out[3] = sin, cos, 2 * sin * cos, cos * cos - sin * sin
     out[4] = _squashed(row[EXPORT_PRICE] / norms[1, _FIRST_PRICE])
-    for place in range(_SIZE):
-        out[_AHEAD + place] = _squashed((memory[place] - norms[0, place]) / norms[1, place])
-    for place, value in ((_FIRST_PRICE, row[PRICE]), (_FIRST_SOLAR, row[SOLAR]), (_FIRST_DEMAND, row[DEMAND])):
-        out[_AHEAD + place] = _squashed((value - norms[0, place]) / norms[1, place])
-    out[_AHEAD + _SIZE] = 4 * charge - 2
+    for index in range(_SIZE):
+        out[_MEMORY_START + index] = _squashed((memory[index] - norms[0, index]) / norms[1, index])
+    for index, value in ((_FIRST_PRICE, row[PRICE]), (_FIRST_SOLAR, row[SOLAR]), (_FIRST_DEMAND, row[DEMAND])):
+        out[_MEMORY_START + index] = _squashed((value - norms[0, index]) / norms[1, index])
+    out[_MEMORY_START + _SIZE] = 4 * charge - 2
 
 
 @compiled_in_place
 def forget_slot(norms: np.ndarray, memory: np.ndarray, out: np.ndarray) -> None:
     """Put the last slot's demand and solar into the features, for a controller with no foreknowledge."""
-    for place in (_FIRST_SOLAR, _FIRST_DEMAND):
-        out[_AHEAD + place] = _squashed((memory[place] - norms[0, place]) / norms[1, place])
+    for index in (_FIRST_SOLAR, _FIRST_DEMAND):
+        out[_MEMORY_START + index] = _squashed((memory[index] - norms[0, index]) / norms[1, index])
 
 
 @compiled_in_place
 def remember(norms: np.ndarray, memory: np.ndarray, row: np.ndarray, reading_kwh: float) -> None:
     """Move a memory past the slot of `row`."""
-    for place in range(_SIZE):
-        if place < _FIRST_SOLAR:
-            value = reading_kwh if place < _FIRST_PRICE else row[PRICE]
+    for index in range(_SIZE):
+        if index < _FIRST_SOLAR:
+            value = reading_kwh if index < _FIRST_PRICE else row[PRICE]
         else:
-            value = row[SOLAR] if place < _FIRST_DEMAND else row[DEMAND]
-        memory[place] += norms[2, place] * (value - memory[place])
+            value = row[SOLAR] if index < _FIRST_DEMAND else row[DEMAND]
+        memory[index] += norms[2, index] * (value - memory[index])
 
 
 @register_jitable
 def _squashed(value: float) -> float:
-    """Near 0 it changes little, and no peak takes it past the limit."""
+    """Squash a value so that it changes little near 0, and no peak takes it past the limit."""
     return value / (1 + abs(value) / OBSERVATION_LIMIT)

@@ -1,4 +1,4 @@
-"""A copy's latest slots, as text or as an image."""
+"""This module renders a copy's latest slots, as text or as an image."""
 
 import datetime
 from typing import TYPE_CHECKING, NamedTuple
@@ -29,7 +29,7 @@ _PANELS = (
 
 
 class Scene(NamedTuple):
-    """One copy of a home, about to play the slot at `time`."""
+    """A scene is one copy of a home, about to play the slot at `time`."""
 
     time: datetime.datetime
     capacity_kwh: float
@@ -44,7 +44,7 @@ class Scene(NamedTuple):
         return f"{self.time:%Y-%m-%d %H:%M}    mean of the last {len(leakage)}: {means}"
 
     def span(self, keys: list[str]) -> tuple[float, float]:
-        """The lowest and highest value of a panel."""
+        """Return the lowest and highest value of a panel."""
         if keys == ["battery_kwh"]:
             return 0.0, self.capacity_kwh
         values = np.concatenate([self.past[key] for key in keys])
@@ -52,7 +52,7 @@ class Scene(NamedTuple):
 
 
 def draw_text(scene: Scene) -> str:
-    """One column for each slot, darker for more. ASCII only, so any terminal takes it."""
+    """Draw a column for each slot, darker for more. It is ASCII only, so any terminal takes it."""
     lines = [scene.headline]
     for *_, series in _PANELS:
         keys = [key for key, *_ in series]
@@ -64,7 +64,7 @@ def draw_text(scene: Scene) -> str:
 
 
 def draw_picture(scene: Scene) -> np.ndarray:
-    """`[height, width, 3]`."""
+    """Draw an image, `[height, width, 3]`."""
     from PIL import Image, ImageDraw
 
     from smgym.envs.picture import font

@@ -1,4 +1,4 @@
-"""A learner's sizes for a home: the readings that it chooses among, and the scales of what it sees.
+"""This module chooses the readings that a learner may show in a home, and the scales of its inputs.
 
 A reading is one of a few *levels*. Only when the battery allows none of them is it something else, an *escape*.
 Predictors give the escape one more column, and `escape_chance` spreads that over all whole watt-hours.
@@ -23,7 +23,7 @@ _FASTEST_GROWTH = 10  # at which the last of MAX_LEVELS levels does not yet over
 
 
 class Scales(NamedTuple):
-    """Every figure comes from the training days. Energies are kWh a slot.
+    """These are a learner's levels and scales, all from the training days. Energies are kWh a slot.
 
     Attributes:
         levels: Rising, in whole watt-hours. One of them is 0.
@@ -81,7 +81,7 @@ def make_scales(home: Home, levels: int) -> Scales:
 
 
 def _spaced_levels(count: int, last_kwh: float, knee_kwh: float, widest_wh: float) -> np.ndarray:
-    """Watt-hours up to `last_kwh`: evenly spaced below the knee, then ever wider, but never wider than `widest_wh`."""
+    """Return watt-hours up to `last_kwh`: evenly spaced below the knee, then ever wider up to `widest_wh`."""
 
     def gaps(growth: float) -> np.ndarray:
         return np.minimum(1000 * knee_kwh * np.diff(np.sinh(growth * np.arange(count + 1))), widest_wh)
@@ -96,7 +96,7 @@ def _spaced_levels(count: int, last_kwh: float, knee_kwh: float, widest_wh: floa
 
 @register_jitable
 def feasible_levels(scales: Scales, least: float, most: float) -> tuple[int, int]:
-    """The feasible levels are `levels[first:end]`."""
+    """Return `first` and `end`, such that the feasible levels are `levels[first:end]`."""
     first = end = 0
     for level in scales.levels:
         first += level < least - SLACK_KWH
@@ -112,7 +112,7 @@ def escape_draw(scales: Scales, least: float, most: float) -> float:
 
 @register_jitable
 def column_of(scales: Scales, reading_kwh: float) -> int:
-    """A reading's column in a prediction: its level, or the last for an escape."""
+    """Return a reading's column in a prediction: its level, or the last for an escape."""
     for column in range(len(scales.levels)):
         if abs(scales.levels[column] - reading_kwh) < 5e-4:
             return column
@@ -131,6 +131,6 @@ def escape_chance(scales: Scales, reading_kwh: float) -> float:
 
 @register_jitable
 def _heavy_tail(index: float, median: float) -> float:
-    """Over `index` from 0, these terms telescope to 1."""
+    """Return a term of a distribution over `index` from 0. The terms telescope to 1."""
     median += 1
     return median / ((index + median) * (index + median + 1))

@@ -1,4 +1,4 @@
-"""Copies of a home that walk its table. The single and the vector env are front ends of this."""
+"""This module steps copies of a home through its slot table. The single and the vector env are front ends of it."""
 
 from functools import cache
 from typing import Any
@@ -23,7 +23,7 @@ _SAMPLE_DAYS, _SAMPLE_BATTERY_KWH = 182, 5.0  # days enough to be split by weeks
 
 
 class HomeSimulator:
-    """`count` copies of a home, with a predictor. `scene` needs `recording`. `HomeEnv` describes the rest.
+    """This runs `count` copies of a home, with a predictor. `scene` needs `recording`. `HomeEnv` describes the rest.
 
     Attributes:
         paused: For each copy, whether its last slot was the last before a gap or other days.
@@ -61,10 +61,10 @@ class HomeSimulator:
         table, state = self.settings.table, self.state
         moved = copies if seeded or slot is not None else copies & ~self.paused
         if slot is None:
-            state.places[moved] = rng.integers(len(table.slots), size=np.count_nonzero(moved))
+            state.positions[moved] = rng.integers(len(table.slots), size=np.count_nonzero(moved))
         else:
             slot = checks.integer("the slot to start at", slot, 0, int(table.slots[-1]))
-            state.places[moved] = np.searchsorted(table.slots, slot)
+            state.positions[moved] = np.searchsorted(table.slots, slot)
         state.stored[moved], state.memories[moved] = self.settings.battery.initial_kwh, new_memory(self.settings.norms)
         if seeded and self.settings.learning and copies.all():
             state.counts[:] = new_counts(self.settings.scales)
@@ -78,7 +78,7 @@ class HomeSimulator:
             raise gym.error.ResetNeeded("call reset before step")
         actions = checked_actions(actions, shape).reshape(len(playing), -1)
         record = np.zeros((len(RECORD), len(playing)))
-        self.paused = np.where(playing, self.settings.table.ends[self.state.places], self.paused)
+        self.paused = np.where(playing, self.settings.table.ends[self.state.positions], self.paused)
         play_slot(self.settings, self.state, playing, actions, rng.random(len(playing)), record)
         if self._recent is not None:
             self._recent = [*self._recent, np.where(playing, record, np.nan)][-SLOTS_SHOWN:]
@@ -94,7 +94,7 @@ class HomeSimulator:
             raise gym.error.ResetNeeded("call reset before render")
         records = np.array([record[:, copy] for record in self._recent or ()]).reshape(-1, len(RECORD))
         past = dict(zip(RECORD, records[~np.isnan(records[:, 0])].T, strict=True))
-        time = self.home.trace.time[self.settings.table.slots[self.state.places[copy]]]
+        time = self.home.trace.time[self.settings.table.slots[self.state.positions[copy]]]
         return Scene(time, self.settings.battery.capacity_kwh, past)
 
 

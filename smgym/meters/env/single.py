@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""This module is the Gymnasium environment of one home."""
 
 from typing import Any
 
@@ -40,13 +40,13 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     ## Episode end
 
-    It never terminates. It is truncated before a gap, before days that it does not simulator, and at the trace's end.
+    It never terminates. It is truncated before a gap, before days that it does not play, and at the trace's end.
 
     ## Info
 
     The slot just played: the reward's `leakage` and `cost`; `surprise`, the log ratio for the reading that was drawn,
     whose mean is the leakage; `net_cost`, less the value of what the battery gained; `price`, `demand_kwh`,
-    `solar_kwh`, `draw_kwh`, `curtailed_kwh`, `battery_kwh` (afterwards), and `slot`, its place in the trace.
+    `solar_kwh`, `draw_kwh`, `curtailed_kwh`, `battery_kwh` (afterwards), and `slot`, its index in the trace.
 
     ## Arguments
 

@@ -1,4 +1,4 @@
-"""The slots that a learner may walk, end to end."""
+"""A slot table holds the slots that a learner may play, end to end."""
 
 from typing import NamedTuple
 
@@ -13,12 +13,12 @@ DAYS = ("training", "held-out", "all")
 
 
 class SlotTable(NamedTuple):
-    """Some slots of a trace. The first follows the last.
+    """This holds some slots of a trace. The first follows the last.
 
     Attributes:
-        rows: `[place, MINUTE of the day | DEMAND | SOLAR | PRICE | EXPORT_PRICE]`.
-        slots: Each place's slot in the trace.
-        ends: Whether the next place is not the next slot.
+        rows: `[position, MINUTE of the day | DEMAND | SOLAR | PRICE | EXPORT_PRICE]`.
+        slots: Each position's slot in the trace.
+        ends: Whether the next position is not the next slot.
     """
 
     rows: np.ndarray

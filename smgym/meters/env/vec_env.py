@@ -1,4 +1,4 @@
-"""The native vector env behind the `VecEnv` interface of Stable-Baselines3."""
+"""This module puts the native vector env behind the `VecEnv` interface of Stable-Baselines3."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from smgym.meters.home.home import Home
 
 
 class HomeVecEnv(SharedVecEnv):
-    """Many `HomeEnv` in one compiled step. They share one predictor, and their attributes and methods.
+    """This runs many `HomeEnv` in one compiled step. They share one predictor, and their attributes and methods.
 
     Wrap it in `VecMonitor` for episode statistics.
 

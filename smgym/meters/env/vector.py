@@ -1,4 +1,4 @@
-"""The native vector environment."""
+"""This module is the native vector environment of a home."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,7 +20,7 @@ _Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
 
 class HomeVectorEnv(HomeBase, VectorEnv):
-    """Many `HomeEnv` in one compiled step. They share one predictor and one random generator.
+    """This runs many `HomeEnv` in one compiled step. They share one predictor and one random generator.
 
     Args:
         num_envs: How many.
@@ -95,7 +95,7 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def render(self) -> Any:
-        """A tuple of frames, one for each env."""
+        """Return a tuple of frames, one for each env."""
         if self.render_mode is None:
             gym.logger.warn("render does nothing without a render_mode: give one to gym.make_vec")
             return None

@@ -1,1 +1,1 @@
-"""From a home to a scenario."""
+"""This package fits a scenario of the model to a real home."""

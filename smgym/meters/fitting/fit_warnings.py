@@ -1,4 +1,4 @@
-"""When a fitted model is too coarse or too wrong to mean much, and what would help."""
+"""These warnings say when a fitted model is too coarse or too wrong to mean much, and what would help."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -37,18 +37,18 @@ def fit_warnings(trace: Trace, unit_kwh: float, quality: dict[str, dict[str, Any
             "longer --slot-minutes"
         )
     for name, kwh in (("demand", trace.private_kwh), ("solar", trace.public_solar_kwh)):
-        fit, peak = quality[name], int(np.nanargmax(abs(kwh)))
-        lost = abs(fit["quantised_kwh"] - fit["measured_kwh"])
-        if fit["rms_error_kwh"] > _MOST_ERROR_UNITS * unit_kwh or lost > (
+        figures, peak = quality[name], int(np.nanargmax(abs(kwh)))
+        lost = abs(figures["quantised_kwh"] - figures["measured_kwh"])
+        if figures["rms_error_kwh"] > _MOST_ERROR_UNITS * unit_kwh or lost > (
             _MOST_ENERGY_LOST * np.nansum(abs(kwh)) + 2 * unit_kwh
         ):
             yield (
-                f"the model's {name} is off by {fit['rms_error_kwh']:,.3g} kWh a slot (rms), with a unit of "
+                f"the model's {name} is off by {figures['rms_error_kwh']:,.3g} kWh a slot (rms), with a unit of "
                 f"{unit_kwh:.3g} kWh, because peaks lie far above its top level, so the model says little; the "
                 f"largest is {kwh[peak]:,.4g} kWh at {trace.time[peak]}. Remove false readings from the file; if "
                 "they are true, try longer --slot-minutes, and check --grid-kw if it is set"
             )
-        elif fit["gain_over_iid"] < -max(fit["gain_over_iid_error"] or np.inf, _MOST_BITS_LOST):
+        elif figures["gain_over_iid"] < -max(figures["gain_over_iid_error"] or np.inf, _MOST_BITS_LOST):
             remedy = "--held-out interleaved" if trace.split == "last" else "a larger --unit-kwh"
             yield (
                 f"the chain for {name} predicts the held-out days worse than ignoring both the time and the slot "

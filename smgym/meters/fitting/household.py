@@ -1,4 +1,4 @@
-"""From a household's readings to a home with a battery and a tariff, and its scenario."""
+"""This module turns a meter's data into a household: a home with a battery, a tariff and a scenario."""
 
 import copy
 import dataclasses
@@ -25,42 +25,42 @@ from smgym.support.warn import warn
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Household(Home):
-    """A home, and its model, whose chains are fitted when they are first needed.
+    """A household is a home with its model, whose Markov chains are fitted when they are first needed.
 
     Attributes:
-        meter: What it was made from.
+        meter: The data that it was made from.
     """
 
     meter: MeterData = dataclasses.field(repr=False)
-    _options: dict[str, Any] = dataclasses.field(repr=False)  # of the battery, as they were given
+    _battery_options: dict[str, Any] = dataclasses.field(repr=False)  # as they were given
     _size: Size | None = dataclasses.field(repr=False)
     _privacy_weight: float = dataclasses.field(repr=False)
-    _fitted: list[ModelFit] = dataclasses.field(default_factory=list, init=False, repr=False)  # empty until needed
+    _cached_model: list[ModelFit] = dataclasses.field(default_factory=list, init=False, repr=False)
 
     @property
     def has_model(self) -> bool:
-        """Without one there is no scenario, unit or quality."""
+        """Say whether there is a model. Without one there is no scenario, unit or quality."""
         return self._size is not None
 
     @property
     def scenario(self) -> Scenario:
-        """Fitted to all the days. Its prices are the tariff's over their mean."""
-        return self._fit.scenario
+        """Return the scenario that is fitted to all the days. Its prices are the tariff's over their mean."""
+        return self._model.scenario
 
     @property
     def training_scenario(self) -> Scenario:
-        """The same, fitted to the training days alone."""
-        return self._fit.training_scenario
+        """Return the scenario that is fitted to the training days alone."""
+        return self._model.training_scenario
 
     @property
     def quality(self) -> dict[str, dict[str, Any]]:
-        """For `"demand"` and `"solar"`: the quantisation error, and the held-out log-likelihoods."""
-        return self._fit.quality
+        """Return the quantisation error and the held-out log-likelihoods, for `"demand"` and for `"solar"`."""
+        return self._model.quality
 
     @property
     def unit_kwh(self) -> float:
-        """The energy of one of the scenario's units."""
-        return self._sized().unit_kwh
+        """Return the energy of one of the scenario's units."""
+        return self._model_size().unit_kwh
 
     @property
     def battery_kwh(self) -> float:
@@ -68,11 +68,11 @@ class Household(Home):
 
     @property
     def battery_kw(self) -> float | None:
-        return self._options["battery_kw"]
+        return self._battery_options["battery_kw"]
 
     @property
     def price_per_kwh(self) -> np.ndarray:
-        """The mean price, `[time of day]`."""
+        """Return the mean price, `[time of day]`."""
         return self.trace.by_time_of_day(self.trace.price, np.ones(len(self.trace.time), bool))
 
     @property
@@ -80,9 +80,9 @@ class Household(Home):
         return self.trace.slot_minutes
 
     def controller(self, agent: AgentLike, *, seed: int | None = None) -> Controller:
-        """An online controller of this household's battery."""
-        options: dict[str, Any] = self._options | {"export_kw": self.battery.export_limit_kwh / self.trace.slot_hours}
-        options |= self.battery.conditions
+        """Return an online controller in which an agent of the scenario runs this household's battery."""
+        options: dict[str, Any] = self._battery_options | self.battery.conditions
+        options["export_kw"] = self.battery.export_limit_kwh / self.trace.slot_hours
         return Controller(
             agent, self.scenario, unit_kwh=self.unit_kwh, battery_kwh=self.battery_kwh, seed=seed, **options
         )
@@ -102,15 +102,15 @@ class Household(Home):
         (self.training_scenario if training_only else self.scenario).save(path, comment=comment)
 
     def to_dict(self) -> dict[str, Any]:
-        """The battery, the tariff, the split and the quality of the fit, as plain values."""
+        """Return the battery, the tariff, the split and the quality of the fit, as plain values."""
         trace, present = self.trace, self.trace.present
         exports = self.battery.export_limit_kwh > 0
-        fit_warnings = [*battery_warnings(self), *(self._fit.fit_warnings if self.has_model else ())]
+        fit_warnings = [*battery_warnings(self), *(self._model.fit_warnings if self.has_model else ())]
         return {
             "unit_kwh": self.unit_kwh if self.has_model else None,
             "slot_minutes": self.slot_minutes,
             "battery_kwh": self.battery_kwh,
-            **self._options,
+            **self._battery_options,
             **self.battery.conditions,
             "wear_cost": self.battery.wear_cost,
             "net_load": trace.net_load,
@@ -130,14 +130,14 @@ class Household(Home):
         }
 
     @property
-    def _fit(self) -> ModelFit:
-        if not self._fitted:
-            self._fitted.append(fit_model(self, self._sized(), self._privacy_weight))
-            for message in self._fitted[0].fit_warnings:
+    def _model(self) -> ModelFit:
+        if not self._cached_model:
+            self._cached_model.append(fit_model(self, self._model_size(), self._privacy_weight))
+            for message in self._cached_model[0].fit_warnings:
                 warn(message)
-        return self._fitted[0]
+        return self._cached_model[0]
 
-    def _sized(self) -> Size:
+    def _model_size(self) -> Size:
         if self._size is None:
             raise ValueError("this needs the household's model, and it has none: drop --no-model, or model=False")
         return self._size
@@ -244,7 +244,7 @@ def fit(
     return Household(trace, battery, meter, options, size, privacy_weight)
 
 
-def following_readings(household: Household) -> Household:
+def with_finer_readings(household: Household) -> Household:
     """Return the same household, in which plans are steered through the meter's own finer readings."""
     if household.battery.foreknowledge:
         raise ValueError("following the readings needs plans that are made before the slot: add --foreknowledge none")
@@ -253,7 +253,7 @@ def following_readings(household: Household) -> Household:
     return following
 
 
-def isolated(household: Household) -> Household:
+def isolated_copy(household: Household) -> Household:
     """Return a copy that shares nothing writable, apart from the source's further columns, which are only read."""
     meter = dataclasses.replace(household.meter, frame=household.meter.frame.copy())
     return copy.deepcopy(household, {id(household.meter): meter})

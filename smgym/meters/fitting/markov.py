@@ -1,4 +1,4 @@
-"""A time-of-day Markov chain, fitted to a sequence of levels."""
+"""This module fits a time-of-day Markov chain to a sequence of levels."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ _SCALING_SWEEPS = 2000
 
 
 class Levels(NamedTuple):
-    """A sequence of levels, one entry per slot; `before` is -1 where the slot before is not its neighbour."""
+    """This is a sequence of levels, one for each slot. `before` is -1 where the slot before is not its neighbour."""
 
     n_levels: int
     period: int
@@ -22,17 +22,17 @@ class Levels(NamedTuple):
         return self._replace(time=self.time[slots], before=self.before[slots], level=self.level[slots])
 
     def frequencies(self) -> np.ndarray:
-        """`[level]`, none of them 0."""
+        """Return each level's share of the slots, `[level]`. None of them is 0."""
         return _normalised(np.maximum(self.counts().sum(axis=0), 0.25))
 
     def counts(self) -> np.ndarray:
-        """`[time, level]`."""
+        """Count the slots, `[time, level]`."""
         counts = np.zeros((self.period, self.n_levels))
         np.add.at(counts, (self.time, self.level), 1)
         return counts
 
     def transitions(self) -> np.ndarray:
-        """Counts, `[time of the slot it leads into, from, to]`."""
+        """Count the transitions, `[time of the slot it leads into, from, to]`."""
         counts, linked = np.zeros((self.period, self.n_levels, self.n_levels)), self.before >= 0
         np.add.at(counts, (self.time[linked], self.before[linked], self.level[linked]), 1)
         return counts
@@ -44,49 +44,50 @@ class Chain(NamedTuple):
 
 
 def fit_chain(levels: Levels, folds: np.ndarray) -> Chain:
-    """A chain with no zero in it, which has the energy of the levels.
+    """Return a chain that has no zero in it, and the same mean energy as the levels.
 
     Each time's counts are shrunk to those of the times around it, by as much as predicts best across `folds`
     (a label per slot). The matrices are then scaled to the levels by time, or shrinking them would shift energy.
     """
     splits = [(levels.where(folds != fold), levels.where(folds == fold)) for fold in np.unique(folds)]
 
-    def fit_by_time(slots: float) -> float:
-        return sum((unseen.counts() * np.log(_by_time(seen, slots))).sum() for seen, unseen in splits)
+    def score_by_time(slot_prior: float) -> float:
+        return sum((unseen.counts() * np.log(_by_time(seen, slot_prior))).sum() for seen, unseen in splits)
 
-    slots = max(_PRIOR_SLOTS, key=fit_by_time)
+    slot_prior = max(_PRIOR_SLOTS, key=score_by_time)
 
-    def fit_of_matrices(near: float, own: float) -> float:
-        return sum((unseen.transitions() * np.log(_matrices(seen, slots, near, own))).sum() for seen, unseen in splits)
+    def score_matrices(pooled_prior: float, own_prior: float) -> float:
+        priors = slot_prior, pooled_prior, own_prior
+        return sum((unseen.transitions() * np.log(_matrices(seen, *priors))).sum() for seen, unseen in splits)
 
-    near = max(_PRIOR_TRANSITIONS, key=lambda near: fit_of_matrices(near, _PRIOR_TRANSITIONS[-1]))
-    own = max(_PRIOR_TRANSITIONS, key=lambda own: fit_of_matrices(near, own))
-    return Chain(_by_time(levels, slots), _matrices(levels, slots, near, own))
+    pooled_prior = max(_PRIOR_TRANSITIONS, key=lambda prior: score_matrices(prior, _PRIOR_TRANSITIONS[-1]))
+    own_prior = max(_PRIOR_TRANSITIONS, key=lambda prior: score_matrices(pooled_prior, prior))
+    return Chain(_by_time(levels, slot_prior), _matrices(levels, slot_prior, pooled_prior, own_prior))
 
 
-def _by_time(levels: Levels, slots: float) -> np.ndarray:
+def _by_time(levels: Levels, slot_prior: float) -> np.ndarray:
     counts, all_day = levels.counts(), levels.frequencies()
-    nearby = _normalised(_pooled(counts) + slots * all_day)
-    return _normalised(counts + slots * (0.9 * nearby + 0.1 * all_day))
+    nearby = _normalised(_pooled(counts) + slot_prior * all_day)
+    return _normalised(counts + slot_prior * (0.9 * nearby + 0.1 * all_day))
 
 
-def _matrices(levels: Levels, slots: float, near: float, own: float) -> np.ndarray:
-    """`own` shrinks a time's transitions to the nearby ones, and `near` shrinks those to having no memory."""
-    counts, after = levels.transitions(), _by_time(levels, slots)
+def _matrices(levels: Levels, slot_prior: float, pooled_prior: float, own_prior: float) -> np.ndarray:
+    """Shrink a time's transitions to the nearby ones by `own_prior`, and those to no memory by `pooled_prior`."""
+    counts, after = levels.transitions(), _by_time(levels, slot_prior)
     before = np.roll(after, 1, axis=0)
-    nearby = _scaled(_normalised(_pooled(counts) + near * after[:, None]), before, after)
-    return _scaled(_normalised(counts + own * nearby), before, after)
+    nearby = _scaled(_normalised(_pooled(counts) + pooled_prior * after[:, None]), before, after)
+    return _scaled(_normalised(counts + own_prior * nearby), before, after)
 
 
 def _pooled(counts: np.ndarray) -> np.ndarray:
-    """Each time's counts with those of the other times, whose weight falls by a factor e every two hours."""
+    """Add to each time's counts those of the other times, whose weight falls by a factor e every two hours."""
     hours = np.arange(len(counts)) * 24 / len(counts)
     apart = abs(hours[:, None] - hours)
     return np.tensordot(np.exp(-np.minimum(apart, 24 - apart) / 2), counts, axes=1)
 
 
 def _scaled(matrices: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The nearest matrices that take the distributions `before` to `after`, by iterative proportional fitting."""
+    """Return the nearest matrices that take the distributions `before` to `after`, by proportional fitting."""
     for _ in range(_SCALING_SWEEPS):
         reached = np.einsum("tf,tfl->tl", before, matrices)
         if abs(reached - after).max() < 1e-6:

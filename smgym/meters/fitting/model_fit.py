@@ -1,4 +1,4 @@
-"""A home's trace as time-of-day Markov chains, and how well they fit it."""
+"""This module fits time-of-day Markov chains to a home's trace, and measures how well they fit it."""
 
 from typing import Any, NamedTuple
 
@@ -46,7 +46,7 @@ def fit_model(home: Home, size: Size, privacy_weight: float) -> ModelFit:
 
 
 def price_scale(trace: Trace, slots: np.ndarray) -> float:
-    """The price of a kWh that is 1 in the scenario of `slots`: the mean, without signs."""
+    """Return the price of a kWh that is 1 in the scenario of `slots`: the mean, without signs."""
     return float(trace.by_time_of_day(abs(trace.price), slots).mean())
 
 
@@ -86,7 +86,7 @@ def _tariff(prices: np.ndarray) -> np.ndarray | float:
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    """Seven digits keep the file readable, and leave no probability at 0."""
+    """Round to seven digits, which keeps the file readable and leaves no probability at 0."""
     return np.array([float(f"{value:.7g}") for value in values.flat]).reshape(values.shape)
 
 
@@ -102,7 +102,7 @@ def _quantisation_error(kwh: np.ndarray, levels: Levels, lowest: int, unit_kwh: 
 
 
 def _log_likelihoods(levels: Levels, chain: Chain, training: np.ndarray, blocks: np.ndarray) -> dict[str, Any]:
-    """Bits per held-out slot. Where no slot comes just before, the chain knows only the time of day."""
+    """Score the chain in bits per held-out slot. Where no slot comes just before, it knows only the time of day."""
     seen, unseen = levels.where(training), levels.where(~training)
     by_time = np.log2(chain.by_time[unseen.time, unseen.level])
     markov = np.where(unseen.before < 0, by_time, np.log2(chain.matrices[unseen.time, unseen.before, unseen.level]))

@@ -1,4 +1,4 @@
-"""The size of a unit, and with it the numbers of levels: as fine as the solver can afford."""
+"""This module chooses the size of a unit, and with it the numbers of levels: as fine as the solver can afford."""
 
 import math
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ class TooLargeError(ValueError):
 
 
 class Size(NamedTuple):
-    """The real battery gives out `capacity` units and at least one more, for the quantiser's reserve.
+    """This is a scenario's size. The real battery gives out `capacity` units, and one or more for the reserve.
 
     Attributes:
         direct_solar: Whether solar reaches the house directly, and not through the battery.
@@ -59,29 +59,29 @@ class Size(NamedTuple):
 
 
 def choose_size(home: Home, unit_kwh: float | None = None) -> Size:
-    """The finest affordable unit that divides the battery, unless one is given. Only training days are looked at."""
+    """Choose the finest affordable unit that divides the battery, unless one is given. Only training days count."""
     trace, battery = home.trace, home.battery
     demand, solar = trace.private_kwh[trace.training], trace.public_solar_kwh[trace.training]
-    high_demand, high_solar = _high(demand, _DEMAND_COVERED), _high(solar, _SOLAR_COVERED)
-    high_surplus = _high(-demand, _SOLAR_COVERED)
+    high_demand, high_solar = _top_kwh(demand, _DEMAND_COVERED), _top_kwh(solar, _SOLAR_COVERED)
+    high_surplus = _top_kwh(-demand, _SOLAR_COVERED)
     usable_kwh = battery.capacity_kwh * battery.one_way
     # The paper's slot serves a battery that only saves solar. Once cycling or a draw's sign counts, it does not.
     direct_solar = bool(
         battery.export_limit_kwh or battery.one_way < 1 or battery.wear_cost or trace.price[trace.training].min() < 0
     )
 
-    def sized(unit: float) -> Size:
-        def covering(kwh: float, limit_kwh: float = math.inf) -> int:
+    def size_at(unit: float) -> Size:
+        def units_for(kwh: float, limit_kwh: float = math.inf) -> int:
             units = math.ceil(kwh / unit - ROUNDING)
             return units if units * unit <= limit_kwh else math.floor(limit_kwh / unit + ROUNDING)
 
         capacity = math.floor(usable_kwh / unit + ROUNDING) - 1
         # The model must meet its top demand from the grid alone, so a peak past the grid's limit is spread out.
-        top_demand = max(covering(high_demand, battery.import_limit_kwh), 1)
-        lowest_demand, top_solar = -covering(high_surplus), covering(high_solar)
+        top_demand = max(units_for(high_demand, battery.import_limit_kwh), 1)
+        lowest_demand, top_solar = -units_for(high_surplus), units_for(high_solar)
         # With no solar to sell, the battery may still sell what it bought.
         sold = max(high_solar, high_surplus) or min(high_demand, capacity * unit)
-        export_max = covering(sold, battery.export_limit_kwh)
+        export_max = units_for(sold, battery.export_limit_kwh)
         # The reserve moves by up to a unit in a slot, which also passes through the battery's terminals.
         rate = battery.slot_limit_kwh / unit - 1 + ROUNDING
         most_moved = top_demand + max(export_max, top_solar * direct_solar, -lowest_demand)
@@ -90,17 +90,17 @@ def choose_size(home: Home, unit_kwh: float | None = None) -> Size:
 
     largest_unit = min(usable_kwh, battery.slot_limit_kwh) / 2
     if unit_kwh is not None:
-        size = sized(checks.number("unit_kwh", unit_kwh, 1e-6, MAX_KWH))
+        size = size_at(checks.number("unit_kwh", unit_kwh, 1e-6, MAX_KWH))
         if size.unit_kwh > largest_unit * (1 + ROUNDING):
             raise ValueError(
                 f"unit_kwh may be at most {largest_unit:g}, half of what the battery holds and can move in a slot"
             )
     else:
         fewest = math.ceil(usable_kwh / largest_unit - ROUNDING)
-        sizes = [sized(usable_kwh / parts) for parts in range(fewest, max(fewest, _MAX_PARTS) + 1)]
+        sizes = [size_at(usable_kwh / parts) for parts in range(fewest, max(fewest, _MAX_PARTS) + 1)]
         affordable = (s for s in reversed(sizes) if s.work(trace.period) <= _AFFORDABLE_WORK and _levels_fit(s))
         size = next(affordable, sizes[0])
-    if reason := _why_not(size, trace.period):
+    if reason := _why_too_large(size, trace.period):
         cause = "the battery's size or power does not suit this household" if unit_kwh is None else "unit_kwh is small"
         raise TooLargeError(
             f"{cause}: in units of {size.unit_kwh:.3g} kWh the battery is {size.capacity:,}, demand reaches "
@@ -110,8 +110,8 @@ def choose_size(home: Home, unit_kwh: float | None = None) -> Size:
     return size
 
 
-def _high(kwh: np.ndarray, covered: float) -> float:
-    """A top level must also be well above the mean, or peaks would never be paid back."""
+def _top_kwh(kwh: np.ndarray, covered: float) -> float:
+    """Return a quantile, or more: a top level must be well above the mean, or peaks would never be paid back."""
     return float(max(np.quantile(kwh, covered), 1.5 * kwh.clip(0).mean()))
 
 
@@ -119,7 +119,7 @@ def _levels_fit(size: Size) -> bool:
     return max(size.demand_levels, size.top_solar + 1) <= MAX_LEVELS
 
 
-def _why_not(size: Size, period: int) -> str | None:
+def _why_too_large(size: Size, period: int) -> str | None:
     """Try the scenario's own limits on a stand-in of the same size, before any time goes into fitting."""
     if not _levels_fit(size):
         return f"the limit is {MAX_LEVELS} levels"

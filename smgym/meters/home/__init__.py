@@ -1,1 +1,1 @@
-"""A real home: its trace, battery and tariff."""
+"""This package holds a real home's trace, battery and tariff, and plays a controller in it."""

@@ -1,4 +1,4 @@
-"""The slot of a real home: what its battery and connection allow, what a draw leaves, and what that costs.
+"""This module says what a real battery and its connection allow in a slot, what a draw leaves, and what that costs.
 
 Solar serves the house first. A draw below 0 is export. Power is measured on the house's side of the losses, and
 
@@ -23,7 +23,7 @@ _LEAST_KW, _LEAST_EFFICIENCY = 1e-3, 0.1
 
 
 class Battery(NamedTuple):
-    """A battery and its connection to the grid. The limits are for one slot.
+    """This is a battery and its connection to the grid. The limits are for one slot.
 
     Attributes:
         one_way: The share of energy that survives charging, and again discharging.
@@ -61,8 +61,8 @@ class Battery(NamedTuple):
         }
         return ", ".join(name if allowed else f"no {name}" for name, allowed in names.items())
 
-    def removed(self) -> "Battery":
-        """The same connection with no battery."""
+    def without_storage(self) -> "Battery":
+        """Return the same connection with no battery."""
         return self._replace(capacity_kwh=0.0, initial_kwh=0.0)
 
 
@@ -105,7 +105,7 @@ def make_battery(
 
 @register_jitable
 def draw_range(battery: Battery, stored: Any, demand: Any, solar: Any) -> tuple[Any, Any, Any]:
-    """The least feasible draw, the one that charges as fast as possible without needless curtailment, and the most.
+    """Return the least feasible draw, the one that charges fastest without needless curtailment, and the most.
 
     Demand is always met. If that takes more than the grid's limit, the only draw is the least that does it.
     """
@@ -121,7 +121,7 @@ def draw_range(battery: Battery, stored: Any, demand: Any, solar: Any) -> tuple[
 
 @register_jitable
 def serve(battery: Battery, stored: Any, demand: Any, solar: Any, draw: Any) -> tuple[Any, Any, Any, Any]:
-    """For a feasible draw: the kWh left in the battery, curtailed, given out by the battery, and lost in it."""
+    """Return the kWh that a feasible draw leaves stored, curtails, takes from the battery, and loses in it."""
     offered = solar + draw - demand
     taken, given = np.minimum(np.maximum(offered, 0.0), _room(battery, stored)), np.maximum(-offered, 0.0)
     gained = taken * battery.one_way - given / battery.one_way

@@ -18,8 +18,8 @@ class Fallback(NamedTuple):
 
     Attributes:
         levels_kwh: Rising. The feasible one that is nearest to the plan is shown.
-        step_kwh: With no levels, the nearest feasible multiple of this is shown, unless it is 0. With levels of which
-            none is feasible, the feasible multiple that is nearest to 0 is. Failing those, it is any draw.
+        step_kwh: If no level is feasible, a feasible multiple of this is shown: the nearest to 0, or to the plan if
+            there are no levels at all. If there is no such multiple, or this is 0, the nearest feasible draw is.
         exports, curtails: Whether the controller lets the inverter do these to stay on a level.
     """
 
@@ -30,7 +30,7 @@ class Fallback(NamedTuple):
 
 
 def stated_fallback(*controllers: Any) -> Fallback:
-    """Return the fallback of the first of a rule and its factory that has `levels_kwh` or `step_kwh`."""
+    """Return the first fallback that a rule or its factory states, as `fallback`, `levels_kwh` or `step_kwh`."""
     for controller in controllers:
         if isinstance(own := getattr(controller, "fallback", None), Fallback):
             return own

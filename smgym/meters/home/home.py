@@ -1,4 +1,4 @@
-"""A home with no model of it."""
+"""This module defines a home, which is all that a controller needs. It has no model of the demand."""
 
 import dataclasses
 from functools import cached_property
@@ -11,10 +11,10 @@ from smgym.meters.home.trace import Trace
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Home:
-    """A home is readings and prices slot by slot, and a battery.
+    """A home is a trace of demand, solar and prices, and a battery.
 
     Attributes:
-        finer_readings: `[slot, reading, demand | solar]`, if plans are to be steered through those. NaN is missing.
+        finer_readings: The file's `[slot, reading, demand | solar]`, if plans are steered through them. NaN is missing.
     """
 
     trace: Trace = dataclasses.field(repr=False)
@@ -23,13 +23,13 @@ class Home:
 
     @cached_property
     def stored_value(self) -> float:
-        """Money for a kWh in the battery: what it gives out, at the training days' mean price."""
+        """Return the worth of a kWh in the battery: what it gives out, at the training days' mean price."""
         trace = self.trace
         return float(trace.by_time_of_day(trace.price, trace.training).mean() * self.battery.one_way)
 
     @cached_property
     def bill_unit(self) -> float:
-        """Money for a slot's mean demand on the training days. A privacy weight trades bits against this."""
+        """Return the bill for a slot's mean demand on the training days. A privacy weight trades bits against this."""
         trace = self.trace
         return float(abs(trace.price[trace.training]).mean() * trace.demand_kwh[trace.training].mean())
 

@@ -7,7 +7,7 @@ import numpy as np
 from smgym.meters.home.battery import SLACK_KWH, slot_bill
 from smgym.meters.home.fallback import Fallback, stated_fallback
 from smgym.meters.home.home import Home
-from smgym.meters.home.step import Outcome, Rule, step
+from smgym.meters.home.step import Rule, SlotEnd, step
 from smgym.meters.home.trace import watt_hours
 
 
@@ -53,11 +53,11 @@ def play(home: Home, rule: Rule, *, seed: int = 0, slots: np.ndarray | None = No
         None if home.finer_readings is None else (trace.slot_minutes, home.finer_readings[slot])
         for slot in np.flatnonzero(slots)
     ]
-    outcomes = [Outcome(battery.initial_kwh)]
+    outcomes = [SlotEnd(battery.initial_kwh)]
     for arguments in zip(trace.time[slots].to_pydatetime(), *series, coins, finer, strict=True):
         outcomes.append(step(battery, rule, fallback, outcomes[-1], *arguments))
 
-    table, before = np.full((len(Outcome._fields), len(slots)), np.nan), np.full(len(slots), np.nan)
+    table, before = np.full((len(SlotEnd._fields), len(slots)), np.nan), np.full(len(slots), np.nan)
     table[:, slots], before[slots] = np.transpose(outcomes[1:]), [outcome.battery_kwh for outcome in outcomes[:-1]]
     left, draw, planned, probability, curtailed, given, lost, *_ = table
     cost = slot_bill(battery, trace.price, trace.export_price, draw, given)

@@ -1,4 +1,4 @@
-"""A synthetic household, for trying things out. It is made up, and says nothing about real homes."""
+"""This module makes up a household for trying things out. It says nothing about real homes."""
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ def write_sample(path: PathLike, *, days: int = 60, seed: int = 0) -> None:
 
 
 def sample_meter(days: int = 60, seed: int = 0) -> MeterData:
-    """The readings that `write_sample` writes."""
+    """Return the readings that `write_sample` writes."""
     days, rng = checks.integer("days", days, 1, 3660), np.random.default_rng(checks.seed(seed))
     slots = np.arange(_SLOTS_PER_DAY)
     demand_kw = rng.gamma(16, 0.25 / 16, (days, _SLOTS_PER_DAY))

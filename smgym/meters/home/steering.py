@@ -41,24 +41,25 @@ class SlotSoFar(NamedTuple):
 @register_jitable
 def set_point(battery: Battery, fallback: Fallback, plan: float, stored: float, slot: SlotSoFar) -> float:
     """Return the rate of draw to hold next: towards the plan, or else the nearest level that can still be met."""
-    left = max(1 - slot.elapsed, 1e-6)
-    due = _target(battery, fallback, plan, stored, slot, left) - slot.drawn
+    to_go = max(1 - slot.elapsed, 1e-6)
+    due = _target(battery, fallback, plan, stored, slot, to_go) - slot.drawn
     # A peak past the battery's power forces a draw. That does no harm if as much is still due, so some is put off.
     power = _LATE_POWER * min(battery.slot_limit_kwh, battery.import_limit_kwh, MAX_KWH)
-    put_off = min(power * (left - slot.interval), _PUT_OFF * battery.capacity_kwh, stored * battery.one_way)
+    put_off = min(power * (to_go - slot.interval), _PUT_OFF * battery.capacity_kwh, stored * battery.one_way)
     if not (battery.export_limit_kwh > 0 and battery.battery_export and fallback.exports):
         put_off = min(put_off, due)
     if put_off <= 0:
-        return due / left
-    return min(due / left, (due - put_off) / max(left - put_off / power, slot.interval))
+        return due / to_go
+    return min(due / to_go, (due - put_off) / max(to_go - put_off / power, slot.interval))
 
 
 @register_jitable
-def _target(battery: Battery, fallback: Fallback, plan: float, stored: float, slot: SlotSoFar, left: float) -> float:
+def _target(battery: Battery, fallback: Fallback, plan: float, stored: float, slot: SlotSoFar, to_go: float) -> float:
     """Return the slot's total to aim at. It is chosen anew each time, so a plan that comes back in reach is met."""
     usual = min(slot.used / slot.elapsed, slot.demand) if slot.elapsed > 0 else slot.demand
-    peak = min(_PEAK_MINUTES / slot.minutes, left)
-    demand, solar, rest = slot.demand * peak + usual * (left - peak), slot.solar * left, for_time(battery, left)
+    peak = min(_PEAK_MINUTES / slot.minutes, to_go)
+    demand, solar = slot.demand * peak + usual * (to_go - peak), slot.solar * to_go
+    rest = for_part_of_slot(battery, to_go)
     least, filling, most = draw_range(rest, stored, demand, solar)
     low, high = allowed_range(fallback, least, filling, most)
     if low >= 0:  # with no export to make up for it
@@ -66,7 +67,7 @@ def _target(battery: Battery, fallback: Fallback, plan: float, stored: float, sl
 
     # A level is safe if it leaves a reserve for more demand, and room enough if less comes.
     reserve = (
-        _RESERVE * battery.capacity_kwh * min(max(left - slot.interval, 0.0) * slot.minutes / _RESERVE_MINUTES, 1.0)
+        _RESERVE * battery.capacity_kwh * min(max(to_go - slot.interval, 0.0) * slot.minutes / _RESERVE_MINUTES, 1.0)
     )
     safe_low = max(low, draw_range(rest, stored - reserve, demand, solar)[0])
     least, filling, most = draw_range(rest, stored, (1 - _DOUBT) * demand, solar)
@@ -80,7 +81,7 @@ def _target(battery: Battery, fallback: Fallback, plan: float, stored: float, sl
 
 
 @register_jitable
-def for_time(battery: Battery, slots: float) -> Battery:
+def for_part_of_slot(battery: Battery, slots: float) -> Battery:
     """Return the battery with its limits for a part of a slot."""
     return Battery(
         battery.capacity_kwh, battery.slot_limit_kwh * slots, battery.one_way, battery.import_limit_kwh * slots,
@@ -97,15 +98,16 @@ def follow(
 
     Returns `[plan, draw | kWh left | curtailed | given out by the battery | lost in it]`.
     """
-    ends, interval, brief = np.zeros((len(plans), 5)), start.interval, for_time(battery, start.interval)
+    ends, interval = np.zeros((len(plans), 5)), start.interval
+    per_reading = for_part_of_slot(battery, interval)
     for index, plan in enumerate(plans):
         slot, charge = start, stored
         for demand, solar in readings:
             used, drawn, rates = slot.used, slot.drawn, (slot.demand, slot.solar)
             if not np.isnan(demand):
-                least, _, most = draw_range(brief, charge, demand, solar)
+                least, _, most = draw_range(per_reading, charge, demand, solar)
                 draw = min(max(set_point(battery, fallback, plan, charge, slot) * interval, least), most)
-                charge, curtailed, given, lost = serve(brief, charge, demand, solar, draw)
+                charge, curtailed, given, lost = serve(per_reading, charge, demand, solar, draw)
                 ends[index, 2] += curtailed
                 ends[index, 3] += given
                 ends[index, 4] += lost

@@ -53,8 +53,8 @@ Rule = Callable[[Slot], Answer]
 Factory = Callable[[Home], Rule]
 
 
-class Outcome(NamedTuple):
-    """An outcome is how a slot ended, which is all that the next step needs besides the rule.
+class SlotEnd(NamedTuple):
+    """This is how a slot ended, which is all that the next step needs besides the rule.
 
     Attributes:
         planned_kwh: The draw that the rule wanted. It differs from `draw_kwh` if it was not feasible.
@@ -77,42 +77,42 @@ def step(
     battery: Battery,
     rule: Rule,
     fallback: Fallback,
-    last: Outcome,
+    last: SlotEnd,
     time: datetime.datetime,
     demand: float,
     solar: float,
     price: float,
     export_price: float,
     coin: float,
-    finer: tuple[int, np.ndarray] | None = None,
-) -> Outcome:
+    finer_readings: tuple[int, np.ndarray] | None = None,
+) -> SlotEnd:
     """Ask the rule for a draw, and make a feasible one of it. `coin`, uniform on [0, 1), samples its answer.
 
-    With no foreknowledge, `finer` may give the slot's minutes and its finer readings, to steer the plan through.
+    With no foreknowledge, `finer_readings` may give the slot's minutes and its readings, to steer the plan through.
     """
     stored, expected = last.battery_kwh, (demand, solar) if battery.foreknowledge else (last.demand_kwh, last.solar_kwh)
     slot = coming_slot(battery, last, time, *expected, price, export_price)
     plans, chances = ask(rule, slot)
-    chosen = sample(chances, coin)
-    if finer is not None:
-        start = SlotSoFar(float(finer[0]), 1 / len(finer[1]), 0.0, 0.0, 0.0, *expected)
-        ends = follow(battery, fallback, np.array(plans), stored, start, finer[1])
+    chosen = pick_plan(chances, coin)
+    if finer_readings is not None:
+        start = SlotSoFar(float(finer_readings[0]), 1 / len(finer_readings[1]), 0.0, 0.0, 0.0, *expected)
+        ends = follow(battery, fallback, np.array(plans), stored, start, finer_readings[1])
         draws, (left, *flows) = ends[:, 0].tolist(), ends[chosen, 1:].tolist()
     else:
         if battery.foreknowledge:
             least, most = slot.least_draw_kwh, slot.most_draw_kwh
             draws = [least if planned < least else most if planned > most else planned for planned in plans]
         else:
-            draws = _held(battery, fallback, np.array(plans), stored, demand, solar).tolist()
+            draws = _draws_after_fallback(battery, fallback, np.array(plans), stored, demand, solar).tolist()
         left, *flows = scalar_serve(battery, stored, demand, solar, draws[chosen])
-    return Outcome._make(
+    return SlotEnd._make(
         (left, draws[chosen], plans[chosen], reading_chance(draws, chances, chosen), *flows, demand, solar)
     )
 
 
 def coming_slot(
     battery: Battery,
-    last: Outcome,
+    last: SlotEnd,
     time: datetime.datetime,
     demand: float,
     solar: float,
@@ -125,7 +125,7 @@ def coming_slot(
 
 
 @compiled
-def _held(
+def _draws_after_fallback(
     battery: Battery, fallback: Fallback, plans: np.ndarray, stored: float, demand: float, solar: float
 ) -> np.ndarray:
     least, filling, most = draw_range(battery, stored, demand, solar)
@@ -136,7 +136,7 @@ def _held(
     return draws
 
 
-def sample(chances: list[float], coin: float) -> int:
+def pick_plan(chances: list[float], coin: float) -> int:
     """Return the index of the plan that the coin picks."""
     cumulative = list(itertools.accumulate(chances))
     return bisect.bisect_right(cumulative, coin * cumulative[-1])

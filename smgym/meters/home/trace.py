@@ -1,4 +1,4 @@
-"""Meter readings gathered into the model's slots, and their split into training and held-out days."""
+"""This module gathers a file's readings into slots, and splits those into training and held-out days."""
 
 import dataclasses
 from functools import cached_property
@@ -25,7 +25,7 @@ _MOST_UNPRICED = 0.1  # share of the slots
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trace:
-    """Consecutive slots, of which a third are held out.
+    """A trace is a home's true demand, solar and prices in consecutive slots, of which a third are held out.
 
     Attributes:
         time: Each slot's start on the wall clock.
@@ -35,7 +35,7 @@ class Trace:
         net_load: Whether the solar is hidden along with the demand.
         split: `interleaved` holds out every third block of days, so that both parts cover every season; `last`
             holds out the final third of the days.
-        slot_of_reading: For each row of the meter's frame.
+        slot_of_reading: The slot of each row of the meter's frame.
     """
 
     time: pd.DatetimeIndex
@@ -86,13 +86,13 @@ class Trace:
 
     @cached_property
     def day(self) -> np.ndarray:
-        """Each slot's place among the days that have readings."""
+        """Return the index of each slot's day, among the days that have readings."""
         dates = self.time.to_numpy().astype("datetime64[D]")
         return np.searchsorted(np.unique(dates[self.present]), dates)
 
     @cached_property
     def block_days(self) -> int:
-        """Weeks, because neighbouring days resemble each other; single days if there would be too few weeks."""
+        """Return 7, because neighbouring days resemble each other; or 1 if there would be too few weeks."""
         return 7 if self.count_days(self.present) >= _DAYS_FOR_WEEKLY_BLOCKS else 1
 
     @cached_property
@@ -114,13 +114,13 @@ class Trace:
         return len(np.unique(self.day[slots]))
 
     def gather(self, readings: np.ndarray, how: str = "sum") -> np.ndarray:
-        """The sum or mean in each slot of a column of the meter's frame; NaN where it has no value."""
+        """Return the sum or mean in each slot of a column of the meter's frame; NaN where it has no value."""
         counts = np.bincount(self.slot_of_reading, ~np.isnan(readings))
         sums = np.bincount(self.slot_of_reading, np.nan_to_num(readings))
         return sums / np.where(counts > 0, counts if how == "mean" else 1, np.nan)
 
     def by_time_of_day(self, values: np.ndarray, slots: np.ndarray) -> np.ndarray:
-        """The mean of `values` over `slots` at each time of day; the mean of them all at a time that has none."""
+        """Return the mean of `values` over `slots` at each time of day, or the overall mean at a time with none."""
         groups = pd.Series(values[slots]).groupby(self.time_of_day[slots])
         means = groups.mean().clip(groups.min(), groups.max())  # equal values keep their last digit
         return np.array(means.reindex(range(self.period), fill_value=values[slots].mean()))
@@ -143,7 +143,7 @@ def private_series(net_load: bool) -> tuple[str, ...]:
 
 
 def watt_hours(kwh: Any) -> Any:
-    """What a meter reads."""
+    """Round kWh to the whole watt-hours that a meter shows."""
     return np.rint(1000 * kwh)
 
 
@@ -159,7 +159,7 @@ def make_trace(
 ) -> Trace:
     """Add up the readings of each slot. No energy is lost and no gap is filled."""
     net_load, split = checks.flag("net_load", net_load), checks.one_of("held_out", held_out, SPLITS)
-    slot_minutes = _checked_slot(meter.interval_minutes, slot_minutes)
+    slot_minutes = _choose_slot_minutes(meter.interval_minutes, slot_minutes)
     readings_per_slot = round(slot_minutes / meter.interval_minutes)
     frame = meter.frame
     if len(frame) > MAX_SLOTS * readings_per_slot:
@@ -180,8 +180,8 @@ def make_trace(
     notes = []
     if partial := np.count_nonzero(present & (readings < readings_per_slot)):
         notes.append(f"{partial:,} slots lack some of their readings, and hold only the energy that was recorded")
-    if np.nansum(solar) > 0 and (dark := np.count_nonzero(np.isnan(solar) & ~np.isnan(demand))):
-        notes.append(f"{dark:,} readings have demand but no figure for solar, which is taken as 0")
+    if np.nansum(solar) > 0 and (no_solar := np.count_nonzero(np.isnan(solar) & ~np.isnan(demand))):
+        notes.append(f"{no_solar:,} readings have demand but no figure for solar, which is taken as 0")
     if unused := np.nansum(solar[~present[slot]]):
         notes.append(f"{unused:,.3f} kWh of solar fall in slots with no reading of demand, and are left out")
     if meter.net_metered and not net_load:
@@ -203,13 +203,13 @@ def make_trace(
             )
     if not trace.demand_kwh[trace.training].any():
         raise ValueError("demand is 0 on all the training days, so there is nothing to hide")
-    trace = _priced(trace, meter, "price", price)
+    trace = _with_prices(trace, meter, "price", price)
     if weekend_price is not None:
-        weekends = _priced(trace, meter, "weekend_price", weekend_price, "price")
+        weekends = _with_prices(trace, meter, "weekend_price", weekend_price, field="price")
         trace = dataclasses.replace(weekends, price=np.where(trace.time.day_of_week >= 5, weekends.price, trace.price))
     if not trace.price[trace.training].any():
         raise ValueError("price must differ from 0 at some time of day")
-    return trace if export_price is None else _priced(trace, meter, "export_price", export_price)
+    return trace if export_price is None else _with_prices(trace, meter, "export_price", export_price)
 
 
 def finer_readings(meter: "MeterData", trace: Trace) -> np.ndarray:
@@ -224,15 +224,15 @@ def finer_readings(meter: "MeterData", trace: Trace) -> np.ndarray:
         )
     frame, readings = meter.frame, np.full((len(trace.time), count, 2), np.nan)
     since = pd.DatetimeIndex(frame["time"]).tz_localize(None) - trace.time[trace.slot_of_reading]
-    place = (since / pd.Timedelta(minutes=meter.interval_minutes) + 1e-6).astype(int)
-    readings[trace.slot_of_reading, place] = np.column_stack([frame["demand_kwh"], frame["solar_kwh"].fillna(0)])
+    index = (since / pd.Timedelta(minutes=meter.interval_minutes) + 1e-6).astype(int)
+    readings[trace.slot_of_reading, index] = np.column_stack([frame["demand_kwh"], frame["solar_kwh"].fillna(0)])
     missing = np.isnan(readings[..., 0])
     unplayed = np.nansum(readings[..., 1] * missing, axis=1) / np.maximum(np.sum(~missing, axis=1), 1)
     readings[..., 1] += unplayed[:, None]
     return readings
 
 
-def _priced(trace: Trace, meter: "MeterData", name: str, tariff: Tariff, field: str = "") -> Trace:
+def _with_prices(trace: Trace, meter: "MeterData", name: str, tariff: Tariff, field: str = "") -> Trace:
     changes: dict[str, Any] = {}
     if isinstance(tariff, pd.Series):
         prices = trace.gather(dated_prices(tariff, meter, name), "mean")
@@ -254,15 +254,15 @@ def _priced(trace: Trace, meter: "MeterData", name: str, tariff: Tariff, field: 
     return dataclasses.replace(trace, **changes)
 
 
-def _checked_length(minutes: object) -> int:
+def _checked_slot_minutes(minutes: object) -> int:
     length = checks.integer("slot_minutes", minutes, MINUTES_PER_DAY // MAX_PERIOD, MINUTES_PER_DAY)
     if MINUTES_PER_DAY % length:
         raise ValueError(f"slot_minutes must divide a day evenly, and {length} does not")
     return length
 
 
-def _checked_slot(interval: float, asked: int | None) -> int:
-    lengths = range(_DEFAULT_SLOT_MINUTES, MINUTES_PER_DAY + 1) if asked is None else [_checked_length(asked)]
+def _choose_slot_minutes(interval: float, asked: int | None) -> int:
+    lengths = range(_DEFAULT_SLOT_MINUTES, MINUTES_PER_DAY + 1) if asked is None else [_checked_slot_minutes(asked)]
     for length in lengths:
         if MINUTES_PER_DAY % length == 0 and abs(length / interval - max(round(length / interval), 1)) < 1e-6:
             return length

@@ -1,4 +1,4 @@
-"""Controllers that are learned on a real home's training days. PyTorch is loaded only by training."""
+"""This package learns controllers on a real home's training days. PyTorch is loaded only by training."""
 
 from smgym.meters.learners.env_policy import as_controller
 from smgym.meters.learners.learned import LearnedController

@@ -1,4 +1,4 @@
-"""A policy of the home env as a controller."""
+"""This module makes a controller of a policy that was trained in the home env."""
 
 import copy
 from typing import Any, Self
@@ -23,7 +23,7 @@ _PROBES, _SAME_ACTION = 32, 1e-4  # a copy in NumPy must match its model on so m
 
 
 class EnvPolicy(Policy):
-    """`actor` is a network, or anything with Stable-Baselines3's `predict`. Only a network can be saved."""
+    """This policy's `actor` is a network, which can be saved, or anything with Stable-Baselines3's `predict`."""
 
     kind = "env-policy"
 
@@ -58,7 +58,7 @@ class EnvPolicy(Policy):
 
 
 def as_controller(policy: Any, env: Any = None) -> LearnedController:
-    """A policy that was trained in `SmartMeterHome-v0` as a controller, with that env's predictor frozen.
+    """Return a controller of a policy that was trained in `SmartMeterHome-v0`, with that env's predictor frozen.
 
     Args:
         policy: A Stable-Baselines3 model, anything with its `predict`, or a function or PyTorch module from an
@@ -92,7 +92,7 @@ def as_controller(policy: Any, env: Any = None) -> LearnedController:
 
 
 class _Adapted:
-    """Any policy with one interface, behind what `VecNormalize` did to its observations."""
+    """This gives any policy one interface, behind what `VecNormalize` did to its observations."""
 
     def __init__(self, policy: Any, normalizer: Layers) -> None:
         self._is_module = hasattr(policy, "named_modules") and not hasattr(policy, "predict")
@@ -132,7 +132,7 @@ class _Adapted:
 
 
 def _snapshot(env: Any) -> Snapshot:
-    """Envs that each have their own predictor pool their counts."""
+    """Return the env's snapshot. Envs that each have their own predictor pool their counts."""
     try:
         inner = env.unwrapped
         snapshots = [inner.snapshot] if hasattr(inner, "snapshot") else list(inner.get_attr("snapshot"))

@@ -105,7 +105,7 @@ class LearnedController:
         scales, shown = self.trained_on.scales, ~np.isnan(reading_kwh)
         rows, readings = slot_rows(trace.public)[shown], watt_hours(reading_kwh[shown]) / 1000
         features, norms = np.empty((len(rows), len(FEATURES)), np.float32), feature_norms(scales)
-        columns, within = _follow(scales, norms, new_memory(norms), rows, readings, features)
+        columns, within = _replay_features(scales, norms, new_memory(norms), rows, readings, features)
         predicted = self.policy.predict(features, rows[:, MINUTE], columns[:-1])
         chances = np.full(len(shown), np.nan)
         chances[shown] = predicted[np.arange(len(rows)), columns[1:]] * within
@@ -167,16 +167,16 @@ class LearnedRule:
 
 
 @compiled
-def _follow(
+def _replay_features(
     scales: Scales, norms: np.ndarray, memory: np.ndarray, rows: np.ndarray, readings: np.ndarray, out: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill in the features. Return the readings' columns, after that of the start; and their shares of those."""
     columns, within = np.empty(len(rows) + 1, np.int64), np.ones(len(rows))
     columns[0] = column_of(scales, memory[LAST_READING])
-    for place in range(len(rows)):
-        observe(norms, memory, rows[place], 0.0, out[place])
-        remember(norms, memory, rows[place], readings[place])
-        columns[place + 1] = column_of(scales, readings[place])
-        if columns[place + 1] == len(scales.levels):
-            within[place] = escape_chance(scales, readings[place])
+    for index in range(len(rows)):
+        observe(norms, memory, rows[index], 0.0, out[index])
+        remember(norms, memory, rows[index], readings[index])
+        columns[index + 1] = column_of(scales, readings[index])
+        if columns[index + 1] == len(scales.levels):
+            within[index] = escape_chance(scales, readings[index])
     return columns, within

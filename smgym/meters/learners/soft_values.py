@@ -1,4 +1,4 @@
-"""The policy of `neural-dp`: the predictor's odds times `exp(-nats_per_money * bill - value of what is left)`.
+"""The policy of `neural-dp` is the predictor's odds times `exp(-nats_per_money * bill - value of what is left)`.
 
 One pass of the value network gives, for every column of reading, a polynomial in the charge that the reading leaves.
 """
@@ -70,12 +70,12 @@ def nats_per_money(scales: Scales, privacy_weight: float) -> float:
 
 @register_jitable
 def stretched(charge: Any) -> Any:
-    """A charge from 0 to 1 as the polynomials' argument from -1 to 1. It gives room to the ends, where values bend."""
+    """Map a charge from 0 to 1 to the polynomials' argument from -1 to 1, with room at the ends, where values bend."""
     return np.sqrt(charge) - np.sqrt(1 - charge)
 
 
 def charge_at(argument: np.ndarray) -> np.ndarray:
-    """The inverse of `stretched`."""
+    """Return the charge at an argument, which is the inverse of `stretched`."""
     return (1 + argument * np.sqrt(2 - argument**2)) / 2
 
 

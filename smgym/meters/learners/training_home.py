@@ -1,4 +1,4 @@
-"""What a learned controller keeps of the home that it was trained on. It holds means of its demand, and no reading."""
+"""This module stores what a learned controller keeps of its training home: means of the demand, and no reading."""
 
 import math
 from typing import Any, NamedTuple
@@ -30,7 +30,7 @@ _BATTERY_RANGES = {
 
 
 class TrainingHome(NamedTuple):
-    """The sizes and the tariff that a controller was made for.
+    """This holds the scales, the battery and the tariff that a controller was made for.
 
     Attributes:
         prices: The training days' means, `[time of day, price | export price]`.
@@ -48,7 +48,7 @@ class TrainingHome(NamedTuple):
         return round(60 * self.scales.slot_hours)
 
     def saw(self, trace: Trace) -> str:
-        """Which of a trace's days, going by their dates."""
+        """Say which of a trace's days it was trained on, going by their dates."""
         minutes, (firsts, lasts) = _minutes(trace), np.sort(self.seen, axis=0).T
         seen = np.searchsorted(firsts, minutes, side="right") > np.searchsorted(lasts, minutes)
         if (seen & trace.held_out).any():
@@ -81,8 +81,8 @@ def stored_training_home(archive: Archive) -> TrainingHome:
         Scales._field_defaults | archive.header["gauge"],
         Battery._field_defaults | archive.header["battery"],
     )
-    sizes = _numbers(scales_header, "gauge", _SCALE_RANGES)
-    scales = Scales(levels, net_load=checks.flag("net_load", scales_header.get("net_load")), **sizes)
+    numbers = _numbers(scales_header, "gauge", _SCALE_RANGES)
+    scales = Scales(levels, net_load=checks.flag("net_load", scales_header.get("net_load")), **numbers)
     conditions = {name: checks.flag(name, battery_header[name]) for name in Battery._field_defaults}
     battery = Battery(**_numbers(battery_header, "battery", _BATTERY_RANGES) | conditions)
     if battery.initial_kwh > battery.capacity_kwh or scales.lattice_wh % 1:

@@ -1,1 +1,1 @@
-"""What a meter's readings give away."""
+"""This package measures what the readings that a meter showed give away about the true demand."""

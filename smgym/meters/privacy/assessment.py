@@ -10,8 +10,8 @@ from smgym.meters.privacy.bound import LeakageBound, leakage_bound
 from smgym.meters.privacy.uncertainty import Columns, as_columns, jackknife
 
 
-class Readings(NamedTuple):
-    """Readings are what a meter showed, and what else is known of the controller behind it. Arrays are `[slot, ...]`.
+class ShownReadings(NamedTuple):
+    """This is what a meter showed, and what else is known of the controller behind it. Arrays are `[slot, ...]`.
 
     Attributes:
         probability: What the controller gave to each reading; by default it is taken as deterministic.
@@ -34,11 +34,11 @@ class Assessment(NamedTuple):
     losses: Losses
 
 
-def assess(trace: Trace, readings: Readings, attacker: Attacker | None = None) -> Assessment:
+def assess(trace: Trace, readings: ShownReadings, attacker: Attacker | None = None) -> Assessment:
     """Bound and attack the readings on the trace's held-out days. With no attacker there are no losses."""
-    log2_chance = None if readings.probability is None else np.log2(readings.probability)
-    candidates = [] if readings.own_chances is None else [readings.own_chances]
-    bound = leakage_bound(trace, readings.kwh, log2_chance, candidates)
+    log2_probability = None if readings.probability is None else np.log2(readings.probability)
+    other_chances = [] if readings.own_chances is None else [readings.own_chances]
+    bound = leakage_bound(trace, readings.kwh, log2_probability, other_chances)
     if readings.netted_kwh is not None:
         # The product of a predictor for each part is a predictor of the pair.
         more = leakage_bound(trace, readings.netted_kwh).bits

@@ -1,4 +1,4 @@
-"""What an attacker knows of a slot. It works after the event, so its windows reach into the future too."""
+"""This module makes an attacker's features. It works after the event, so its windows reach into the future too."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ _UNKNOWN = -1.0
 
 
 def basic_features(public: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
-    """`[slot, feature]`: the clock, what is public of solar and prices and, if given, the readings nearby."""
+    """Return `[slot, feature]`: the clock, what is public of solar and prices and, if given, the readings nearby."""
     solar = pd.Series(public.solar_kwh)
     angle = 2 * np.pi * public.time_of_day / public.period
     columns = [public.time_of_day, np.sin(angle), np.cos(angle), public.time.day_of_week >= 5]
@@ -30,7 +30,7 @@ def basic_features(public: Trace, readings_kwh: np.ndarray | None) -> np.ndarray
 
 
 def pattern_features(public: Trace, readings_kwh: np.ndarray | None) -> np.ndarray:
-    """More for finding appliances and absence: how restless the meter is, and when it next and last rose or fell."""
+    """Return features to find appliances and absence: how restless the meter is, and when it rises and falls."""
     columns = [public.time.day_of_week]
     if readings_kwh is not None:
         inflow, change = pd.Series(readings_kwh + public.solar_kwh), pd.Series(readings_kwh).diff()
@@ -38,9 +38,9 @@ def pattern_features(public: Trace, readings_kwh: np.ndarray | None) -> np.ndarr
         for reach in (1, 3, 8, max(public.period // 2, 1)):
             window = _around(inflow, reach)
             columns += [window.std(), window.max(), inflow - window.min()]
-        place = pd.Series(np.arange(len(change)))
+        index = pd.Series(np.arange(len(change)))
         for moved in (change > 0, change < 0):
-            columns += [place - place.where(moved).ffill(), place.where(moved).bfill() - place]
+            columns += [index - index.where(moved).ffill(), index.where(moved).bfill() - index]
     return np.nan_to_num(np.column_stack(columns).astype(float), nan=_UNKNOWN)
 
 

@@ -1,4 +1,4 @@
-"""The attackers' learners. Each learns from the truth on the training days, and guesses for the held-out ones."""
+"""These are the attackers' models. Each learns the truth on the training days, and guesses for the held-out ones."""
 
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ _HEDGE = 0.004
 
 
 class TrainingSet(NamedTuple):
-    """Training rows: what is seen, the truth, and the block of days."""
+    """A training set has rows of what is seen, the truth, and the block of days."""
 
     features: np.ndarray
     truth: np.ndarray
@@ -45,28 +45,28 @@ def check_estimator(estimator: Any) -> None:
 def guess_class(
     examples: TrainingSet, features: np.ndarray, classes: int, estimator: Any = None, leaves: int = 8
 ) -> np.ndarray:
-    """Probabilities `[row, class]`, by the user's estimator if it is a classifier and otherwise by boosted trees."""
+    """Return probabilities `[row, class]`, by the user's estimator if it is a classifier, or else by boosted trees."""
     examples, known = examples.thinned(), np.eye(classes)
     if np.ptp(examples.truth) == 0:
         return np.tile(known[examples.truth[0]], (len(features), 1))
-    users = estimator is not None and is_classifier(estimator)
-    fitted = _fit_users(estimator, examples) if users else _boost(examples, classes, leaves)
+    use_estimator = estimator is not None and is_classifier(estimator)
+    fitted = _fit_estimator(estimator, examples) if use_estimator else _boost(examples, classes, leaves)
     return _finite(fitted.predict_proba(features)) @ known[fitted.classes_]
 
 
 def hedged_loss(guesses: np.ndarray, right: np.ndarray, classes: int) -> np.ndarray:
-    """Bits lost in each row. A little weight on a uniform guess keeps them finite."""
+    """Return the bits lost in each row. A little weight on a uniform guess keeps them finite."""
     return -np.log2((1 - _HEDGE) * (guesses * right).sum(axis=1) + _HEDGE / classes)
 
 
 def guess_amount(examples: TrainingSet, features: np.ndarray, estimator: Any = None) -> np.ndarray:
-    """By the user's estimator if it is a regressor, and otherwise by a forest and a line together.
+    """Guess an amount by the user's estimator if it is a regressor, or else by a forest and a line together.
 
     Trees alone cannot copy a feature, which a bare meter calls for, and a line alone is thrown by one freak reading.
     """
     examples = examples.thinned()
     if estimator is not None and is_regressor(estimator):
-        return _finite(_fit_users(estimator, examples).predict(features)).reshape(len(features))
+        return _finite(_fit_estimator(estimator, examples).predict(features)).reshape(len(features))
     if len(examples.truth) < _FEWEST_ROWS:
         return np.full(len(features), examples.truth.mean())
     # Unshuffled folds keep neighbours together.
@@ -109,8 +109,8 @@ def _boost(examples: TrainingSet, classes: int, leaves: int) -> HistGradientBoos
     return learn(examples, 1 + int(np.argmin(losses)))
 
 
-def _fit_users(estimator: Any, examples: TrainingSet) -> Any:
-    """A fresh copy, seeded where the user left that open, so that one replay has one result."""
+def _fit_estimator(estimator: Any, examples: TrainingSet) -> Any:
+    """Fit a fresh copy, seeded where the user left that open, so that one replay has one result."""
     unseeded = [key for key, value in estimator.get_params().items() if key.endswith("random_state") and value is None]
     try:
         return clone(estimator).set_params(**dict.fromkeys(unseeded, 0)).fit(examples.features, examples.truth)

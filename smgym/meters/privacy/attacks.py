@@ -65,7 +65,7 @@ class Attacker:
         posteriors: np.ndarray | None = None,
         netted_kwh: np.ndarray | None = None,
     ) -> Losses:
-        """Attack `readings_kwh[slot]` in whole watt-hours, or no meter. The other arrays are as in `Readings`."""
+        """Attack `readings_kwh[slot]` in whole watt-hours, or no meter. The other arrays are as in `ShownReadings`."""
         trace, has_posteriors = self.trace, posteriors is not None
         readings_kwh, netted_kwh = (
             None if kwh is None else watt_hours(kwh) / 1000 for kwh in (readings_kwh, netted_kwh)

@@ -1,4 +1,4 @@
-"""The bound and the attacks for readings that were masked elsewhere, by another program or by a real battery."""
+"""An audit bounds and attacks readings that were masked elsewhere, by another program or by a real battery."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ _SUSPECT_RATIO = 5  # between the energy of the readings and of the demand
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Audit:
-    """The outcome of `audit`.
+    """This is the result of `audit`.
 
     Attributes:
         rows: The figures on the held-out days, as in a replay: for `pass-through`, which is the same home with a
@@ -39,7 +39,7 @@ class Audit:
 
     @property
     def table(self) -> pd.DataFrame:
-        """`rows` as a frame, indexed by controller."""
+        """Return `rows` as a frame, indexed by controller."""
         return pd.DataFrame(self.rows).set_index("controller")
 
 
@@ -116,7 +116,7 @@ def audit(
             "registers; their difference alone, as one column, may reveal less"
         )
     chances = _slot_chances(trace, chance)
-    rows, attacks = _assessed(trace, readings, chances, netted if both else None, labels, estimator, notes)
+    rows, attacks = _rows_and_attacks(trace, readings, chances, netted if both else None, labels, estimator, notes)
     return Audit(rows, attacks, trace.slot_minutes, trace.describe_split(), tuple(dict.fromkeys(notes)))
 
 
@@ -124,9 +124,9 @@ def _column(
     meter: MeterData, option: str, column: Column, notes: list[str], read: Callable[[MeterData, str], Further]
 ) -> np.ndarray:
     if isinstance(column, str):
-        further = read(meter, column)
-        notes += further.notes
-        return further.values
+        series = read(meter, column)
+        notes += series.notes
+        return series.values
     values = np.asarray(column)
     if values.shape != (len(meter.frame),) or values.dtype.kind not in "fiu" or np.isinf(values).any():
         raise ValueError(f"{option} must be a column's name, or a number for each of the {len(meter.frame):,} readings")
@@ -134,7 +134,7 @@ def _column(
 
 
 def _finest_slot(interval_minutes: float) -> int | None:
-    """`None` leaves it to the trace to say why no slot will do."""
+    """Return the shortest slot that suits the readings, or `None`, so that the trace says why none does."""
     lengths = np.arange(MINUTES_PER_DAY // MAX_PERIOD, MINUTES_PER_DAY + 1)
     readings = lengths / interval_minutes
     return next(iter(lengths[(MINUTES_PER_DAY % lengths == 0) & np.isclose(readings, readings.round())].tolist()), None)
@@ -150,7 +150,7 @@ def _slot_chances(trace: Trace, chance_of_reading: np.ndarray) -> np.ndarray:
     return chance
 
 
-def _assessed(
+def _rows_and_attacks(
     trace: Trace,
     readings: np.ndarray,
     chances: np.ndarray,
@@ -160,13 +160,13 @@ def _assessed(
     notes: list[str],
 ) -> tuple[list[dict[str, Any]], dict[str, dict[str, float | None]]]:
     # Late, so that reading a meter file does not load scikit-learn.
-    from smgym.meters.privacy.assessment import Readings, assess, assessment_columns
+    from smgym.meters.privacy.assessment import ShownReadings, assess, assessment_columns
     from smgym.meters.privacy.attacks import Attacker
 
     attacker, present = Attacker(trace, secrets, estimator), trace.present
     # The bare meter exports if the audited one does.
     bare = np.maximum(trace.demand_kwh - trace.solar_kwh, -np.inf if (readings < 0).any() else 0)
-    meters = {"pass-through": Readings(bare), "audited": Readings(readings, chances, netted_kwh=netted)}
+    meters = {"pass-through": ShownReadings(bare), "audited": ShownReadings(readings, chances, netted_kwh=netted)}
     if netted is None and any((abs(readings - plain)[present] < _SAME_KWH).all() for plain in (bare, trace.demand_kwh)):
         del meters["pass-through"]
         notes.append("the readings are the demand itself, or that less the solar, so they are their own bare meter")

@@ -1,4 +1,4 @@
-"""How often each reading occurs, whatever came before: a distribution over all whole numbers.
+"""The marginal says how often each reading occurs, whatever came before. It covers all whole numbers.
 
 Each value that was seen keeps its count less a discount, and what is taken off is spread as a histogram. A small
 discount leaves a lattice of any step as it is; a large one leaves only the values that stand out from a density.
@@ -14,7 +14,7 @@ _TAIL_COUNT = 1.0  # of a Cauchy distribution, which keeps every reading possibl
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Marginal:
-    """Counts `kept` at `values`, and counts `spread` evenly between `edges`, which lie between whole numbers."""
+    """A marginal has counts `kept` at `values`, and `spread` evenly between `edges`, which are never whole numbers."""
 
     values: np.ndarray
     kept: np.ndarray
@@ -22,7 +22,7 @@ class Marginal:
     spread: np.ndarray
 
     def log_odds(self, points: np.ndarray) -> np.ndarray:
-        """Of a reading below each point. It rises strictly, from minus to plus infinity."""
+        """Return the log odds of a reading below each point. They rise strictly, from minus to plus infinity."""
         kept, spread = (np.append(0, counts.cumsum()) for counts in (self.kept, self.spread))
         below = kept[np.searchsorted(self.values, points)] + np.interp(points, self.edges, spread)
         above = np.maximum(kept[-1] + spread[-1] - below, 0)
@@ -31,12 +31,12 @@ class Marginal:
         return np.log((below + tails[0]) / (above + tails[1]))
 
     def chance(self, readings: np.ndarray) -> np.ndarray:
-        place = np.minimum(np.searchsorted(self.values, readings), len(self.values) - 1)
-        counts = self.kept[place] * (self.values[place] == readings) + self.smooth_counts(readings)
+        index = np.minimum(np.searchsorted(self.values, readings), len(self.values) - 1)
+        counts = self.kept[index] * (self.values[index] == readings) + self.smooth_counts(readings)
         return counts / (self.kept.sum() + self.spread.sum() + _TAIL_COUNT)
 
     def smooth_counts(self, readings: np.ndarray) -> np.ndarray:
-        """What the histogram and the tails give to each reading."""
+        """Return the counts that the histogram and the tails give to each reading."""
         heights = np.pad(self.spread / np.diff(self.edges), 1)
         low, high = self._distance(readings - 0.5), self._distance(readings + 0.5)
         tail = np.arctan2(1 / np.ptp(self.edges), 1 + low * high) / np.pi
@@ -47,7 +47,7 @@ class Marginal:
 
 
 def fit_marginal(readings: np.ndarray) -> Marginal:
-    """With the discount that best predicts each reading from the others."""
+    """Fit a marginal, with the discount that best predicts each reading from the others."""
     values, counts = np.unique(readings, return_counts=True)
 
     def discounted(discount: float) -> Marginal:

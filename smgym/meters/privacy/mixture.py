@@ -1,4 +1,4 @@
-"""The predictor's distribution for one slot: masses on the guesses, and a logistic density near each anchor.
+"""The predictor's distribution for a slot is a mixture: masses on the guesses, and a logistic density at each anchor.
 
 The densities live on the marginal's log odds, where each whole number owns an interval and the intervals fill the
 line. So they add up to 1 over the readings, and follow the marginal onto a lattice.
@@ -17,7 +17,7 @@ _TINY = 1e-30
 
 
 class Targets(NamedTuple):
-    """A reading as the mixture sees it: the guesses that it hits, and its interval's start from each anchor."""
+    """This is a reading as the mixture sees it: the guesses that it hits, and its interval's start from each anchor."""
 
     hits: np.ndarray
     starts: np.ndarray
@@ -35,8 +35,8 @@ def targets_of(readings: np.ndarray, history: History, marginal: Marginal) -> Ta
     return Targets(*(part.astype(np.float32) for part in parts))
 
 
-def first_outputs(targets: Targets) -> np.ndarray:
-    """Outputs to start from: the logits of all parts, then the densities' shifts, then their log sharpness."""
+def initial_outputs(targets: Targets) -> np.ndarray:
+    """Return outputs to start from: the logits of all parts, then the densities' shifts, then their log sharpness."""
     densities = targets.starts.shape[1]
     shares = np.append(targets.hits.mean(axis=0), np.full(densities, 1 - targets.hits.max(axis=1).mean()) / densities)
     shifts = np.append(np.zeros(densities - _FREE_DENSITIES), np.linspace(-1, 1, _FREE_DENSITIES))
@@ -44,7 +44,7 @@ def first_outputs(targets: Targets) -> np.ndarray:
 
 
 def chance_and_slope(outputs: np.ndarray, targets: Targets) -> tuple[np.ndarray, np.ndarray]:
-    """The probability of each row's reading, and the gradient of minus its logarithm in the outputs."""
+    """Return the probability of each row's reading, and the gradient of minus its logarithm in the outputs."""
     guesses, densities = targets.hits.shape[1], targets.starts.shape[1]
     logits, shifts, raw = outputs[:, : -2 * densities], outputs[:, -2 * densities : -densities], outputs[:, -densities:]
     weights = np.exp(logits - logits.max(axis=1, keepdims=True))
@@ -56,11 +56,12 @@ def chance_and_slope(outputs: np.ndarray, targets: Targets) -> tuple[np.ndarray,
     # This product is the difference of two sigmoids, and keeps its digits however narrow the interval is.
     parts = weights * np.hstack([targets.hits, under_top * over_bottom * inside])
     chance = parts.sum(axis=1)
-    blame = parts / (chance[:, None] + _TINY)
-    pull = over_bottom - under_top
-    stretch = low * pull + width * (1 - under_top + (1 - inside) / inside)
-    share = blame[:, guesses:]
-    return chance, np.hstack([weights - blame, share * pull * sharpness, -share * stretch * (1 - bounded**2)])
+    responsibility = parts / (chance[:, None] + _TINY)
+    by_shift = over_bottom - under_top
+    by_sharpness = low * by_shift + width * (1 - under_top + (1 - inside) / inside)
+    share = responsibility[:, guesses:]
+    slopes = weights - responsibility, share * by_shift * sharpness, -share * by_sharpness * (1 - bounded**2)
+    return chance, np.hstack(slopes)
 
 
 def _sigmoid(values: np.ndarray) -> np.ndarray:

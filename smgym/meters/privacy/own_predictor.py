@@ -1,4 +1,4 @@
-"""A predictor that a user's controller brings. A wrong one would break the bound, so it is tested before it counts."""
+"""This module tests the predictor that a controller brings, because a wrong one would break the bound."""
 
 import copy
 from collections.abc import Callable
@@ -13,15 +13,15 @@ _SLOTS_TRIED, _READINGS_TRIED = 3, 4
 _ROUNDING = 1e-5  # single precision must pass
 
 
-def checked_chances(trace: Trace, candidate: np.ndarray) -> np.ndarray:
-    chance = np.array(candidate, float)
+def checked_chances(trace: Trace, chances: np.ndarray) -> np.ndarray:
+    chance = np.array(chances, float)
     if chance.shape != trace.present.shape or not (abs(chance[trace.present] - 0.5) <= 0.5 + _ROUNDING).all():
         raise ValueError(f"a predictor must give a probability for each of the trace's {len(trace.time):,} slots")
     return np.maximum(chance, 0)
 
 
 def tested_chances(predict: ReadingChances, trace: Trace, readings_kwh: np.ndarray) -> np.ndarray:
-    """What `predict` gives to the readings, from a trace without the demand.
+    """Return the probabilities that `predict` gives to the readings, from a trace without the demand.
 
     In a few held-out slots it is also shown other readings. That catches slips, and proves nothing.
     """

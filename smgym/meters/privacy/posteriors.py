@@ -1,4 +1,4 @@
-"""What an observer works out who knows the policy and its model: the forward-backward algorithm on the readings.
+"""This module works out what an observer can who knows the policy and its model, by the forward-backward algorithm.
 
 The policy's kernels follow from the readings, so they are public, and the states are a hidden Markov chain.
 """
@@ -21,9 +21,9 @@ def posteriors(
     kernels: np.ndarray,
     draws: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Clues for an attacker, `[slot, feature]`, and a candidate for the bound, `[slot]`; both are 0 in gaps.
+    """Return features for an attacker, `[slot, feature]`, and chances for the bound, `[slot]`; both are 0 in gaps.
 
-    The features use all the readings. The candidate is the belief's probability of each, from those before it.
+    The features use all the readings. The chances are the belief's probabilities of each, from those before it.
 
     Args:
         readings_kwh: `[slot]`.
@@ -37,40 +37,40 @@ def posteriors(
     bands = np.unique(np.linspace(0, model.n_demands, _DEMAND_BANDS, endpoint=False).astype(int))
     columns = [np.add.reduceat(demand, bands, axis=1), demand @ model.demands**2 - mean**2]
     columns += [np.pad(mean, 1, "edge")[lag : lag + len(mean)] for lag in range(3)]
-    known = np.column_stack([*columns, battery, np.diff(battery, append=battery[-1])])
+    stacked = np.column_stack([*columns, battery, np.diff(battery, append=battery[-1])])
 
-    features, chance = np.zeros((len(trace.time), known.shape[1])), np.zeros(len(trace.time))
-    features[trace.present] = known
+    features, chance = np.zeros((len(trace.time), stacked.shape[1])), np.zeros(len(trace.time))
+    features[trace.present] = stacked
     on_lattice = watt_hours(model.draws[draws] * unit_kwh) == watt_hours(readings_kwh[trace.present])
     chance[trace.present] = predicted * on_lattice
     return features, chance
 
 
 def smooth(model: Model, contexts: np.ndarray, kernels: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`P(state | all draws)`, `[slot, state]`, and `P(draw | earlier draws)`, `[slot]`."""
+    """Return `P(state | all draws)`, `[slot, state]`, and `P(draw | earlier draws)`, `[slot]`."""
     times, levels = np.divmod(contexts, model.n_levels)
     # The move that each state makes with each draw; any move stands in where there is none.
     move_of, exists = np.zeros((2, model.n_draws, model.n_states), int)
     move_of[model.move_draw, model.move_state], exists[model.move_draw, model.move_state] = np.arange(model.n_moves), 1
-    allowed, lefts = model.feasible[:, move_of] & (exists > 0), model.move_left[:, move_of]
+    allowed, units_left = model.feasible[:, move_of] & (exists > 0), model.move_left[:, move_of]
     next_levels, next_times, grid = np.roll(levels, -1), np.roll(times, -1), (-1, model.n_demands)
 
-    def tables(slot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each state: the draw's likelihood, the same with doubt, and the next battery beside this demand."""
+    def likelihoods(slot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return, for each state, the draw's likelihood, that with doubt, and the next battery beside this demand."""
         seen = levels[slot], draws[slot]
         likelihood = kernels[slot, move_of[draws[slot]]] * allowed[seen]
-        after = model.charged[next_levels[slot], lefts[seen]] * model.n_demands + model.state_demand
+        after = model.charged[next_levels[slot], units_left[seen]] * model.n_demands + model.state_demand
         return likelihood, likelihood + _DOUBT * (allowed[seen] + _DOUBT), after
 
     states, predicted = np.empty((len(draws), model.n_states), np.float32), np.empty(len(draws))
     belief, future = model.start_belief, np.ones(model.n_states)
     for slot in range(len(draws)):
-        likelihood, doubting, after = tables(slot)
+        likelihood, doubting, after = likelihoods(slot)
         predicted[slot], joint = belief @ likelihood, (belief + _DOUBT) * doubting
         states[slot] = joint = joint / joint.sum()
         belief = (np.bincount(after, joint, model.n_states).reshape(grid) @ model.demand[next_times[slot]]).ravel()
     for slot in reversed(range(len(draws))):
-        _, doubting, after = tables(slot)
+        _, doubting, after = likelihoods(slot)
         future = (future.reshape(grid) @ model.demand[next_times[slot]].T).ravel()[after] + _DOUBT * future.mean()
         joint = states[slot] * future
         states[slot] = joint / joint.sum()

@@ -1,4 +1,4 @@
-"""All that the predictor sees of a slot: earlier readings, the clock, the prices and, if it is public, the solar."""
+"""This module makes all that the predictor sees: earlier readings, the clock, the prices and any public solar."""
 
 import dataclasses
 import itertools
@@ -19,20 +19,20 @@ _SPANS = 6  # of running means, from 2 slots to `_LONGEST_DAYS`
 _LONGEST_DAYS = 4
 
 
-class Public(NamedTuple):
-    """What an observer is told, `[slot]`. Nothing here comes from the demand."""
+class PublicInputs(NamedTuple):
+    """This is what an observer is told, `[slot]`. Nothing here comes from the demand."""
 
     slot: np.ndarray
     time_of_day: np.ndarray
     solar: np.ndarray
     signals: np.ndarray
 
-    def at(self, slots: np.ndarray) -> "Public":
-        return Public(*(column[slots] for column in self))
+    def at(self, slots: np.ndarray) -> "PublicInputs":
+        return PublicInputs(*(column[slots] for column in self))
 
 
 class History(NamedTuple):
-    """`[slot, ...]`, each row from the readings before its slot.
+    """A history has a row for each slot, which is made from the readings before that slot.
 
     Attributes:
         features: The network's inputs.
@@ -48,8 +48,8 @@ class History(NamedTuple):
         return History(*(column[rows] for column in self))
 
 
-def public_side(public: Trace) -> Public:
-    """Solar and prices are public for the whole trace, so their features may look ahead."""
+def public_inputs(public: Trace) -> PublicInputs:
+    """Return the public inputs. Solar and prices are public for the whole trace, so their features may look ahead."""
     slots = np.arange(len(public.time))
     solar = np.nan_to_num(watt_hours(public.solar_kwh))
     angles = np.outer(2 * np.pi * public.time_of_day / public.period, np.arange(1, _HARMONICS + 1))
@@ -57,14 +57,14 @@ def public_side(public: Trace) -> Public:
     signals += [solar, np.sqrt(solar), _earlier(solar), _earlier(solar[::-1])[::-1]]
     for price in (public.price, public.export_price):
         if np.ptp(price):
-            ahead = _fading(price[::-1] - price[-1], max(public.period / 4, 1))[::-1] + price[-1]
+            ahead = _running_mean(price[::-1] - price[-1], max(public.period / 4, 1))[::-1] + price[-1]
             signals += [price, price - ahead, np.diff(price, prepend=price[0]), np.diff(price, append=price[-1])]
-    return Public(slots, public.time_of_day, solar, np.column_stack(signals))
+    return PublicInputs(slots, public.time_of_day, solar, np.column_stack(signals))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ReadingCounts:
-    """What the training days' readings say by counting alone; in watt-hours.
+    """This is what the training days' readings say by counting alone, in watt-hours.
 
     Attributes:
         marginal: Of the readings that differ from the one before.
@@ -77,8 +77,8 @@ class ReadingCounts:
     changes: np.ndarray
     usual_inflow: np.ndarray
 
-    def history(self, public: Public, readings: np.ndarray) -> History:
-        """`readings` has no NaN: gaps are the jumps in `public.slot`."""
+    def history(self, public: PublicInputs, readings: np.ndarray) -> History:
+        """Return each slot's history. `readings` has no NaN: gaps are the jumps in `public.slot`."""
         period, solar, usual = len(self.usual_inflow), public.solar, self.usual_inflow[public.time_of_day]
         lags = [_earlier(readings, lag) for lag in range(1, _LAGS + 1)]
         last, day_before = lags[0], _earlier(readings, period)
@@ -94,8 +94,8 @@ class ReadingCounts:
         columns = [public.signals, usual, last, 1 / (1 + since_gap), self.marginal.log_odds(ranked)]
         columns += [lag[:, None] == self.values for lag in lags[:2]]
         columns += [np.sign(newer - older) for newer, older in itertools.pairwise(lags)]
-        columns += [_fading(series, span) for series in (last, surplus) for span in spans]
-        columns += [_fading(last != lags[1], span) for span in spans[1::2]]
+        columns += [_running_mean(series, span) for series in (last, surplus) for span in spans]
+        columns += [_running_mean(last != lags[1], span) for span in spans[1::2]]
         columns += _since_changes(last - lags[1], surplus, coming)
         fixed = np.broadcast_to(self.values, (len(last), len(self.values)))
         guesses = np.column_stack([last, level_before, day_before, same_inflow, fixed, last[:, None] + self.changes])
@@ -103,30 +103,30 @@ class ReadingCounts:
 
 
 def _since_changes(change: np.ndarray, surplus: np.ndarray, coming: np.ndarray) -> list[np.ndarray]:
-    """A rule changes its reading when the battery is near a limit, so the surplus since then tells the charge.
+    """Return features that tell the charge: a rule changes its reading near a limit, so the surplus since counts.
 
     `change` and `surplus` are the slot before's, and `coming` is the surplus if the reading stays.
     """
-    places, total = np.arange(len(change)), surplus.cumsum()
+    indices, total = np.arange(len(change)), surplus.cumsum()
     began, rose, fell = (_latest(events) for events in (change != 0, change > 0, change < 0))
-    run, direction, gathered = places - began + 1, np.sign(change[began]), total - total[began]
+    run, direction, gathered = indices - began + 1, np.sign(change[began]), total - total[began]
     signed = [coming, np.arcsinh(gathered), np.arcsinh(gathered + coming), np.log(run), run == 1, run == 2]
     columns = [*signed, *(direction * column for column in signed), abs(coming), np.arcsinh(abs(gathered))]
     columns += [direction, change[began], np.log1p(_earlier(run)[began])]
     for event in (rose, fell):
-        columns += [np.log1p(places - event), np.arcsinh(total - total[event])]
+        columns += [np.log1p(indices - event), np.arcsinh(total - total[event])]
     return columns
 
 
-def count_readings(public: Public, readings: np.ndarray, period: int) -> ReadingCounts:
+def count_readings(public: PublicInputs, readings: np.ndarray, period: int) -> ReadingCounts:
     change = np.diff(readings, prepend=np.nan)
-    fresh = readings[change != 0]
+    changed = readings[change != 0]
     inflow = readings + public.solar
     # One made-up slot at the overall mean covers a time of day that was never seen.
     sums, counts = (np.bincount(public.time_of_day, weights, period) for weights in (inflow, None))
     return ReadingCounts(
-        fit_marginal(fresh),
-        np.union1d(_frequent(fresh, _FREQUENT_VALUES), 0),
+        fit_marginal(changed),
+        np.union1d(_frequent(changed, _FREQUENT_VALUES), 0),
         _frequent(change[abs(change) > 0], _FREQUENT_CHANGES),
         (sums + inflow.mean()) / (counts + 1),
     )
@@ -143,9 +143,9 @@ def _earlier(series: np.ndarray, lag: int = 1) -> np.ndarray:
 
 
 def _latest(events: np.ndarray) -> np.ndarray:
-    """The place of the latest event up to each place, or 0."""
+    """Return the index of the latest event up to each index, or 0."""
     return np.maximum.accumulate(np.arange(len(events)) * events)
 
 
-def _fading(series: np.ndarray, span: float) -> np.ndarray:
+def _running_mean(series: np.ndarray, span: float) -> np.ndarray:
     return lfilter([1 / span], [1, 1 / span - 1], series)

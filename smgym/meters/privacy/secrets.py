@@ -1,4 +1,4 @@
-"""What people mind: a column of the file, such as an appliance or occupancy, as a yes or no for each slot."""
+"""A secret is a column of the file that people mind, such as an appliance or occupancy: a yes or no for each slot."""
 
 import math
 import re
@@ -24,7 +24,7 @@ class Secret(NamedTuple):
 
 
 def parse_secret(spec: str) -> Secret:
-    """`COLUMN`; `COLUMN:200` or `COLUMN>200` for a mean over 200 in the file's own numbers; or `COLUMN<0.5`."""
+    """Parse `COLUMN`; `COLUMN:200` or `COLUMN>200`, for a mean over 200 in the file's own numbers; or `COLUMN<0.5`."""
     if not isinstance(spec, str) or not spec.strip():
         raise ValueError(f"a secret is a column's name, such as Kettle or Kettle:100, not {checks.shown(spec)}")
     match = _WITH_THRESHOLD.fullmatch(spec)
@@ -34,22 +34,22 @@ def parse_secret(spec: str) -> Secret:
 
 
 def read_secrets(meter: MeterData, trace: Trace, specs: str | Sequence[str]) -> tuple[dict[str, np.ndarray], list[str]]:
-    """For `Attacker`: each secret's labels by its spec. Also the notes, which say what each was taken to mean."""
+    """Return each secret's labels by its spec, and notes that say what each was taken to mean."""
     specs = [specs] if isinstance(specs, str) else specs
     if len(specs) > MAX_SECRETS:
         raise ValueError(f"there are {len(specs):,} secrets, and the limit is {MAX_SECRETS}")
     secrets, notes = {}, []
     for spec in specs:
         column, threshold, under = parse_secret(spec)
-        further = level_of(meter, column)
-        level = np.where(trace.present, trace.gather(further.values, "mean"), np.nan)
+        series = level_of(meter, column)
+        level = np.where(trace.present, trace.gather(series.values, "mean"), np.nan)
         known = ~np.isnan(level)
         if not (known & trace.training).any() or not (known & trace.held_out).any():
             raise ValueError(f"the secret {checks.shown(spec)} needs values on training days and on held-out days")
         if threshold is None:
             threshold = _usual_threshold(level[known & trace.training])
         holds = level < threshold if under else level > threshold
-        meaning = f"{further.name} is {'under' if under else 'over'} {threshold:g}"
+        meaning = f"{series.name} is {'under' if under else 'over'} {threshold:g}"
         for days, slots in (("training", trace.training), ("held-out", trace.held_out)):
             if len(found := np.unique(holds[known & slots])) < 2:
                 raise ValueError(
@@ -58,11 +58,11 @@ def read_secrets(meter: MeterData, trace: Trace, specs: str | Sequence[str]) -> 
                     f"{column}:NUMBER sets the threshold"
                 )
         secrets[spec] = np.where(known, holds, np.nan)
-        notes += [*further.notes, f"{meaning} in {holds[known].mean():.1%} of the {known.sum():,} slots that have it"]
+        notes += [*series.notes, f"{meaning} in {holds[known].mean():.1%} of the {known.sum():,} slots that have it"]
     return secrets, list(dict.fromkeys(notes))
 
 
 def _usual_threshold(levels: np.ndarray) -> float:
-    """A half for a label of 0 and 1, which may have been averaged over a slot."""
+    """Return a threshold low in the range; or a half for a label of 0 and 1, which a slot may have averaged."""
     low, top = levels.min(), np.quantile(levels, _TOP_QUANTILE, method="higher")
     return 0.5 if (low, levels.max()) == (0, 1) else float(f"{low + _ON_SHARE * (top - low):.3g}")

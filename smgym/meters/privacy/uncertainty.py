@@ -1,4 +1,4 @@
-"""Means over held-out slots, with errors that allow for neighbouring slots being alike."""
+"""This module takes means over held-out slots, with errors that allow for neighbouring slots being alike."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,7 +11,7 @@ _MOST_GROUPS = 40  # of neighbouring blocks, where leaving one out is costly
 
 
 class Estimate(NamedTuple):
-    """`error` is half the width of a 95 % confidence interval, or `None` if there are too few blocks of days."""
+    """An estimate's `error` is half the width of a 95 % interval, or `None` if there are too few blocks of days."""
 
     value: float
     error: float | None
@@ -29,7 +29,7 @@ def as_columns(estimates: Mapping[str, Estimate | None]) -> Columns:
 
 
 def jackknife(per_slot: np.ndarray, blocks: np.ndarray, statistic: Callable[[np.ndarray], float] = float) -> Estimate:
-    """A function of the mean of `per_slot[slot, ...]`; its error comes from leaving out each block in turn."""
+    """Estimate a function of the mean of `per_slot[slot, ...]`, with an error from leaving out each block in turn."""
     _, block, sizes = np.unique(blocks, return_inverse=True, return_counts=True)
     sums = np.zeros((len(sizes), *per_slot.shape[1:]))
     np.add.at(sums, block, per_slot)
@@ -39,7 +39,7 @@ def jackknife(per_slot: np.ndarray, blocks: np.ndarray, statistic: Callable[[np.
 
 
 def jackknife_slots(statistic: Callable[[np.ndarray], float], blocks: np.ndarray) -> Estimate:
-    """As `jackknife`, for a statistic that is no function of means. It is given a mask of the slots to use."""
+    """Do as `jackknife` for a statistic that is no function of means. It is given a mask of the slots to use."""
     _, block = np.unique(blocks, return_inverse=True)
     groups = min(block.max() + 1, _MOST_GROUPS)
     group = block * groups // (block.max() + 1)

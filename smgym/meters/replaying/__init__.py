@@ -1,1 +1,1 @@
-"""Controllers compared on a real trace."""
+"""This package compares controllers on a real trace. Start at `replay.py`."""

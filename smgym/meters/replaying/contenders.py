@@ -33,7 +33,7 @@ class Contender(NamedTuple):
     Attributes:
         kind: `heuristic`, `tuned`, `bound`, `dp`, `learner`, `policy` or `controller`, for the results.
         family: The name without a weight or `-units`.
-        factory: Gives the rule to play. What is no rule of the home's battery gives its finished record.
+        factory: Gives the rule to play; or, for the bare meter, self-consumption and foresight, a finished record.
         details: The columns that only some kinds have.
         trained: What is written beside the results, by its `save`.
     """
@@ -88,7 +88,7 @@ def fixed_rule(home: Home, model: TrainingModel | None, seed: int, name: str) ->
 
 
 def _bare_meter(home: Home) -> Played:
-    return heuristics.self_consumption(Home(home.trace, home.battery.removed()))
+    return heuristics.self_consumption(Home(home.trace, home.battery.without_storage()))
 
 
 def tuned_rival(home: Home, seed: int, family: str, weights: Sequence[float]) -> list[Contender]:

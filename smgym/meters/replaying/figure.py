@@ -1,4 +1,4 @@
-"""The replay's figure."""
+"""This module draws the replay's figure."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _MARKERS = "s^vD<>P*Xpho"
 
 
 def draw_replay(rows: list[dict[str, Any]], masked: pd.DataFrame, shortlist: list[str], slot_minutes: int) -> Figure:
-    """On the left, days before and after a controller; on the right, the bill against the bound and the attacker."""
+    """Draw days before and after a controller on the left, and the bill against what is revealed on the right."""
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     layout = [["house", "bound"], ["before", "bound"], ["after", "attack"], ["battery", "attack"]]
     axes = figure.subplot_mosaic(layout, width_ratios=[1, 1], height_ratios=[4, 4, 4, 2])  # type: ignore[arg-type]
@@ -71,7 +71,7 @@ def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minu
 
 
 def _draw_trade_offs(bound: Axes, attack: Axes, rows: list[dict[str, Any]]) -> None:
-    """A line for each family that has weights, and a point for every other controller. A family has one colour."""
+    """Draw a line for each family that has weights, and a point for every other controller, coloured by family."""
     families = list(dict.fromkeys(row["family"] for row in rows))
     series: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
@@ -111,5 +111,5 @@ def _draw_trade_offs(bound: Axes, attack: Axes, rows: list[dict[str, Any]]) -> N
 
 
 def _plain(text: str) -> str:
-    """A user's name for a policy, short and safe from mathtext."""
+    """Return a user's name for a policy, shortened and made safe from mathtext."""
     return (text if len(text) <= 30 else "..." + text[-27:]).replace("$", r"\$")

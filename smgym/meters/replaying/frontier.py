@@ -1,4 +1,4 @@
-"""A run's place against the frontier of the `dp` runs. A point is a cost, and bits revealed."""
+"""This module compares a run with the frontier of the `dp` runs. A point is a cost, and bits revealed."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _SAME_COST = 1e-9  # with one price and no solar, costs differ only by rounding
 
 
 def best_mixture(budget: float, frontier: np.ndarray) -> np.ndarray:
-    """The shares of `frontier[point]` that reveal least for a cost within `budget`, or else at its cheapest end."""
+    """Return the shares of `frontier[point]` that reveal least within `budget`, or else at its cheapest end."""
     costs, bits = frontier.T
     budget = max(budget, costs.min())
     affordable = costs <= budget + _SAME_COST * abs(budget)
@@ -22,7 +22,7 @@ def best_mixture(budget: float, frontier: np.ndarray) -> np.ndarray:
 
 
 def frontier_margin(point: np.ndarray, frontier: np.ndarray) -> float:
-    """How much more `point` reveals than the best mixture of `frontier` that costs no more.
+    """Return how much more `point` reveals than the best mixture of `frontier` that costs no more.
 
     A point cheaper than the whole frontier is compared with its cheapest end. So the margin is negative exactly
     when the point is both cheaper and more private than some part of the frontier.
@@ -31,7 +31,7 @@ def frontier_margin(point: np.ndarray, frontier: np.ndarray) -> float:
 
 
 def verdict(bits: Estimate, cost: Estimate | None = None) -> str:
-    """From the margins in bits and, if the costs were not matched, in cost."""
+    """Return a verdict from the margins in bits and, if the costs were not matched, in cost."""
     reveals, pays = _sign(bits), _sign(cost) if cost else 0
     if reveals * pays < 0:
         return "trade-off"

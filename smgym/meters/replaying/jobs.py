@@ -13,10 +13,10 @@ import joblib
 from smgym.jobs.job import Job, Result
 from smgym.jobs.runner import Runner
 from smgym.meters.controllers.tuning import TrainingScore, training_score
-from smgym.meters.fitting.household import Household, isolated
+from smgym.meters.fitting.household import Household, isolated_copy
 from smgym.meters.home.home import Home, plain_home
 from smgym.meters.home.playing import Played
-from smgym.meters.privacy.assessment import Assessment, Readings, assess
+from smgym.meters.privacy.assessment import Assessment, ShownReadings, assess
 from smgym.meters.privacy.attacks import Attacker, Losses
 from smgym.meters.privacy.bound import LeakageBound
 from smgym.meters.replaying.lineup import Entry
@@ -40,10 +40,10 @@ class ReplayJobs:
         for entry in entries:
             # A user's code need not be picklable, and nothing tells when it has changed.
             work = functools.partial(
-                _play, self._home, entry, settings["seed"], self._household if entry.is_users else None
+                _play, self._home, entry, settings["seed"], self._household if entry.from_user else None
             )
-            key = None if entry.is_users else settings | {"names": entry.names}
-            jobs.append(self._job(entry.names[0], work, key, entry.rough_seconds, entry.is_users))
+            key = None if entry.from_user else settings | {"names": entry.names}
+            jobs.append(self._job(entry.names[0], work, key, entry.rough_seconds, entry.from_user))
         to_assess = sum(len(entry.names) for entry in entries) + 1
         return [contender for result in self._run(jobs, to_assess) for contender in result["contenders"]]
 
@@ -54,20 +54,27 @@ class ReplayJobs:
             key = {"readings": digest, "secrets": joblib.hash(attacker.secrets)}
             return self._job(name, work, key if attacker.estimator is None else None)
 
-        digests = [joblib.hash([*one["played"], *one["readings"]]) for one in contenders]
+        digests = [joblib.hash([*each["played"], *each["readings"]]) for each in contenders]
         distinct = dict(zip(digests, contenders, strict=True))
         jobs = [job("assess", functools.partial(_assess, self._home, attacker, distinct[key]), key) for key in distinct]
         *results, no_meter = self._run([*jobs, job("no-meter", functools.partial(attacker.losses, None), None)], 0)
         by_digest, runs = dict(zip(distinct, results, strict=True)), []
-        for one, result in zip(contenders, map(by_digest.__getitem__, digests), strict=True):
+        for contender, result in zip(contenders, map(by_digest.__getitem__, digests), strict=True):
             assessment = Assessment(LeakageBound(*result["bound"]), result["losses"])
-            runs.append(Run(one["row"], Played(*one["played"]), assessment, TrainingScore(*result["training"])))
+            runs.append(
+                Run(contender["row"], Played(*contender["played"]), assessment, TrainingScore(*result["training"]))
+            )
         return runs, no_meter
 
     def _job(
-        self, name: str, work: Callable[[], Result], key: dict[str, Any] | None, seconds: float = 1, here: bool = False
+        self,
+        name: str,
+        work: Callable[[], Result],
+        key: dict[str, Any] | None,
+        seconds: float = 1,
+        in_caller: bool = False,
     ) -> Job:
-        process = "caller" if here or self._in_process else "shared"
+        process = "caller" if in_caller or self._in_process else "shared"
         return Job(name, work, key and key | {"home": self._digest}, seconds, process)  # type: ignore[arg-type]
 
     def _run(self, jobs: list[Job], still_to_come: int) -> list[Result]:
@@ -93,12 +100,14 @@ def _file_of(trained: Any) -> bytes:
 def _play(home: Home, entry: Entry, seed: int, users_household: Household | None) -> Result:
     contenders = []
     for contender in entry.make():
-        row, played, readings = play_contender(home, contender, seed, users_household and isolated(users_household))
+        row, played, readings = play_contender(
+            home, contender, seed, users_household and isolated_copy(users_household)
+        )
         file = contender.trained and _file_of(contender.trained)
         contenders.append({"row": row, "played": played, "readings": readings, "file": file})
     return {"contenders": contenders}
 
 
 def _assess(home: Home, attacker: Attacker, contender: Result) -> Result:
-    bound, losses = assess(home.trace, Readings(*contender["readings"]), attacker)
+    bound, losses = assess(home.trace, ShownReadings(*contender["readings"]), attacker)
     return {"bound": bound, "losses": losses, "training": training_score(home, Played(*contender["played"]))}

@@ -18,12 +18,12 @@ from smgym.support import checks
 
 
 class Entry(NamedTuple):
-    """An entry makes the contenders of some names. `rough_seconds` orders the work, so that the cores end together."""
+    """An entry is one job's work: to make the contenders in `names`. `rough_seconds` orders the jobs."""
 
     names: list[str]
     make: Callable[[], list[Contender]]
     rough_seconds: float = 1.0
-    is_users: bool = False
+    from_user: bool = False
 
 
 def rule_entries(
@@ -41,8 +41,8 @@ def rule_entries(
         if name in (*contenders.RULES, *RULES_IN_UNITS):
             yield Entry([name], functools.partial(contenders.fixed_rule, home, model, seed, name))
     for family in filter(RIVALS.__contains__, names):
-        rows = [weighted_name(family, weight) for weight in weights]
-        yield Entry(rows, functools.partial(contenders.tuned_rival, home, seed, family, weights), 15)
+        tuned_names = [weighted_name(family, weight) for weight in weights]
+        yield Entry(tuned_names, functools.partial(contenders.tuned_rival, home, seed, family, weights), 15)
     if FORESIGHT in names:
         foresight.check_size(home.trace)
         yield Entry([FORESIGHT], functools.partial(contenders.fixed_rule, home, None, seed, FORESIGHT))
@@ -65,9 +65,9 @@ def user_entries(
     household: Household, policies: Mapping[str, AgentLike], controllers: Mapping[str, Factory], seed: int
 ) -> Iterator[Entry]:
     for name, agent in policies.items():
-        yield Entry([str(name)], functools.partial(_policy, household, str(name), agent, seed), is_users=True)
+        yield Entry([str(name)], functools.partial(_policy, household, str(name), agent, seed), from_user=True)
     for name, factory in controllers.items():
-        yield Entry([str(name)], functools.partial(_controller, str(name), factory), is_users=True)
+        yield Entry([str(name)], functools.partial(_controller, str(name), factory), from_user=True)
 
 
 def _model(household: Household) -> TrainingModel:

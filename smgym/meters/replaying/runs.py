@@ -1,4 +1,4 @@
-"""This module plays any contender over the whole trace, and holds the outcome once it has been assessed."""
+"""This module plays any contender over the whole trace, and holds the result once it has been assessed."""
 
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played, play
 from smgym.meters.home.trace import Trace
 from smgym.meters.learners.learned import LearnedController
-from smgym.meters.privacy.assessment import Assessment, Readings
+from smgym.meters.privacy.assessment import Assessment, ShownReadings
 from smgym.meters.privacy.own_predictor import tested_chances
 from smgym.meters.privacy.posteriors import posteriors
 from smgym.meters.replaying.contenders import Contender
@@ -31,20 +31,20 @@ class Run(NamedTuple):
 
 
 def play_contender(
-    home: Home, contender: Contender, seed: int, shown: Home | None = None
-) -> tuple[dict[str, Any], Played, Readings]:
+    home: Home, contender: Contender, seed: int, home_copy: Home | None = None
+) -> tuple[dict[str, Any], Played, ShownReadings]:
     """Return a contender's row so far, its record, and its readings as `assess` takes them.
 
-    Its factory is given `shown` in place of the home: a copy, if that is a user's code and might change it.
+    A user's factory is given `home_copy`, because it might change the home.
     """
     trace, factory = home.trace, contender.factory
     row = {"controller": contender.name, "kind": contender.kind, "family": contender.family} | contender.details
     try:
-        rule = factory(shown or home)
+        rule = factory(home_copy or home)
         if not (callable(rule) or isinstance(rule, Played)):
             raise ValueError(f"its factory must return a function of a slot, not {type(rule).__name__}")
         played = rule if isinstance(rule, Played) else play(home, rule, seed=seed, factory=factory)
-        readings = Readings(played.reading_kwh, played.probability)
+        readings = ShownReadings(played.reading_kwh, played.probability)
         if hasattr(factory, "reading_chances"):
             chances = tested_chances(factory.reading_chances, trace, readings.kwh)
             with np.errstate(divide="ignore"):

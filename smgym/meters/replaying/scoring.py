@@ -1,4 +1,4 @@
-"""The replay's tables: each run on the held-out days, and slot by slot."""
+"""This module makes the replay's tables: each run on the held-out days, and slot by slot."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -34,7 +34,7 @@ _MASKED = ("draw_kwh", "curtailed_kwh", "battery_before_kwh", "battery_kwh", "lo
 
 
 def score_runs(home: Home, attacker: Attacker, runs: Sequence[Run], no_meter: Losses) -> list[dict[str, Any]]:
-    """One row per run, of which the first is the bare meter; `None` where a figure does not apply.
+    """Return a row for each run, of which the first is the bare meter; `None` where a figure does not apply.
 
     Errors come from the same days for all the runs, so comparisons are paired.
     """
@@ -55,7 +55,7 @@ def score_runs(home: Home, attacker: Attacker, runs: Sequence[Run], no_meter: Lo
 
 
 def masked_slots(trace: Trace, runs: Sequence[Run]) -> pd.DataFrame:
-    """One row per run and measured slot, each of which balances on its own."""
+    """Return a row for each run and measured slot. Each row's energy balances on its own."""
     shared = {
         "time": trace.time,
         "held_out": trace.held_out,
@@ -90,7 +90,7 @@ def _totals(home: Home, played: Played) -> dict[str, float]:
 
 
 def _against_frontier(home: Home, runs: Sequence[Run], no_meter: Losses) -> dict[str, Any]:
-    """The first run against the others: by the attacker's gain, and by the bound and the bill."""
+    """Compare the first run with the others: by the attacker's gain, and by the bound and the bill."""
     trace = home.trace
     blocks = trace.block[trace.held_out]
     costs = np.transpose([run.played.net_cost(home)[trace.held_out] for run in runs])

@@ -1,4 +1,4 @@
-"""What a replay puts first. It is picked on the training days, never on those that score it."""
+"""This module picks what a replay puts first. It goes by the training days, never by those that score it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ _RULES = ("heuristic", "tuned")
 
 
 def shortlist(runs: Sequence[Run], weight: float) -> list[Run]:
-    """Self-consumption, the best at `weight` of each other family of rules, and all that is no rule."""
+    """Return self-consumption, the best at `weight` of each other family of rules, and every run of another kind."""
     families: dict[str, list[Run]] = {}
     for run in runs:
         if run.row["kind"] in _RULES and run.row.get("privacy_weight", weight) == weight:
@@ -25,7 +25,7 @@ def _rank(run: Run, weight: float) -> tuple[bool, float]:
 
 
 def conclusion(runs: Sequence[Run], rows: Sequence[dict[str, Any]], weight: float) -> str:
-    """What privacy costs a year, under the one of `runs` that is best at `weight`."""
+    """Say what privacy costs a year, under the one of `runs` that is best at `weight`."""
     by_name = {row["controller"]: row for row in rows}
     hiding = [
         run
@@ -36,12 +36,12 @@ def conclusion(runs: Sequence[Run], rows: Sequence[dict[str, Any]], weight: floa
     if not hiding:
         return "No controller here is known to hide anything on unseen days, so this replay puts no price on privacy."
     row = by_name[min(hiding, key=lambda run: run.training.objective(weight)).row["controller"]]
-    usual = f", against {_about(by_name[SELF_CONSUMPTION], 'bits_a_day')}" if SELF_CONSUMPTION in by_name else ""
+    usual = f", against {_in_words(by_name[SELF_CONSUMPTION], 'bits_a_day')}" if SELF_CONSUMPTION in by_name else ""
     side = "less" if row["extra_cost_a_year"] < 0 else "more"
     return (
         f"The cost of privacy: under {row['controller']}, the best on the training days at a weight of {weight:g}, "
-        f"this home pays {_about(row, 'extra_cost_a_year')} a year {side} than with self-consumption, in the tariff's "
-        f"money, and its meter reveals at most {_about(row, 'bits_a_day')} bits a day{usual}."
+        f"this home pays {_in_words(row, 'extra_cost_a_year')} a year {side} than with self-consumption, in "
+        f"the tariff's money, and its meter reveals at most {_in_words(row, 'bits_a_day')} bits a day{usual}."
     )
 
 
@@ -75,7 +75,7 @@ def caveats(home: Home, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
         yield f"in up to {most:,} slots, demand could be met only by drawing past the grid's limit (over_limit_slots)"
 
 
-def _about(row: dict[str, Any], key: str) -> str:
+def _in_words(row: dict[str, Any], key: str) -> str:
     value, error = row[key], row[f"{key}_error"]
     value = abs(value) if key == "extra_cost_a_year" else value
     spec = "z,.0f" if max(value, error or 0) >= 20 else "z.1f"

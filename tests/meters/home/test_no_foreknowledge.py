@@ -17,7 +17,7 @@ from smgym.meters.env import HomeEnv
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import play
 from smgym.meters.learners import learn, load_controller
-from smgym.meters.privacy.assessment import Readings, assess
+from smgym.meters.privacy.assessment import ShownReadings, assess
 from tests.meters.homes import CONDITIONS, any_home, home_of, meter_of, random_home
 from tests.meters.learned import STORED, leaning, rough_home, walk
 
@@ -149,7 +149,7 @@ def test_the_bound_with_plans_and_fall_backs_is_never_below_the_enumerated_leaka
     rule = Stating(None, levels_kwh=[0, 1, 2])
     played = play(home, lambda slot: plan_chances(slot.battery_kwh), factory=rule)
     assert played.moved.mean() > 0.1  # so that fall-backs count
-    bound = assess(home.trace, Readings(played.reading_kwh, played.probability)).bound
+    bound = assess(home.trace, ShownReadings(played.reading_kwh, played.probability)).bound
     assert exact - bound.error < bound.value < 1.1 * exact + bound.error
 
 

@@ -9,7 +9,7 @@ from smgym.meters.home.trace import make_trace, watt_hours
 from smgym.meters.privacy.marginal import fit_marginal
 from smgym.meters.privacy.mixture import Targets, chance_and_slope
 from smgym.meters.privacy.predictor import fit_predictor
-from smgym.meters.privacy.predictor_features import public_side
+from smgym.meters.privacy.predictor_features import public_inputs
 from tests.meters.homes import random_home
 
 TRACE = make_trace(random_home(days=20), price=[1, 2])
@@ -24,13 +24,13 @@ READINGS = {
 
 
 def fitted(readings):
-    return fit_predictor(public_side(TRACE.public), readings, TRACE.period, steps=20, fits=2)
+    return fit_predictor(public_inputs(TRACE.public), readings, TRACE.period, steps=20, fits=2)
 
 
 @pytest.mark.parametrize("readings", READINGS.values(), ids=READINGS)
 def test_a_prediction_adds_up_to_1_and_keeps_every_reading_possible(readings):
     predictor, values = fitted(readings), np.append(np.arange(-15_000.0, 15_000), [-1e9, 1e9])
-    history = predictor.counts.history(public_side(TRACE.public), readings)
+    history = predictor.counts.history(public_inputs(TRACE.public), readings)
     for slot in (0, 36):
         chances = predictor.chance(history.at(np.full(len(values), slot)), values)
         assert 0.99 < chances.sum() < 1 + 1e-6
@@ -39,7 +39,7 @@ def test_a_prediction_adds_up_to_1_and_keeps_every_reading_possible(readings):
 
 @pytest.mark.parametrize("readings", READINGS.values(), ids=READINGS)
 def test_no_reading_changes_the_prediction_of_its_own_slot_or_of_an_earlier_one(readings):
-    counts, public = fitted(readings).counts, public_side(TRACE.public)
+    counts, public = fitted(readings).counts, public_inputs(TRACE.public)
     history = counts.history(public, readings)
     for slot in (0, 1, 23, 24, 301):
         changed = counts.history(public, readings + (np.arange(len(readings)) >= slot) * 111)
@@ -50,7 +50,7 @@ def test_no_reading_changes_the_prediction_of_its_own_slot_or_of_an_earlier_one(
 
 def test_what_is_public_holds_no_demand_and_with_a_net_load_no_solar():
     def public(**changes):
-        return np.column_stack(public_side(dataclasses.replace(TRACE, **changes).public))
+        return np.column_stack(public_inputs(dataclasses.replace(TRACE, **changes).public))
 
     other = TRACE.solar_kwh[::-1]
     assert np.array_equal(public(), public(demand_kwh=other))

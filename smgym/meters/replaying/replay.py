@@ -1,4 +1,4 @@
-"""Controllers on the real trace: what they cost and what they hide, on days that none of them was made from."""
+"""A replay finds what controllers cost and what they hide on a real trace, on days that none of them was made from."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -9,10 +9,10 @@ from smgym.evaluation.adapters import AgentLike
 from smgym.jobs.runner import Runner
 from smgym.jobs.store import JobStore
 from smgym.jobs.versions import installed_versions
-from smgym.meters.fitting.household import Household, following_readings, isolated
+from smgym.meters.fitting.household import Household, isolated_copy, with_finer_readings
 from smgym.meters.home.step import Factory
 from smgym.meters.privacy.secrets import read_secrets
-from smgym.meters.replaying.outcome import Replay
+from smgym.meters.replaying.result import Replay
 from smgym.support import checks
 from smgym.support.files import PathLike
 
@@ -74,9 +74,9 @@ def replay(
     if not isinstance(household, Household):
         raise ValueError(f"household must be what fit returns, not {type(household).__name__}")
     # A factory may reach the caller's household without being handed it.
-    given, household, weights = household, isolated(household), checks.listed("weights", weights)
+    original, household, weights = household, isolated_copy(household), checks.listed("weights", weights)
     if checks.flag("follow_readings", follow_readings):
-        household = following_readings(household)
+        household = with_finer_readings(household)
     heuristics = None if heuristics is None else _names("heuristics", heuristics)
     if len(weights) > MAX_WEIGHTS:
         raise ValueError(f"there are {len(weights):,} weights, and the limit is {MAX_WEIGHTS}")
@@ -114,7 +114,7 @@ def replay(
     rows, middle_weight = score_runs(household, attacker, runs, no_meter), rival_weights[(len(rival_weights) - 1) // 2]
     shortlist = summary.shortlist(runs, middle_weight)
     return Replay(
-        given,
+        original,
         rows,
         masked_slots(household.trace, runs),
         trained("dp", load_policy),

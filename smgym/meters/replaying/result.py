@@ -1,4 +1,4 @@
-"""What a replay returns, and the files that it writes."""
+"""This module holds what a replay returns, and writes its files."""
 
 import dataclasses
 import glob
@@ -21,7 +21,7 @@ PRIVATE_FILES = ("masked.csv", "replay.png")  # they show the true demand
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Replay:
-    """The outcome of `replay`.
+    """This is the result of `replay`.
 
     Attributes:
         rows: One dictionary per controller, of its figures on the held-out days.
@@ -48,11 +48,11 @@ class Replay:
 
     @property
     def table(self) -> pd.DataFrame:
-        """`rows` as a frame, indexed by controller."""
+        """Return `rows` as a frame, indexed by controller."""
         return pd.DataFrame(self.rows).set_index("controller")
 
     def figure(self) -> "Figure":
-        """A few held-out days before and after, and every controller's bill against what it reveals."""
+        """Draw a few held-out days before and after, and every controller's bill against what it reveals."""
         from smgym.meters.replaying.figure import draw_replay
 
         return draw_replay(self.rows, self.masked, self.shortlist, self.household.slot_minutes)
@@ -93,5 +93,5 @@ def _earlier_files(folder: Path) -> list[str]:
 
 
 def output_paths(folder: PathLike) -> list[Path]:
-    """The files that a replay writes, checked so that a caller can fail before the long work."""
+    """Return the files that a replay writes, checked so that a caller can fail before the long work."""
     return [check_writable(Path(folder) / name) for name in FILES]
