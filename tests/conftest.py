@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["SMGYM_DATA_URL"] = "none"  # no test downloads, except from a server of its own
 
 from hypothesis import HealthCheck, Phase, settings
 

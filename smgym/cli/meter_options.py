@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from smgym.support.files import PathLike, check_writable
@@ -36,9 +37,8 @@ _NUMBERS = {"interval_minutes": float, "header_row": int, "max_kw": float}
 
 
 def add_meter_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", nargs="+", metavar="FILE", help="one home's meter exports: text, workbooks, XML, archives or a folder"
-    )
+    text = "one home's meter exports (text, workbooks, XML, archives or a folder), or a name from `smgym data`"
+    parser.add_argument("file", nargs="+", metavar="FILE", help=text)
     group = parser.add_argument_group("reading the file", "Needed only where the file leaves it open.")
     for keyword, placeholder, text in _OPTIONS:
         action = "append" if keyword.endswith("_column") else "store"
@@ -68,8 +68,12 @@ def check_outputs(
 ) -> None:
     """Refuse an output that cannot be written, or that is a meter file or one of the inputs in `also`."""
     from smgym.reader import meter_files
+    from smgym.reader.public.catalogue import public_name
 
-    inputs = [*meter_files(args.file), *filter(None, (args.layout, *also))]
+    name = public_name(args.file)
+    inputs = [*([] if name else meter_files(args.file)), *filter(None, (args.layout, *also))]
     for output in (output for output in outputs if output is not None):
+        if name and Path(output).absolute().is_relative_to(Path(name).absolute()):
+            raise ValueError(f"cannot write {output}: the name {name} would then mean that path, and not the home")
         for path in inputs:
             check_writable(output, spare=path)

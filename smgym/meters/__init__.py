@@ -12,7 +12,7 @@ from smgym.meters.home.step import Slot
 from smgym.meters.privacy.audit import Audit, audit
 from smgym.meters.replaying.replay import replay
 from smgym.meters.replaying.result import Replay
-from smgym.reader import MeterData, read_meter
+from smgym.reader import MeterData, fetch_home, read_meter
 
 __all__ = [
     "Audit",
@@ -23,6 +23,7 @@ __all__ = [
     "Replay",
     "Slot",
     "audit",
+    "fetch_home",
     "fit",
     "read_meter",
     "replay",

@@ -12,6 +12,7 @@ it, the rest is guessed, and reading follows the result. `read.py` takes a sourc
    (`spans.py`), its kWh are shared among even slots (`grid.py`), and one balance gives demand and solar (`balance.py`).
 
 The result is a `MeterData` (`data.py`). `extra_columns.py` and `prices.py` put further series on its slots.
+`public/` turns the name of a public home into a source.
 Stages 1 to 4 look for what the layout leaves open of the table, such as its separator, and record it with
 `Context.settle`, so that the whole layout can be saved.
 """
@@ -21,7 +22,7 @@ from smgym.reader.data import MeterData, energy_of, level_of, source_files
 from smgym.reader.extra_columns import Further
 from smgym.reader.files.sources import meter_files
 from smgym.reader.prices import Prices, read_prices
-from smgym.reader.read import read_meter
+from smgym.reader.read import fetch_home, read_meter
 
 __all__ = [
     "Further",
@@ -29,6 +30,7 @@ __all__ = [
     "MeterData",
     "Prices",
     "energy_of",
+    "fetch_home",
     "level_of",
     "meter_files",
     "read_meter",

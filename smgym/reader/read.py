@@ -17,6 +17,8 @@ from smgym.reader.energy.balance import demand_and_solar
 from smgym.reader.energy.grid import energy_on_grid, in_the_balance
 from smgym.reader.extra_columns import ParsedSource
 from smgym.reader.guess.layout import guess_layout, proposed_column
+from smgym.reader.public.catalogue import public_name
+from smgym.reader.public.frames import public_table
 from smgym.reader.tables.stamps import MINUTE
 from smgym.support.files import PathLike, check_writable
 
@@ -55,7 +57,8 @@ def read_meter(
 
     Args:
         source: A file, a folder or a list of them, or a frame with its times in columns or in its index. A file may
-            be delimited text, a workbook, NEM12 or Green Button XML, also in gzip or zip.
+            be delimited text, a workbook, NEM12 or Green Button XML, also in gzip or zip. The name of a public home is
+            read as by `fetch_home`, unless a file has that name.
         unit: `"kWh"`, `"Wh"` or `"MWh"` for energy; `"kW"`, `"W"` or `"MW"` for mean power.
         demand_column: The column or register that holds demand, or several to add up.
         solar_column: The same for solar; `"none"` to read no solar.
@@ -86,7 +89,10 @@ def read_meter(
     Raises:
         ValueError: The source is unreadable, ambiguous or too large. The message names the cause.
     """
-    given = load_layout(layout).with_options(
+    own_layout, credit = None, []
+    if name := public_name(source):
+        source, own_layout, *credit = public_table(name)
+    given = load_layout(own_layout if layout is None else layout).with_options(
         unit=unit, time_column=time_column, household=household, date_order=date_order, stamps=stamps,
         timezone=timezone, readings=readings, duplicates=duplicates, decimal=decimal, separator=separator,
         encoding=encoding, start=start, interval_minutes=interval_minutes, header_row=header_row, sheet=sheet,
@@ -112,7 +118,20 @@ def read_meter(
         raise ValueError(f"{error}. The layout, as far as it is known, is in {save_layout}") from error
     if save_layout:
         write_layout(save_layout, context.settled_layout(), {})
-    return replace(meter, _files=files)
+    return replace(meter, notes=(*credit, *meter.notes), _files=files)
+
+
+def fetch_home(name: str) -> MeterData:
+    """Return the readings of a public home, such as `"fontana-1"`. `smgym data` lists them, with their licences.
+
+    Its files are downloaded once, into the folder `SMGYM_DATA` or the user's cache folder, and checked at each use.
+
+    Raises:
+        ValueError: The name is unknown, or a file cannot be had. The message says what to do.
+    """
+    table, layout, credit = public_table(name)
+    meter = read_meter(table, layout=layout)
+    return replace(meter, notes=(credit, *meter.notes))
 
 
 def _follow_layout(channels: list[Channel], whole_columns: list[Channel], context: Context, given: Layout) -> MeterData:

@@ -31,7 +31,9 @@ class HomeBase:
     render_mode: str | None
     observation_names = FEATURES
 
-    def __init__(self, count: int, household: Home | None, render_mode: str | None, options: dict[str, Any]) -> None:
+    def __init__(
+        self, count: int, household: Home | str | None, render_mode: str | None, options: dict[str, Any]
+    ) -> None:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode, self._screen = render_mode, Screen(RENDER_FPS)

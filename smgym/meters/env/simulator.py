@@ -13,6 +13,7 @@ from smgym.meters.env.frames import SLOTS_SHOWN, Scene
 from smgym.meters.env.scales import make_scales
 from smgym.meters.env.slot_table import make_slot_table
 from smgym.meters.fitting.household import fit
+from smgym.meters.fitting.public_homes import public_household
 from smgym.meters.home.home import Home
 from smgym.meters.home.sample import sample_meter
 from smgym.support import checks
@@ -33,7 +34,7 @@ class HomeSimulator:
         self,
         count: int,
         recording: bool,
-        household: Home | None = None,
+        household: Home | str | None = None,
         *,
         privacy_weight: float = 0.5,
         days: str = "training",
@@ -99,8 +100,10 @@ class HomeSimulator:
 
 
 def checked_home(household: object) -> Home:
+    if isinstance(household, str) and "." not in household:  # with a dot, a meter file was meant
+        return public_household(household)
     if not isinstance(household, Home):
-        raise ValueError(f"household must be what fit returns, not {type(household).__name__}")
+        raise ValueError(f"household must be what fit returns or a public home's name, not {type(household).__name__}")
     if not household.battery.capacity_kwh:
         raise ValueError("there is nothing to learn without a battery")
     return household

@@ -50,7 +50,7 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     ## Arguments
 
-    - `household`: from `fit`. By default a synthetic home with a 5 kWh battery.
+    - `household`: from `fit`, or the name of a public home. By default a synthetic home with a 5 kWh battery.
     - `privacy_weight`: 0.5 by default.
     - `days`: `"training"` (the default), `"held-out"` or `"all"`.
     - `levels`: how many; 10 by default.
@@ -62,7 +62,7 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, household: Home | None = None, *, render_mode: str | None = None, **options: Any) -> None:
+    def __init__(self, household: Home | str | None = None, *, render_mode: str | None = None, **options: Any) -> None:
         super().__init__(1, household, render_mode, options)
         self.observation_space, self.action_space = self._simulator.observation_space, self._simulator.action_space
 

@@ -23,7 +23,7 @@ class HomeVecEnv(SharedVecEnv):
     """
 
     def __init__(
-        self, num_envs: int = 1, household: Home | None = None, *, seed: int | None = None, **options: Any
+        self, num_envs: int = 1, household: Home | str | None = None, *, seed: int | None = None, **options: Any
     ) -> None:
         super().__init__(HomeVectorEnv(num_envs, household, autoreset_mode=AutoresetMode.SAME_STEP, **options), seed)
 

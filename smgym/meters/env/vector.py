@@ -39,7 +39,7 @@ class HomeVectorEnv(HomeBase, VectorEnv):
     def __init__(
         self,
         num_envs: int = 1,
-        household: Home | None = None,
+        household: Home | str | None = None,
         *,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,

@@ -31,7 +31,7 @@ LEARNERS = {
 
 
 def learn(
-    household: Home,
+    household: Home | str,
     learner: str = "neural-dp",
     *,
     privacy_weight: float = 0.5,
@@ -42,7 +42,7 @@ def learn(
     """Train a controller on one core, with a recipe that needs no tuning. No held-out day is read.
 
     Args:
-        household: From `fit`.
+        household: From `fit`, or a public home's name.
         learner: `"neural-dp"` or `"ppo"`.
         privacy_weight: On bits a slot; the rest is on the bill, in units of the mean bill for a slot's demand.
         seed: One seed gives one controller, on one machine with one set of libraries.
