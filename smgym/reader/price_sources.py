@@ -67,9 +67,8 @@ def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layo
             channel, column, context = source.extra_column(str(name))
             priced = columns_of(source.channels + source.whole_columns, Context(given)).get(channel, column)
             column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
-            found[role] = FoundPrices(
-                channel, _with_unit(channel, column, given.unit, ()), context.with_keys(readings=None)
-            )
+            column = _with_unit(channel, column, given.unit, ())
+            found[role] = FoundPrices(channel, column, context.with_keys(readings=None))
     return found
 
 

@@ -137,10 +137,8 @@ def fetch_home(name: str) -> MeterData:
 def _follow_layout(channels: list[Channel], whole_columns: list[Channel], context: Context, given: Layout) -> MeterData:
     """Read the channels as a complete layout says. The one that was `given` also applies to extra columns."""
     columns = columns_of(channels + whole_columns, context)
-    used = {
-        c: replace(column, stamps=column.stamps or context.layout.stamps)
-        for c, column in in_the_balance(columns).items()
-    }
+    stamps = context.layout.stamps
+    used = {channel: replace(own, stamps=own.stamps or stamps) for channel, own in in_the_balance(columns).items()}
     grid = energy_on_grid(used, context)
     demand, solar, net_metered = demand_and_solar(used, grid, context)
     if np.isnan(demand).all():

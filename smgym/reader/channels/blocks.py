@@ -69,10 +69,9 @@ def _set_aside(table: Table, context: Context) -> Table:
         found = (words.matching(name, [column.name for column in table.columns]) for name in names)
         return [table.columns[matches[0]] for matches in found if len(matches) == 1]
 
-    kept = columns(context.named_readings) if context.layout.other_columns else []
-    return replace(
-        table, aside=frozenset(column.name for column in columns(context.layout.other_columns) if column not in kept)
-    )
+    aside = columns(context.layout.other_columns)
+    kept = columns(context.named_readings) if aside else []
+    return replace(table, aside=frozenset(column.name for column in aside if column not in kept))
 
 
 def _side_by_side(table: Table, context: Context) -> list[tuple[Table, Times]]:

@@ -172,11 +172,9 @@ def _channel(
     if stated == "cumulative":  # a register is read at the end of its period
         utc, length = utc + np.nan_to_num(length), np.zeros(len(utc))
     times = feed_times(utc, length, clock, context if role != "other" else context.scratch())
-    origins, scale = (
-        Origins.of(np.arange(len(utc)) + 1, source, "reading"),
-        feed_number(kind, "powerOfTenMultiplier", 12),
-    )
-    channel = stated_channel(name, role, unit, times, origins, list(values), 10.0**scale)
+    origins = Origins.of(np.arange(len(utc)) + 1, source, "reading")
+    scale = 10.0 ** feed_number(kind, "powerOfTenMultiplier", 12)
+    channel = stated_channel(name, role, unit, times, origins, list(values), scale)
     return replace(channel, household=point.own.rpartition("/")[2] or point.fields.get("title", ""), readings=stated)
 
 

@@ -30,11 +30,8 @@ def feed_times(starts: np.ndarray, lengths: np.ndarray, clock: dict[str, str], c
             return Times(starts, np.zeros(len(starts)), "start", lengths)
         context.note("The feed has no offset from UTC and starts at midnight, so its times were read as local ones.")
         return Times(starts, unknown, "start", lengths)
-    opens_western_day = (first - standard) % DAY in (0, DAY - saving) and (first + standard) % DAY not in (
-        0,
-        DAY - saving,
-    )
-    if 3 * HOUR < standard <= 10 * HOUR and (is_american or opens_western_day):
+    opens_day_west, opens_day_east = ((first + way * standard) % DAY in (0, DAY - saving) for way in (-1, 1))
+    if 3 * HOUR < standard <= 10 * HOUR and (is_american or (opens_day_west and not opens_day_east)):
         context.note(f"The feed's tzOffset of {standard:g} s was read as west of UTC, as the rest suggests. {settle}")
         standard = -standard
     if saving and "FFFFFFFF" not in rules and not all(map(_is_rule, rules)):  # that one stands for no daylight saving

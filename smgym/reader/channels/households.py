@@ -77,12 +77,8 @@ def household_rows(column: Column, context: Context) -> np.ndarray:
 
 def one_household(channels: list[Channel], context: Context) -> list[Channel]:
     """Keep the channels of the household that was asked for, where the source names each channel's."""
-    if context.layout.household is not None:
-        return [
-            channel
-            for channel in channels
-            if channel.household and _key(channel.household) == _key(context.layout.household)
-        ]
+    if (asked := context.layout.household) is not None:
+        return [channel for channel in channels if channel.household and _key(channel.household) == _key(asked)]
     flows = {(channel.household, channel.role) for channel in channels if channel.household and channel.role != "other"}
     names = sorted({name for name, _ in flows})
     if len(names) > 1 and len({role for _, role in flows}) < len(flows):  # import and export may have a meter each

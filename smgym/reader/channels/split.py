@@ -115,11 +115,8 @@ def _names_a_fuel(column: Column) -> bool:
 
 def _times_of(rows: Rows, times: Times, context: Context) -> Times:
     """Counted times start anew for each household and register."""
-    return (
-        counted_times(len(times.wall[rows]), context.layout.start, context)
-        if context.layout.start
-        else times.take(rows)
-    )
+    start = context.layout.start
+    return counted_times(len(times.wall[rows]), start, context) if start else times.take(rows)
 
 
 def _label(column: Column, row: int) -> str:

@@ -19,7 +19,6 @@ class Context:
     fallback_date_order: str | None = None  # for dates that do not show theirs
     is_extra_column: bool = False  # reading neither demand nor solar: -1 is then a number, and yes and no are 1 and 0
     is_price_file: bool = False
-    has_sheets: bool = False
     cache: dict[object, tuple[Any, "Context"]] = field(default_factory=dict)  # results, each with its record
     guessed: dict[str, set[Any]] = field(default_factory=dict)  # the values of a key in each table of the source
     understood: dict[str, str] = field(default_factory=dict)

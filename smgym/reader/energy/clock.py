@@ -91,10 +91,8 @@ def _read_clock(wall: np.ndarray, offset: np.ndarray, series: _Series, context: 
         return Clock(), wall
     if zone:
         context.understood["clock"] = f"{'converted to' if is_stated.all() else 'local time in'} {zone}"
-        elapsed = (
-            wall - offset if is_stated.all() else np.where(is_stated, wall - offset, _from_zone(wall, series, zone))
-        )
-        return Clock(zone=zone, is_absolute=True), elapsed
+        local = np.nan if is_stated.all() else _from_zone(wall, series, zone)
+        return Clock(zone=zone, is_absolute=True), np.where(is_stated, wall - offset, local)
     if is_stated.all():
         return _from_offsets(wall - offset, offset, context), wall - offset
     if is_stated.any() and not offset[is_stated].any():

@@ -55,14 +55,11 @@ def _held_intervals(part: Series, stamps: np.ndarray, marks_end: bool, is_price:
 def _reading_intervals(part: Series, stamps: np.ndarray, marks_end: bool, context: Context) -> Intervals:
     """Give each reading its interval. `stamps` are those of all series, which show the step of a lone reading."""
     times, name, keep = part.times, quoted(part.channel.name), np.ones(len(part.times), dtype=bool)
-    stated = (
-        np.full(len(times), context.layout.interval_minutes * MINUTE)
-        if context.layout.interval_minutes
-        else part.length
-    )
+    minutes = context.layout.interval_minutes
+    stated = np.full(len(times), minutes * MINUTE) if minutes else part.length
     if len(times) > 2:
         gaps = np.diff(times)
-        if not context.layout.interval_minutes and (own := _at_own_step(part, commonest(gaps), marks_end)):
+        if not minutes and (own := _at_own_step(part, commonest(gaps), marks_end)):
             context.note(
                 f"{name} has a reading every {(own.end[0] - own.start[0]) / MINUTE:g} minutes, so that is its step."
             )

@@ -44,7 +44,7 @@ def sheets(workbook: Document, limit: SizeLimit, context: Context) -> list[Docum
     if not texts:
         raise ValueError("the workbook is empty")
     limit.spend(max(0, sum(map(len, texts.values())) - workbook.workbook_bytes), workbook.name)
-    context.understood["format"], context.has_sheets = "workbook", context.has_sheets or len(texts) > 1
+    context.understood["format"] = "workbook"
     is_several = len(texts) > 1
     return [
         Document(f"{workbook.name}, sheet {name}", text, workbook.is_optional or is_several)

@@ -52,9 +52,8 @@ def is_empty(channel: Channel, context: Context) -> bool:
 def follows_the_sun(channel: Channel, context: Context, on_any_clock: bool = False) -> bool | None:
     wall, values = readings(channel, context)
     is_named_so = bool(words.CUMULATIVE.search(channel.description))
-    if context.layout.readings == "cumulative" or (
-        channel.readings != "interval" and looks_cumulative(values, is_named_so)
-    ):
+    is_rising = channel.readings != "interval" and looks_cumulative(values, is_named_so)
+    if is_rising or context.layout.readings == "cumulative":
         wall, values = wall[1:], np.maximum(np.diff(values), 0)
     return is_daylight(wall, np.abs(values), is_utc=on_any_clock or not channel.times.offset.any())
 

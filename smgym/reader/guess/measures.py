@@ -34,9 +34,8 @@ def with_measures(columns: Columns, unused: list[Channel], context: Context) -> 
     }
     for channel, readings in _readings(series, columns, context).items():
         columns[channel] = replace(columns[channel], readings=readings)
-    columns = with_stamps(
-        [part for part in series if columns[part.channel].readings != "cumulative"], columns, unused, context
-    )
+    stamped = [part for part in series if columns[part.channel].readings != "cumulative"]
+    columns = with_stamps(stamped, columns, unused, context)
     for channel, unit in _units(series, columns, unused, context).items():
         columns[channel] = replace(columns[channel], unit=unit)
     read = (columns[part.channel] for part in series)
@@ -77,10 +76,8 @@ def _readings(series: list[Series], columns: Columns, context: Context) -> dict[
 
 def _is_named_power(channel: Channel) -> bool:
     """Say whether a name is of power. "Power consumption" is everyday speech for energy."""
-    description = channel.description
-    return bool(
-        words.POWER.search(description) and not (words.CONSUMED.search(description) or words.ENERGY.search(description))
-    )
+    is_energy = words.CONSUMED.search(channel.description) or words.ENERGY.search(channel.description)
+    return bool(words.POWER.search(channel.description) and not is_energy)
 
 
 def _units(series: list[Series], columns: Columns, unused: list[Channel], context: Context) -> dict[Channel, str]:

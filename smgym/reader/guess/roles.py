@@ -109,9 +109,8 @@ def _with_supply(
 
 
 def _is_import(demand: list[Channel], export: Channel, context: Context) -> bool:
-    is_import = (
-        context.metering == "net" if context.metering else bool(take_turns(*side_by_side(demand, [export], context)))
-    )
+    metering = context.metering
+    is_import = metering == "net" if metering else bool(take_turns(*side_by_side(demand, [export], context)))
     what, other = ("grid import", "gross") if is_import else ("all that the home used, and not as grid import", "net")
     context.note(f"{quoted(demand[0].name)} was read as {what}; if not, pass {flag('metering', other)}.")
     return is_import

@@ -58,12 +58,8 @@ def routed_flows(
             )
         flows = {}
     elif not set(demand) & set(own):
-        if (
-            has_solar
-            or context.wants_no_solar
-            or not found["solar_to_home"]
-            or any(c.role in ("import", "net") for c in demand)
-        ):
+        is_from_grid = any(part.role in ("import", "net") for part in demand)
+        if has_solar or context.wants_no_solar or is_from_grid or not found["solar_to_home"]:
             return None
         flows = {"demand": demand or one_total(found["demand"], "demand_column", context)}
         if not is_part_of(own[:1], flows["demand"], context):
@@ -77,9 +73,8 @@ def routed_flows(
             flows, roles = {"demand": demand}, []
     if context.wants_no_solar:
         to_home = [role for role in roles if _STAND_INS.get(role, role).endswith("home")]
-        return {
-            "demand": demand or [part for role in to_home for part in one_total(found[role], "demand_column", context)]
-        }
+        demand = demand or [part for role in to_home for part in one_total(found[role], "demand_column", context)]
+        return {"demand": demand}
     if set(solar) & set(found["solar_to_home"]):  # the parts of solar were named
         roles = [role for role in roles if _STAND_INS.get(role, role).endswith("home")]
         flows["solar_to_grid"] = [channel for channel in solar if channel not in found["solar_to_home"]]

@@ -20,7 +20,8 @@ def one_total(channels: list[Channel], option: str, context: Context) -> list[Ch
     if (found := flow_total(channels, context)) is not None:
         return found
     channels = [channel for channel in channels if not is_idle(channel, context)] or channels
-    sheet = f", or {flag('sheet')}" if len({channel.sources for channel in channels}) > 1 and context.has_sheets else ""
+    sheets = {source for channel in channels for source in channel.sources if ", sheet " in source}
+    sheet = f", or {flag('sheet')}" if len(sheets) > 1 else ""
     raise ValueError(
         f"{option.removesuffix('_column')} could be any of {listed(channel.name for channel in channels)}; choose "
         f"with {flag(option)}, repeated if they are parts of it, "

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -67,14 +66,12 @@ def read_numbers(column: Column, table: Table, context: Context) -> np.ndarray:
 
 def _parse(column: Column, table: Table, context: Context) -> np.ndarray:
     if context.is_extra_column:
-        column = replace(
-            column, cells=np.array([_LABELS.get(cell.lower(), cell) for cell in column.cells], dtype=object)
-        )
+        column = column.mapped(lambda cell: _LABELS.get(cell.lower(), cell))
     if stated_money(column):
         signs = {match[0].strip() for match in map(_MONEY.search, column.cells) if match}
         if len({words.price_unit(f"({sign})") for sign in signs}) > 1:
             raise ValueError(f"column {quoted(column.name)} mixes {listed(sorted(signs))}; keep one")
-        column = replace(column, cells=np.array([_MONEY.sub("", cell) for cell in column.cells], dtype=object))
+        column = column.mapped(partial(_MONEY.sub, ""))
     text = "\n".join(column.cells)
     stated = {name: mark for mark, name in _NAMES.items()}.get(context.layout.decimal or "")
     decimal = column.decimal or stated or _decimal_mark(column, text, table, context)

@@ -77,20 +77,6 @@ _SHAPES = [
 _TO_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 _LONGEST = 80
 _BATCH = 2**17
-_NUMBERS = (
-    "year",
-    "month",
-    "day",
-    "first",
-    "second",
-    "third",
-    "hour",
-    "minute",
-    "short_minute",
-    "sec",
-    "zone_hour",
-    "zone_minute",
-)
 
 
 class Stamps(NamedTuple):
@@ -152,16 +138,13 @@ def read_stamps(column: Column, context: Context) -> Stamps:
                     ends[rows] = [cell[match.start("range") :] for cell in cells[rows - begin]]
     if (rows := np.flatnonzero(unordered[0] >= 0)).size:
         date[rows] = _order_dates(unordered[:, rows].astype(np.int32), column, column.cells[rows[0]], context)
-    is_range, length = (
-        (ends != "")[column.codes].sum() > np.isfinite(np.fmin(date, clock))[column.codes].sum() / 2,
-        None,
-    )
+    is_range = (ends != "")[column.codes].sum() > np.isfinite(np.fmin(date, clock))[column.codes].sum() / 2
+    length = None
     if len(pd.unique(offset)) > 12:  # in 2024-01-01 00:00-00:30 the last part is no offset
         length, offset, is_range = within_day(np.abs(offset) - clock), np.full(count, np.nan), True
     elif (ends != "").any():
-        end = read_stamps(
-            Column.of(column.name, ends), context.scratch().with_keys(date_order=context.understood.get("date order"))
-        )
+        in_same_order = context.scratch().with_keys(date_order=context.understood.get("date order"))
+        end = read_stamps(Column.of(column.name, ends), in_same_order)
         length = np.nan_to_num(end.clock) - np.nan_to_num(clock)
         length = np.where(np.isnan(end.date + date), within_day(end.clock - clock), length + end.date - date)
     codes = column.codes
@@ -179,8 +162,8 @@ def _cut(cells: np.ndarray, match: re.Match[str]) -> dict[str, np.ndarray]:
     digits = cells.astype(f"U{match.end()}").view(np.int32).reshape(len(cells), -1) - ord("0")
     found = match.groupdict()
     parts = {}
-    for name in (*_NUMBERS, "fraction"):
-        if found.get(name):
+    for name, text in found.items():
+        if text and text.isdigit() and name != "range":
             part = digits[:, slice(*match.span(name))]
             places = np.arange(part.shape[1])
             parts[name] = part @ (0.1 ** (places + 1) if name == "fraction" else 10 ** places[::-1])

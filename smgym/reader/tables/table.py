@@ -79,6 +79,9 @@ class Column:
         codes, used = pd.factorize(self.codes[rows])
         return replace(self, codes=codes.astype(np.int32), cells=self.cells[used])
 
+    def mapped(self, change: Callable[[str], str]) -> "Column":
+        return replace(self, cells=np.array([change(cell) for cell in self.cells], dtype=object))
+
     def labels(self) -> "Column":
         """Merge the cells that differ only in case, accents or punctuation, but not in a sign as E+ and E- do."""
         keys = [fold(cell) + "".join(re.findall(r"^[-+]|[-+<>]$", cell)) for cell in self.cells]

@@ -74,11 +74,8 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
         times = replace(times, zone=zone_of_table(table, times.name, context))
     context.settle("file_timezone", times.zone)
     is_stated = bool(context.layout.duration_column)
-    if (
-        durations
-        and (is_stated or times.length is None)
-        and (found := read_durations(durations, times.wall, is_stated))
-    ):
+    durations = durations if is_stated or times.length is None else None
+    if durations and (found := read_durations(durations, times.wall, is_stated)):
         times = replace(times, length=found[0], marks=times.marks or found[1])
         context.understood["durations"] = durations.name
         if unread := int((np.isnan(found[0]) & ~np.isnan(times.wall)).sum()):
@@ -118,11 +115,8 @@ def _candidates(table: Table, columns: list[Column], context: Context) -> list[T
     for source, parsed in formatted_stamps(columns, context) if context.layout.time_format else ():
         (clocks if np.isnan(parsed.date).all() else dated).append((source, parsed))
     for column in () if context.layout.time_format else columns:
-        says_time = (
-            bool(context.layout.time_column)
-            or is_named(words.TIME, column)
-            or column.name.startswith(("column", "Unnamed"))
-        )
+        is_unnamed = column.name.startswith(("column", "Unnamed"))
+        says_time = bool(context.layout.time_column) or is_named(words.TIME, column) or is_unnamed
         stamps, is_numeric = None, column.mostly(is_number)
         if holds_stamps(column) and (says_time or not column.mostly(str.isdigit)):
             stamps, is_numeric = read_stamps(column, context), column.mostly(str.isdigit)

@@ -73,9 +73,8 @@ def dates_apart(table: Table, context: Context) -> list[ColumnStamps]:
             lines = block.heading[::-1] if source == "heading" else block.source.split("/")[::-1]
             texts[row] = next(filter(None, _dates_in(lines, pattern)), "")
         for column in table.open_columns if source == "heading" else ():
-            cells = (
-                ["" if cell.isdigit() else cell for cell in column.cells] if column.mostly(is_number) else column.cells
-            )
+            is_numeric = column.mostly(is_number)  # then 20240131 is a reading
+            cells = ["" if is_numeric and cell.isdigit() else cell for cell in column.cells]
             own = np.array(_dates_in(cells, pattern), dtype=object)[column.codes]
             texts = np.where(own != "", own, texts)
         latest = np.maximum.accumulate(np.where(pd.isna(texts), 0, np.arange(len(texts))))
