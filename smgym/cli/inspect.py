@@ -1,4 +1,4 @@
-"""`smgym inspect`: show how a meter file is understood."""
+"""This module is `smgym inspect`, which shows how a meter file is understood and saves its layout."""
 
 import argparse
 from typing import Any

@@ -1,4 +1,4 @@
-"""The FILE argument and the reader's flags, for every command that reads a meter file."""
+"""This module holds the FILE argument and the reader's flags, for every command that reads a meter file."""
 
 import argparse
 from collections.abc import Iterable
@@ -54,7 +54,7 @@ def add_meter_arguments(parser: argparse.ArgumentParser) -> None:
 def read_meter_from(
     args: argparse.Namespace, other_columns: Iterable[str | None] = (), save_layout: str | None = None
 ) -> "MeterData":
-    """`other_columns` are those that the command's own flags name, which are then neither demand nor solar."""
+    """Read the meter that the flags describe. `other_columns` are named by the command's own flags."""
     from smgym.reader import read_meter
 
     options = {keyword: getattr(args, keyword) for keyword, _, _ in _OPTIONS}

@@ -14,7 +14,7 @@ it, the rest is guessed, and reading follows the result. `read.py` takes a sourc
 The result is a `MeterData` (`data.py`). `extra_columns.py` and `prices.py` put further series on its slots.
 `public/` turns the name of a public home into a source.
 Stages 1 to 4 look for what the layout leaves open of the table, such as its separator, and record it with
-`Context.settle`, so that the whole layout can be saved.
+`Context.record_key`, so that the whole layout can be saved.
 """
 
 from smgym.reader.common.layout_file import LayoutSource

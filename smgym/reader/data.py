@@ -1,4 +1,4 @@
-"""What the reader returns."""
+"""This module defines `MeterData`, which the reader returns, and reads other columns of its file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from smgym.reader.extra_columns import Further, ParsedSource
 
 @dataclass(frozen=True, eq=False)
 class MeterData:
-    """One household's energy, slot by slot.
+    """A MeterData holds one household's energy in even slots, which are as long as its file's readings.
 
     Attributes:
         frame: One row per slot, evenly spaced in elapsed time: a repeated clock hour is extra rows and a
@@ -34,17 +34,17 @@ class MeterData:
 
     @property
     def demand_kwh(self) -> float:
-        """The total of the demand readings that are present."""
+        """Return the total of the demand readings that are present."""
         return float(self.frame["demand_kwh"].sum())
 
     @property
     def solar_kwh(self) -> float:
-        """The total of the solar readings that are present."""
+        """Return the total of the solar readings that are present."""
         return float(self.frame["solar_kwh"].sum())
 
     @property
     def missing_slots(self) -> int:
-        """The number of slots with no demand reading."""
+        """Return the number of slots with no demand reading."""
         return int(self.frame["demand_kwh"].isna().sum())
 
 
@@ -54,16 +54,16 @@ def source_files(meter: MeterData) -> tuple[Path, ...]:
 
 
 def level_of(meter: MeterData, name: str) -> Further:
-    """The mean in each slot of another column of the meter's file, in the file's own numbers; yes is 1 and no 0."""
-    return _on_frame(meter, lambda source: source.level(name))
+    """Return the mean in each slot of another column of the meter's file, in its own unit; yes is 1 and no 0."""
+    return _for_frame_rows(meter, lambda source: source.mean(name))
 
 
 def energy_of(meter: MeterData, name: str) -> Further:
-    """The signed kWh in each slot of another column of the meter's file."""
-    return _on_frame(meter, lambda source: source.energy(name))
+    """Return the signed kWh in each slot of another column of the meter's file."""
+    return _for_frame_rows(meter, lambda source: source.energy(name))
 
 
-def _on_frame(meter: MeterData, read: Callable[[ParsedSource], Further]) -> Further:
+def _for_frame_rows(meter: MeterData, read: Callable[[ParsedSource], Further]) -> Further:
     """Read a series on the slots of the meter's source, and keep those that are still in its frame."""
     further = read(parsed_source(meter))
     return further._replace(values=further.values[meter.frame.index])

@@ -8,7 +8,7 @@ import numpy as np
 from smgym.reader.channels.channel import Channel, Columns, channels_named
 from smgym.reader.common import ColumnLayout, Context, listed, quoted, words
 from smgym.reader.energy.clock import Clock
-from smgym.reader.energy.grid import Grid, energy_in_slots, energy_intervals, in_the_balance
+from smgym.reader.energy.grid import Grid, energy_columns, energy_in_slots, energy_intervals
 from smgym.reader.energy.intervals import Intervals, average
 from smgym.reader.energy.series import Series, read_series
 from smgym.reader.energy.spans import intervals_of, steady_step
@@ -31,20 +31,20 @@ class ParsedSource:
     """A ParsedSource keeps a meter's file as it was understood, so that more of it can be read later."""
 
     channels: list[Channel]
-    whole_columns: list[Channel]
+    raw_columns: list[Channel]
     columns: Columns
     grid: Grid
     context: Context  # as it was left, so with the notes that the user has seen
 
-    def level(self, name: str) -> Further:
+    def mean(self, name: str) -> Further:
         channel, column, context = self.extra_column(name)
-        clock, intervals = level_intervals(channel, replace(column, readings="interval"), context)
+        clock, intervals = averaged_intervals(channel, replace(column, readings="interval"), context)
         values = average(intervals, slot_starts(self.grid, clock), self.grid.step)
         return self._further(channel, values, context)
 
     def energy(self, name: str) -> Further:
         channel, column, context = self.extra_column(name)
-        if channel.unit not in (None, *(used.unit for used in in_the_balance(self.columns))):
+        if channel.unit not in (None, *(used.unit for used in energy_columns(self.columns))):
             context = context.with_keys(unit=None)  # the flag was given for columns that state another unit, or none
         clock, series = read_series([channel], context)
         intervals = energy_intervals(series, with_measures({channel: column}, [], context), clock, context)[channel]
@@ -53,7 +53,7 @@ class ParsedSource:
 
     def extra_column(self, name: str) -> tuple[Channel, ColumnLayout, Context]:
         """Return the channel of this name, what the layout says of it, and a context to read it in."""
-        channel, used = channel_named(name, self.channels, self.whole_columns), in_the_balance(self.columns)
+        channel, used = channel_named(name, self.channels, self.raw_columns), energy_columns(self.columns)
         context = replace(self.context.scratch(), is_extra_column=True, cache={})
         if channel in used and not any(channel in channels_named(own, self.channels) for own in context.named_readings):
             raise ValueError(
@@ -70,8 +70,8 @@ class ParsedSource:
         return Further(channel.name, values, notes, channel.unit.name if channel.unit else None)
 
 
-def level_intervals(channel: Channel, column: ColumnLayout, context: Context) -> tuple[Clock, Intervals]:
-    """Return the spans and values of a level, such as a price, which unlike energy is averaged and never added."""
+def averaged_intervals(channel: Channel, column: ColumnLayout, context: Context) -> tuple[Clock, Intervals]:
+    """Return the spans and values of a quantity such as a price, which unlike energy is averaged and never added."""
     context = context.with_keys(duplicates="mean") if context.layout.duplicates == "sum" else context
     clock, (series,) = read_series([channel], context, are_amounts=False)
     readings = column.readings or context.layout.readings or _price_readings(series, context)
@@ -103,7 +103,7 @@ def slot_starts(grid: Grid, clock: Clock) -> np.ndarray:
 
 
 def channel_named(name: str, channels: list[Channel], columns: list[Channel]) -> Channel:
-    """A register in the rows, or else a whole column, whether or not it was taken for readings."""
+    """Return the register of this name, or else the column, whether or not it was taken for readings."""
     found, whole = channels_named(name, channels), channels_named(name, columns)
     is_own = len(found) == 1 and (not whole or words.same_name(found[0].name, name))
     if is_own or (len(found) == 1 and found[0].column in (column.name for column in whole)):

@@ -65,7 +65,7 @@ def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layo
                 raise ValueError("prices in the meter's own file are on its clock, so leave out price_timezone")
             source = parsed_source(meter)
             channel, column, context = source.extra_column(str(name))
-            priced = columns_of(source.channels + source.whole_columns, Context(given)).get(channel, column)
+            priced = columns_of(source.channels + source.raw_columns, Context(given)).get(channel, column)
             column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
             column = _with_unit(channel, column, given.unit, ())
             found[role] = FoundPrices(channel, column, context.with_keys(readings=None))
@@ -78,9 +78,9 @@ def prices_in_own_file(
     """Find the prices in a source of their own: by name, by their role in its layout, or as its only prices."""
     layout = context.layout
     context.named_readings = (*(name for name in names.values() if name), *layout.columns_with_roles)
-    channels, whole_columns = load(source, context)
-    columns = columns_of(channels + whole_columns, context)
-    chosen = {role: channel_named(str(name), channels, whole_columns) for role, name in names.items() if name}
+    channels, raw_columns = load(source, context)
+    columns = columns_of(channels + raw_columns, context)
+    chosen = {role: channel_named(str(name), channels, raw_columns) for role, name in names.items() if name}
     for channel, column in columns.items():
         if column.role in ENERGY_ROLES:
             raise ValueError(f"the layout's {column_key(channel.name)}: role must be price, export_price or ignore")

@@ -26,7 +26,7 @@ from smgym.reader.data import MeterData, parsed_source
 from smgym.reader.energy.clock import UTC_NOTE, Clock
 from smgym.reader.energy.grid import Grid
 from smgym.reader.energy.intervals import average
-from smgym.reader.extra_columns import level_intervals, slot_starts
+from smgym.reader.extra_columns import averaged_intervals, slot_starts
 from smgym.reader.price_sources import (
     FoundPrices,
     prices_in_meter_file,
@@ -118,7 +118,7 @@ def _given_layout(source: LayoutSource | None, timezone: str | None, stamps: str
 def _slot_means(found: FoundPrices, role: str, grid: Grid) -> np.ndarray:
     channel, column, context, where = found
     with errors_prefixed(where, _price_flag if context.is_price_file else None):
-        clock, intervals = level_intervals(channel, replace(column, role=role), context)
+        clock, intervals = averaged_intervals(channel, replace(column, role=role), context)
     if clock.is_absolute and not (grid.clock.is_absolute or clock.zone) and context.is_price_file:
         is_utc = not clock.offsets.any()
         finding = f"the times of {quoted(channel.name)} are in {'UTC' if is_utc else 'a stated zone'}, and the meter's"
@@ -144,7 +144,7 @@ def _slots_of(meter: MeterData) -> tuple[Grid, Any, Layout]:
     """Return the meter's slots, those of them that its frame has, and its layout. The frame may be made by hand."""
     with suppress(ValueError):
         source = parsed_source(meter)
-        return source.grid, meter.frame.index, source.context.settled_layout()
+        return source.grid, meter.frame.index, source.context.layout_as_read()
     times = pd.DatetimeIndex(meter.frame["time"])
     wall, offset = wall_and_offset(times)
     firsts = np.flatnonzero(np.diff(np.nan_to_num(offset), prepend=np.inf))

@@ -10,11 +10,11 @@ import pandas as pd
 
 from smgym.reader.channels.channel import Channel, columns_of
 from smgym.reader.channels.load import MeterSource, files_of, load
-from smgym.reader.common import Context, Layout, checked, errors_prefixed, quoted
+from smgym.reader.common import Context, Layout, checked_option, errors_prefixed, quoted
 from smgym.reader.common.layout_file import LayoutSource, load_layout, write_layout
 from smgym.reader.data import MeterData
 from smgym.reader.energy.balance import demand_and_solar
-from smgym.reader.energy.grid import energy_on_grid, in_the_balance
+from smgym.reader.energy.grid import energy_columns, energy_on_grid
 from smgym.reader.extra_columns import ParsedSource
 from smgym.reader.guess.layout import guess_layout, proposed_column
 from smgym.reader.public.catalogue import public_name
@@ -99,7 +99,7 @@ def read_meter(
         max_kw=max_kw, other_columns=other_columns,
     )  # fmt: skip
     options = {"demand_column": demand_column, "solar_column": solar_column, "metering": metering}
-    context = Context(given, **{key: checked(key, value) for key, value in options.items() if value is not None})
+    context = Context(given, **{key: checked_option(key, value) for key, value in options.items() if value is not None})
     context.named_readings = context.demand_column + context.solar_column + given.columns_with_roles
     files = files_of(source)
     if save_layout:
@@ -108,16 +108,16 @@ def read_meter(
     channels: list[Channel] = []
     try:
         with errors_prefixed("", None if layout is None else _key_in_layout):
-            channels, whole_columns = load(source, context)
-            context.layout = guess_layout(channels, whole_columns, context)
-            meter = _follow_layout(channels, whole_columns, context, given)
+            channels, raw_columns = load(source, context)
+            context.layout = guess_layout(channels, raw_columns, context)
+            meter = _follow_layout(channels, raw_columns, context, given)
     except ValueError as error:
         if not (save_layout and context.understood):
             raise
-        write_layout(save_layout, context.settled_layout(), {own.name: proposed_column(own) for own in channels})
+        write_layout(save_layout, context.layout_as_read(), {own.name: proposed_column(own) for own in channels})
         raise ValueError(f"{error}. The layout, as far as it is known, is in {save_layout}") from error
     if save_layout:
-        write_layout(save_layout, context.settled_layout(), {})
+        write_layout(save_layout, context.layout_as_read(), {})
     return replace(meter, notes=(*credit, *meter.notes), _files=files)
 
 
@@ -134,11 +134,11 @@ def fetch_home(name: str) -> MeterData:
     return replace(meter, notes=(credit, *meter.notes))
 
 
-def _follow_layout(channels: list[Channel], whole_columns: list[Channel], context: Context, given: Layout) -> MeterData:
+def _follow_layout(channels: list[Channel], raw_columns: list[Channel], context: Context, given: Layout) -> MeterData:
     """Read the channels as a complete layout says. The one that was `given` also applies to extra columns."""
-    columns = columns_of(channels + whole_columns, context)
+    columns = columns_of(channels + raw_columns, context)
     stamps = context.layout.stamps
-    used = {channel: replace(own, stamps=own.stamps or stamps) for channel, own in in_the_balance(columns).items()}
+    used = {channel: replace(own, stamps=own.stamps or stamps) for channel, own in energy_columns(columns).items()}
     grid = energy_on_grid(used, context)
     demand, solar, net_metered = demand_and_solar(used, grid, context)
     if np.isnan(demand).all():
@@ -153,7 +153,7 @@ def _follow_layout(channels: list[Channel], whole_columns: list[Channel], contex
         net_metered=net_metered,
         understood=context.understood,
         notes=tuple(context.notes),
-        _source=ParsedSource(channels, whole_columns, columns | used, replace(grid, kwh={}), for_extra_columns),
+        _source=ParsedSource(channels, raw_columns, columns | used, replace(grid, kwh={}), for_extra_columns),
     )
 
 

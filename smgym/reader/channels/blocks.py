@@ -1,4 +1,4 @@
-"""Tables and the blocks that they are made of: the files of a folder, tables side by side, tables stacked."""
+"""This module joins the tables of several files, and splits tables that are side by side or stacked."""
 
 import re
 from collections import defaultdict
@@ -45,7 +45,7 @@ def joined_tables(tables: list[Table]) -> list[Table]:
 
 
 def is_cover(table: Table) -> bool:
-    """Whether a table only describes a download: it may give dates and numbers, but not in row after row."""
+    """Say whether a table only describes a download: it may give dates and numbers, but not in row after row."""
     if len(table.origins) > _HEADING_ROWS:
         return False
     rows = ([column.cell(row) for column in table.columns] for row in range(len(table.origins)))
@@ -75,7 +75,7 @@ def _set_aside(table: Table, context: Context) -> Table:
 
 
 def _side_by_side(table: Table, context: Context) -> list[tuple[Table, Times]]:
-    """Where dates and readings come in turn, each run of readings has the dates next to it, or else as long as it."""
+    """Split a table where dates and readings come in turn: readings take the dates beside them, or as long."""
     kinds = "".join(_kind(column, context) for column in table.columns)
     runs = list(re.finditer(r"T[^R]*R[^T]*" if re.match(r"-*T", kinds) else r"R[^T]*T[^R]*", kinds))
     cuts = [0, *(run.start() for run in runs[1:]), len(kinds)]
@@ -157,10 +157,10 @@ def _stacked(table: Table, times: Times, context: Context) -> list[tuple[Table, 
     if len(members) == 1:
         return [(table, times)]
     parts = {header: np.flatnonzero(np.isin(table.origins.block, own)) for header, own in members.items()}
-    return [(_under(header, table.take(own)), times.take(own)) for header, own in parts.items()]
+    return [(_with_header(header, table.take(own)), times.take(own)) for header, own in parts.items()]
 
 
-def _under(header: _Header, table: Table) -> Table:
+def _with_header(header: _Header, table: Table) -> Table:
     columns = [
         column if name == column.name else replace(column, name=name, caption="")
         for column, name in zip(table.columns, distinct_names(header.names), strict=True)
@@ -178,7 +178,7 @@ def _restarts(wall: np.ndarray) -> np.ndarray:
 
 
 def _renamed(names: tuple[str, ...], numeric: list[int], table: Table, rows: list[int]) -> tuple[str, ...]:
-    """The names after these rows: those of the last that names a flow or a unit over the columns of numbers."""
+    """Return the names after these rows: those of the last that names a flow or a unit over the columns of numbers."""
     first = tuple(column.name for column in table.columns)
     for row in rows:
         cells = tuple(column.cell(row) for column in table.columns)

@@ -1,4 +1,4 @@
-"""A channel: one series of readings with its own times, whatever format, file or block it came from."""
+"""This module defines a channel, one named series of readings with its own times, and finds one by name."""
 
 import re
 from collections.abc import Callable
@@ -18,6 +18,8 @@ ValueReader = Callable[[Context], np.ndarray]  # cells are parsed, and complaine
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    """A Channel is a column, or the rows of one register in it, with what its source says of it."""
+
     name: str
     description: str  # the folded words of its register and its column
     role: Role | None
@@ -53,7 +55,7 @@ def stated_channel(
     cells: list[str],
     scale: float = 1.0,
 ) -> Channel:
-    """A channel of a format that says what its series are."""
+    """Return a channel of a format that says what its series are."""
     read = reader_of(Column.of(name, cells), Table([], origins), scales=scale)
     return Channel(name, words.fold(name), role, unit, times, origins, read)
 
@@ -74,7 +76,7 @@ def _chained(reads: list[ValueReader], context: Context) -> np.ndarray:
 
 
 def values_or_nan(channel: Channel, context: Context) -> np.ndarray:
-    """The values, with nothing noted; all missing if they cannot be read, as the channel may not be needed."""
+    """Return the values, noting nothing; all are missing if they cannot be read, as they may not be needed."""
     try:
         return channel.read(context.scratch())
     except ValueError:

@@ -1,4 +1,4 @@
-"""Green Button XML: an Atom feed whose entries, tied by links, hold meters, kinds of reading and blocks of readings."""
+"""This module reads Green Button XML, an Atom feed of linked meters, reading types and blocks of readings."""
 
 import re
 from collections import defaultdict
@@ -47,7 +47,7 @@ _Series = dict[tuple[_Entry, _Entry, _Entry], list[tuple[str, ...]]]
 
 
 class _Feed(ContentHandler):
-    """Keeps only the fields that matter, so that memory follows the readings and not the markup."""
+    """A _Feed keeps only the fields that matter, so that memory follows the readings and not the markup."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -111,7 +111,7 @@ def green_button_channels(data: bytes, source: str, context: Context) -> list[Ch
 
 
 def _series(entries: list[_Entry], of_kind: dict[str, list[_Entry]]) -> _Series:
-    """The readings by usage point, meter reading and reading type: as linked, or failing that in the feed's order."""
+    """Group the readings by usage point, meter reading and reading type: as linked, or else in the feed's order."""
     latest = {kind: next(iter(found), _Entry()) for kind, found in of_kind.items()}
     owners = {
         kind: {link: entry for entry in found for link in _links_to_parts(entry)} for kind, found in of_kind.items()

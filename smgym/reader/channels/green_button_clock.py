@@ -73,7 +73,7 @@ def _offsets(utc: np.ndarray, standard: float, saving: float, rules: tuple[str, 
 
 
 def _change(rule: str, year: int) -> float:
-    """When the wall clock changes, by a rule whose bits hold month, operator, day, weekday, hour and second."""
+    """Return when the clock changes, by a rule whose bits hold month, operator, day, weekday, hour and second."""
     try:
         bits = int(rule, 16)
         month, operator, day, weekday = bits >> 28, bits >> 25 & 7, bits >> 20 & 31, bits >> 17 & 7

@@ -1,4 +1,4 @@
-"""Find the column that tells households apart, and the rows of the one that was asked for."""
+"""This module finds the column that tells households apart, and keeps the one that was asked for."""
 
 import re
 
@@ -17,7 +17,7 @@ _MOST_DEVICES = 200
 
 
 def household_column(table: Table, times: Times, context: Context) -> Column | None:
-    """The column that tells several households apart, or that holds the one asked for."""
+    """Return the column that tells several households apart, or that holds the one asked for."""
     columns = [column for column in table.open_columns if is_identifier(column)]
     columns = [column for column in columns if column.name not in context.layout.label_columns]
     columns.sort(key=lambda column: not words.HOUSEHOLD.search(fold(column.name)))
@@ -94,7 +94,7 @@ def _names_one(line: str) -> bool:
 
 
 def household_by_name(channels: list[Channel], context: Context) -> list[Channel]:
-    """With a column or a file per household, keep the channels whose names hold the one asked for."""
+    """Keep the channels whose names hold the household asked for, where each has a column or a file."""
     if context.layout.household is None:
         return channels
     before = r"(?<!\d)" if context.layout.household.isdigit() else r"\b"  # 2 picks house2, but not house12

@@ -1,4 +1,4 @@
-"""From a source in any format to the channels of one household."""
+"""This module turns a source of any format into the channels of one household."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -30,7 +30,7 @@ MeterSource: TypeAlias = PathLike | Sequence[PathLike] | pd.DataFrame
 
 
 def load(source: MeterSource, context: Context) -> tuple[list[Channel], list[Channel]]:
-    """Return the series of readings, and a channel for each whole column, whatever it holds."""
+    """Return the channels of readings, and the raw columns: a channel for each unsplit column, whatever it holds."""
     loader = _Loader(context)
     if isinstance(source, pd.DataFrame | pd.Series):
         loader.tables.append(unpivot(table_from_frame(pd.DataFrame(source)), context))
@@ -94,7 +94,7 @@ class _Loader:
         elif is_nem12(data):
             self.days += nem12_days(data, name)
         elif context.layout.header_row is None and (header := transposed_header(data)):
-            context.settle("header_row", None)
+            context.record_key("header_row", None)
             self.channels += transposed_channels(data, *header, name, context)
         else:
             self.tables.append(unpivot(table_from_text(data, name, context), context))

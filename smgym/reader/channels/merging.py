@@ -1,4 +1,4 @@
-"""Join the blocks and files that continue one series, and part those that give other readings for the same times."""
+"""This module joins the blocks and files that continue a series, and parts those that contradict it."""
 
 import re
 from collections import Counter, defaultdict
@@ -29,8 +29,10 @@ def merged_columns(channels: list[Channel], by_role: bool = False) -> list[Chann
 
 
 def merged_series(channels: list[Channel], context: Context) -> list[Channel]:
-    """One channel for each series, each with a name of its own."""
-    channels = [part for channel in merged_columns(channels, by_role=True) for part in _parted(channel, context)]
+    """Return one channel for each series, each with a name of its own."""
+    channels = [
+        part for channel in merged_columns(channels, by_role=True) for part in _split_by_block(channel, context)
+    ]
     counts = Counter(channel.name for channel in channels)
     names = [_qualified(channel, channels) if counts[channel.name] > 1 else channel.name for channel in channels]
     return [
@@ -49,7 +51,7 @@ def _qualified(channel: Channel, channels: list[Channel]) -> str:
     )
 
 
-def _parted(channel: Channel, context: Context) -> list[Channel]:
+def _split_by_block(channel: Channel, context: Context) -> list[Channel]:
     wall, origins = channel.times.wall, channel.origins
     are_unlike = _are_unlike(origins.used_blocks())
     if channel.is_stated or (not are_unlike and (context.layout.duplicates or (np.diff(wall) > 0).all())):
@@ -59,7 +61,7 @@ def _parted(channel: Channel, context: Context) -> list[Channel]:
         return [channel]
     values = values_or_nan(channel, context)
     blocks = list(pd.Series(origins.block).groupby(origins.block).indices.values())
-    if not are_unlike and len(_layers(blocks, [None] * len(blocks), time, values, channel)) == 1:
+    if not are_unlike and len(_consistent_groups(blocks, [None] * len(blocks), time, values, channel)) == 1:
         return _interleaved(channel, time, values)
     headings = [origins.blocks[origins.block[rows[0]]] for rows in blocks]
     roles = [_role(heading, values[rows]) for heading, rows in zip(headings, blocks, strict=True)]
@@ -73,7 +75,7 @@ def _parted(channel: Channel, context: Context) -> list[Channel]:
     if channel.caption and any(channel.caption in line for line in headings[0].heading):  # of the first block only
         channel = replace(channel, role=words.role_of(channel.description) if any(roles) else channel.role, caption="")
     parts = []
-    for number, layer in enumerate(_layers(blocks, keys, time, values, channel), 1):
+    for number, layer in enumerate(_consistent_groups(blocks, keys, time, values, channel), 1):
         role = roles[layer[0]] if channel.role in (None, "demand", "import") else None
         name = f"{channel.name} in {headings[layer[0]].source}" if is_by_file else f"{channel.name}, block {number}"
         part = channel.take(np.concatenate([blocks[block] for block in layer]))
@@ -87,7 +89,7 @@ def _parted(channel: Channel, context: Context) -> list[Channel]:
 
 
 def _are_unlike(blocks: list[Block]) -> bool:
-    """Whether headings or files name opposites. One word proves nothing: any download may be called an export."""
+    """Say whether headings or files name opposites. One word proves nothing: any download may be called an export."""
     texts = [{block.source, *block.heading} for block in blocks]
     lines, common = set.union(*texts), set.intersection(*texts)
     roles = {"gas" if words.names_commodity(line) else words.role_of(line) for line in lines - common}
@@ -97,7 +99,7 @@ def _are_unlike(blocks: list[Block]) -> bool:
 
 
 def _role(block: Block, values: np.ndarray) -> Role | None:
-    """What a minus sign throughout, a block's heading or its file's name says that it holds."""
+    """Return the role that a minus sign throughout, a block's heading or its file's name gives it."""
     lines = [*block.heading[::-1][:_NEAREST_LINES], block.source]
     if words.names_commodity(" ".join(lines)):
         return "other"
@@ -106,7 +108,7 @@ def _role(block: Block, values: np.ndarray) -> Role | None:
     return next((role for role in roles if role != "demand"), "export" if is_negative else next(iter(roles), None))
 
 
-def _layers(
+def _consistent_groups(
     blocks: list[np.ndarray], keys: Sequence[Hashable], time: np.ndarray, values: np.ndarray, channel: Channel
 ) -> list[list[int]]:
     """Put each block with the first earlier ones of its key that it does not contradict."""
@@ -128,7 +130,7 @@ def _layers(
 
 
 def _interleaved(channel: Channel, time: np.ndarray, values: np.ndarray) -> list[Channel]:
-    """Where every time has the same few rows and nothing names them, each place among those rows is a series."""
+    """Split a channel in which every time has the same few unnamed rows, into one for each of these."""
     counts, by_time = np.bincount(time), pd.Series(values).groupby(time)
     count = int(counts.min())
     if (

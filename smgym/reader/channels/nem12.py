@@ -1,4 +1,4 @@
-"""NEM12, the Australian market's standard for interval data, whose rows are records of several kinds."""
+"""This module reads NEM12, the Australian market's format, whose rows are records of several kinds."""
 
 import csv
 import io
@@ -55,7 +55,7 @@ def is_nem12(data: bytes) -> bool:
 
 
 def nem12_channels(days: list[Day], context: Context) -> list[Channel]:
-    """A channel for each stream in each file. The days of all files come together, as one may revise another."""
+    """Return a channel for each stream in each file. All files' days come together, as one may revise another."""
     latest: dict[tuple[str, str, float], list[Day]] = defaultdict(list)
     for day in days:
         latest[day.stream.nmi, day.stream.suffix, day.date].append(day)
@@ -76,14 +76,14 @@ def nem12_channels(days: list[Day], context: Context) -> list[Channel]:
 
 
 def _has_better(day: Day, days: dict[tuple[str, str, float], list[Day]]) -> bool:
-    """Whether a more trusted stream holds the same energy, which would otherwise count twice."""
+    """Say whether a more trusted stream holds the same energy, which would otherwise count twice."""
     stream = day.stream
     letters = _LETTERS["import"] if stream.role == "net" else _LETTERS[stream.role].partition(stream.suffix[0])[0]
     return any((stream.nmi, letter + stream.suffix[1:], day.date) in days for letter in letters)
 
 
 def nem12_days(data: bytes, source: str) -> list[Day]:
-    """The days of active energy. Other streams, such as reactive energy and volts, are not read."""
+    """Return the days of active energy. Other streams, such as reactive energy and volts, are not read."""
     separator = next(filter(None, next(_START.finditer(data[:_HEAD_BYTES])).groups()))
     check_size(max(data.count(b"\n"), data.count(separator)), 1)  # a reading is a row
     days: list[Day] = []
@@ -92,7 +92,7 @@ def nem12_days(data: bytes, source: str) -> list[Day]:
     try:
         for record in records:
             first, *cells = [cell.strip() for cell in record] + [""] * 9
-            kind = _whole(first)
+            kind = _integer(first)
             if kind == 250:
                 raise ValueError("is NEM13, which holds a few totals and no interval readings")
             if kind == 200:
@@ -110,13 +110,13 @@ def nem12_days(data: bytes, source: str) -> list[Day]:
     return days
 
 
-def _whole(cell: str) -> int:
+def _integer(cell: str) -> int:
     match = re.fullmatch(r"0*([0-9]{1,4})(\.0*)?", cell)
     return int(match[1]) if match else 0
 
 
 def _stream(cells: list[str]) -> _Stream:
-    minutes = _whole(cells[7])
+    minutes = _integer(cells[7])
     suffix = "" if cells[6] and not unit_of(cells[6]) else (cells[3] or cells[2]).upper()
     return _Stream(cells[0], suffix, cells[6].lower(), minutes if minutes and 1440 % minutes == 0 else 0)
 
@@ -139,9 +139,11 @@ def _day(stream: _Stream, cells: list[str], source: str, line: int) -> Day:
 
 
 def _set_quality(day: Day, first: str, last: str, quality: str) -> None:
-    if not 1 <= _whole(first) <= _whole(last) <= len(day.cells):
+    if not 1 <= _integer(first) <= _integer(last) <= len(day.cells):
         raise ValueError(f"names intervals {quoted(first)} to {quoted(last)} of a day that has {len(day.cells)}")
-    day.quality[_whole(first) - 1 : _whole(last)] = [quality[:1].upper()] * (_whole(last) - _whole(first) + 1)
+    day.quality[_integer(first) - 1 : _integer(last)] = [quality[:1].upper()] * (
+        _integer(last) - _integer(first) + 1
+    )
 
 
 def _channel(days: list[Day], context: Context) -> Channel:

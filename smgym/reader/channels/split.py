@@ -1,4 +1,4 @@
-"""Split a table into channels: one household's columns of readings, or its registers within a column."""
+"""This module splits a table into channels: one household's columns of readings, or its registers."""
 
 import re
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ _HISTORY = re.compile(r"^last (changed|updated|reported)$")  # the times of Home
 
 
 def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Channel], list[Channel]]:
-    """Return one household's series of readings, and a channel for each whole column of its rows."""
+    """Return one household's series of readings, and a channel for each raw column of its rows."""
     is_history = is_named(_HISTORY, *times.columns)
     times = replace(times, columns=())  # their cells take most of a table's memory
     if household := household_column(table, times, context):
@@ -42,7 +42,7 @@ def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Ch
     units = [column for column in labels if holds_units(column)]
     keys = [table.named(name, "label_columns").labels() for name in context.layout.label_columns]
     keys = keys or _register_columns([column for column in labels if column not in units], units, readings, times)
-    context.settle("label_columns", tuple(key.name for key in keys))
+    context.record_key("label_columns", tuple(key.name for key in keys))
     readings = [column for column in readings if column.name not in (key.name for key in keys)]
     constant = [
         column.cells[0]
@@ -55,21 +55,21 @@ def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Ch
     if (group.max() + 1) * len(readings) > MAX_COLUMNS:
         raise ValueError(f"the table has over {MAX_COLUMNS:,} series of readings; keep one household's rows")
     by_name = len({words.role_of(column.name) for column in readings} - {None, "other"}) > 1
-    labelling = _Labelling(table, unit_in_title(table.title), units, constant, by_name, len(readings) == 1)
+    facts = _TableFacts(table, unit_in_title(table.title), units, constant, by_name, len(readings) == 1)
     channels = []
     for rows in np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1]) if readings else ():
         label = " ".join(_label(column, rows[0]) for column in keys).strip()
         taken = rows if group.any() else slice(None)
         own_times, origins = _times_of(taken, times, context), table.origins.take(taken)
-        channels += [labelling.channel(column, label, taken, own_times, origins) for column in readings]
+        channels += [facts.channel(column, label, taken, own_times, origins) for column in readings]
     named = str(context.layout.household) if household else ""
     channels = [replace(channel, household=named, readings="held" if is_history else None) for channel in channels]
-    return channels, [_whole_column(column, table, times, labelling.title_unit) for column in table.columns]
+    return channels, [_raw_column(column, table, times, facts.title_unit) for column in table.columns]
 
 
 @dataclass(frozen=True)
-class _Labelling:
-    """What a table says of all its readings."""
+class _TableFacts:
+    """_TableFacts holds what a table says of all its readings."""
 
     table: Table
     title_unit: Unit | None
@@ -104,7 +104,7 @@ class _Labelling:
         return Channel(name, description, role, unit or self.title_unit, times, origins, read, column.name, caption)
 
     def _is_tariff(self, column: Column) -> bool:
-        """Alone, "Day" is part of a date; beside "Night" it holds readings."""
+        """Say whether a column is a tariff's. Alone, "Day" is part of a date; beside "Night" it holds readings."""
         tariffs = (other for other in self.table.columns if words.TARIFF.fullmatch(fold(other.name)))
         return bool(words.TARIFF.fullmatch(fold(column.name))) and any(other is not column for other in tariffs)
 
@@ -114,7 +114,7 @@ def _names_a_fuel(column: Column) -> bool:
 
 
 def _times_of(rows: Rows, times: Times, context: Context) -> Times:
-    """Counted times start anew for each household and register."""
+    """Return the times of some rows. Counted times start anew for each household and register."""
     start = context.layout.start
     return counted_times(len(times.wall[rows]), start, context) if start else times.take(rows)
 
@@ -124,7 +124,7 @@ def _label(column: Column, row: int) -> str:
     return f"{column.name} {cell}" if is_number(cell) and not words.REGISTER.search(fold(column.name)) else cell
 
 
-def _whole_column(column: Column, table: Table, times: Times, title_unit: Unit | None) -> Channel:
+def _raw_column(column: Column, table: Table, times: Times, title_unit: Unit | None) -> Channel:
     unit = stated_unit(column) or words.unit_of(column.caption) or title_unit
     role: Role | None = "other" if column.mostly(is_number) else None
     read, caption = reader_of(column, table), f"{column.caption} {stated_money(column)}".strip()
@@ -137,7 +137,7 @@ def _volume_in_title(table: Table) -> str:
 
 
 def _label_columns(table: Table, readings: list[Column]) -> list[Column]:
-    """The columns with few enough distinct cells to name registers; a register may also be a number."""
+    """Return the columns with few enough distinct cells to name registers; a register may also be a number."""
     return [
         column.labels()
         for column in table.open_columns
@@ -173,7 +173,7 @@ def _unit_of_rows(units: Column, rows: Rows) -> tuple[Unit | None, np.ndarray | 
 
 
 def _register_columns(labels: list[Column], units: list[Column], readings: list[Column], times: Times) -> list[Column]:
-    """The columns that name registers: by their words, or by telling apart rows with the same time."""
+    """Return the columns that name registers: by their words, or by telling apart rows with the same time."""
     labels = [column for column in labels if len(column.cells) > 1]
     keys = [column for column in labels if names_a_register(column)]
     others = [column for column in labels if column not in keys and not words.STATUS.search(fold(column.name))]

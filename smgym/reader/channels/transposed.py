@@ -1,4 +1,4 @@
-"""A table with a row per series and a column per time, such as the export of Home Assistant's energy dashboard."""
+"""This module reads a table with a row per series and a column per time, as Home Assistant's dashboard is."""
 
 import csv
 import io
@@ -16,7 +16,7 @@ from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import read_stamps, stamp_kind
 from smgym.reader.tables.table import Column, Origins, clean
 from smgym.reader.times.columns import Times
-from smgym.reader.times.numeric import numbers_slots
+from smgym.reader.times.numeric import is_slot_numbering
 
 _HEAD_LINES, _HEAD_BYTES = 12, 2000
 _DASHBOARD = ["entity_id", "type", "unit"]
@@ -31,7 +31,7 @@ _ROLES: dict[str, Role] = {
 
 
 def transposed_header(data: bytes) -> tuple[int, str] | None:
-    """The line, from 0, and the separator of a row of a few names and then only times, with no time below it."""
+    """Return the line, from 0, and the separator of a row of a few names and then times, with no time below."""
     lines = [line[:_HEAD_BYTES].decode(errors="ignore") for line in islice(io.BytesIO(data), _HEAD_LINES)]
     for (number, pair), separator in product(enumerate(pairwise(lines)), ",;\t"):
         first, second = ([clean(cell) for cell in line.split(separator)[:12]] for line in pair)
@@ -41,7 +41,7 @@ def transposed_header(data: bytes) -> tuple[int, str] | None:
             stamp_kind(cell) in ("date", "datetime") for cell in times
         )
         has_readings = any(map(is_number, second[len(names) :])) and not any(map(stamp_kind, second[: len(names)]))
-        if names and is_dated and (has_readings or names == _DASHBOARD) and not numbers_slots(names[0], second[0]):
+        if names and is_dated and (has_readings or names == _DASHBOARD) and not is_slot_numbering(names[0], second[0]):
             return number, separator
     return None
 

@@ -1,4 +1,4 @@
-"""Turn a table with a row per day and a column per slot, or the reverse, into one with a row per slot."""
+"""This module gives a row per slot to a table with a row per day and a column per slot, or the reverse."""
 
 import re
 from collections import defaultdict
@@ -11,7 +11,7 @@ from smgym.reader.common.limits import check_size
 from smgym.reader.tables.numbers import plain_numbers
 from smgym.reader.tables.stamps import DAY, read_stamps, stamp_kind
 from smgym.reader.tables.table import Column, Table
-from smgym.reader.times.numeric import numbers_slots
+from smgym.reader.times.numeric import is_slot_numbering
 
 _CLOCK = r"\d\d?(?:[:h]\d\d(?::\d\d)?(?: ?[ap]m)?| ?[ap]m)"
 _CLOCK_IN_NAME = re.compile(rf"(?<!\d){_CLOCK}(?: ?(?:-|to) ?{_CLOCK})?", re.IGNORECASE)
@@ -25,7 +25,7 @@ def unpivot(table: Table, context: Context) -> Table:
     """Return the table with a row per slot; one that already has that is left as it is."""
     kinds = {stamp_kind(cell) for column in table.columns for cell in column.sample[:3]}
     days = [(column.name, column) for column in table.columns if stamp_kind(column.name) == "date"]
-    if days and ("clock" in kinds or numbers_slots(table.columns[0].name, table.columns[0].cell(0))):
+    if days and ("clock" in kinds or is_slot_numbering(table.columns[0].name, table.columns[0].cell(0))):
         context.understood["layout"] = "a column per day"
         table = _stack(table, "date", {"": days})
         return replace(table, columns=[replace(table.columns[0], describes_row=False), *table.columns[1:]])

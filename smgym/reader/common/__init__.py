@@ -1,7 +1,7 @@
 """This package holds what every stage shares: the layout, the notes, the limits and the vocabulary."""
 
 from smgym.reader.common.context import Context
-from smgym.reader.common.layout import ENERGY_ROLES, PRICE_ROLES, ColumnLayout, Layout, checked, zone_of
+from smgym.reader.common.layout import ENERGY_ROLES, PRICE_ROLES, ColumnLayout, Layout, checked_option, zone_of
 from smgym.reader.common.messages import (
     COUNTING_FLAGS,
     NoReadingsError,
@@ -23,7 +23,7 @@ __all__ = [
     "Context",
     "Layout",
     "NoReadingsError",
-    "checked",
+    "checked_option",
     "column_key",
     "counted",
     "errors_prefixed",

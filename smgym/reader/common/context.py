@@ -20,7 +20,7 @@ class Context:
     is_extra_column: bool = False  # reading neither demand nor solar: -1 is then a number, and yes and no are 1 and 0
     is_price_file: bool = False
     cache: dict[object, tuple[Any, "Context"]] = field(default_factory=dict)  # results, each with its record
-    guessed: dict[str, set[Any]] = field(default_factory=dict)  # the values of a key in each table of the source
+    keys_found: dict[str, set[Any]] = field(default_factory=dict)  # the values of a key in each table of the source
     understood: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -34,12 +34,12 @@ class Context:
 
     def scratch(self) -> "Context":
         """Return a context with a record of its own, for trials that the user need not hear of."""
-        return replace(self, guessed={}, understood={}, notes=[])
+        return replace(self, keys_found={}, understood={}, notes=[])
 
     def merge(self, other: "Context") -> None:
         self.understood |= other.understood
-        for key, values in other.guessed.items():
-            self.guessed.setdefault(key, set()).update(values)
+        for key, values in other.keys_found.items():
+            self.keys_found.setdefault(key, set()).update(values)
         for text in other.notes:
             self.note(text)
 
@@ -56,11 +56,11 @@ class Context:
         if text not in self.notes:
             self.notes.append(text)
 
-    def settle(self, key: str, value: object) -> None:
+    def record_key(self, key: str, value: object) -> None:
         """Record the value that a key of the layout has in one table."""
-        self.guessed.setdefault(key, set()).add(value)
+        self.keys_found.setdefault(key, set()).add(value)
 
-    def settled_layout(self) -> Layout:
+    def layout_as_read(self) -> Layout:
         """Return the layout with each open key on which all the source's tables agree."""
-        agreed = {key: next(iter(values)) for key, values in self.guessed.items() if len(values) == 1}
+        agreed = {key: next(iter(values)) for key, values in self.keys_found.items() if len(values) == 1}
         return replace(self.layout, **{key: agreed[key] for key in agreed if getattr(self.layout, key) in (None, ())})

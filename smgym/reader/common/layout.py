@@ -80,7 +80,7 @@ class Layout:
 
     def with_options(self, **options: Any) -> "Layout":
         """Return the layout with the options that are not None set in it, also over what its columns say."""
-        changes = {key: checked(key, value) for key, value in options.items() if value is not None}
+        changes = {key: checked_option(key, value) for key, value in options.items() if value is not None}
         changes["other_columns"] = tuple(dict.fromkeys(self.other_columns + changes.get("other_columns", ())))
         cleared = dict.fromkeys(changes.keys() & {"unit", "readings", "stamps"})
         columns = {
@@ -107,7 +107,7 @@ _CHOICES = {
 _SYNONYMS = {"decimal": {".": "point", ",": "comma"}, "separator": {"tab": "\t", r"\t": "\t", "space": " "}}
 
 
-def checked(key: str, value: Any) -> Any:
+def checked_option(key: str, value: Any) -> Any:
     """Return the value of a key or an option in its plain form, or raise an error that names the key."""
     value = _SYNONYMS.get(key, {}).get(str(value), value)
     if key in _CHOICES:

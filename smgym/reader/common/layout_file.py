@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from smgym.reader.common import words
-from smgym.reader.common.layout import ENERGY_ROLES, ColumnLayout, Layout, checked
+from smgym.reader.common.layout import ENERGY_ROLES, ColumnLayout, Layout, checked_option
 from smgym.reader.common.limits import MAX_COLUMNS
 from smgym.reader.common.messages import as_toml, column_key, errors_prefixed, quoted
 from smgym.support import checks
@@ -70,7 +70,7 @@ def load_layout(source: LayoutSource | None, what: str = "layout") -> Layout:
         columns = values.pop("columns", {})
         if not isinstance(columns, Mapping) or len(columns) > MAX_COLUMNS:
             raise ValueError(f'columns must be at most {MAX_COLUMNS:,} tables, each headed like [columns."Name"]')
-        values = {checks.one_of("key", key, _KEYS): checked(key, value) for key, value in values.items()}
+        values = {checks.one_of("key", key, _KEYS): checked_option(key, value) for key, value in values.items()}
         return Layout(**values, columns={str(name): _column(name, keys) for name, keys in columns.items()})
 
 
@@ -92,7 +92,9 @@ def _column(name: str, keys: object) -> ColumnLayout:
             raise ValueError(f"{misplaced[0]} is about the whole file, so it belongs above the first [columns...]")
         keys = {checks.one_of("key", key, vars(ColumnLayout())): value for key, value in keys.items()}
         unit = words.price_unit(str(keys.get("unit", "")), is_price=False)
-        column = ColumnLayout(**{key: checked(key, value) for key, value in keys.items() if key != "unit" or not unit})
+        column = ColumnLayout(
+            **{key: checked_option(key, value) for key, value in keys.items() if key != "unit" or not unit}
+        )
         if unit and column.role in ENERGY_ROLES:
             raise ValueError(f"unit {quoted(keys['unit'])} is a price's, but the role is {column.role}")
         return replace(column, unit=unit or column.unit)

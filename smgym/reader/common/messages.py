@@ -10,7 +10,7 @@ from smgym.reader.common.limits import LONGEST_NAME
 
 
 class NoReadingsError(ValueError):
-    """The source is no table of dated readings at all, as a folder's README is not."""
+    """This error says that a source is no table of dated readings at all, as a folder's README is not."""
 
 
 def flag(option: str, values: str = "NAME") -> str:
@@ -25,7 +25,7 @@ def quoted(text: object, most: int = 70) -> str:
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    """Names are shown whole, so that they can be told apart and passed back."""
+    """List names whole, so that they can be told apart and passed back."""
     names = list(names)
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(quoted(name, 2 * LONGEST_NAME) for name in names[:most]) + rest

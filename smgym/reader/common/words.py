@@ -1,4 +1,4 @@
-"""What the words in a column name or a label mean, in the common languages of meter exports."""
+"""This module knows what the words of a column's name mean, in the common languages of meter exports."""
 
 import re
 import unicodedata
@@ -34,7 +34,7 @@ def same_name(first: str, second: str) -> bool:
 
 
 def matching(name: str, names: Sequence[str], descriptions: Sequence[str] = ()) -> list[int]:
-    """The places of the names that are this one, or else of the names or descriptions that hold its words."""
+    """Return the positions of the names that are this one, or else of those that hold its words."""
     exact = [place for place, own in enumerate(names) if own == name]
     exact = exact or [place for place, own in enumerate(names) if same_name(own, name)]
     texts = (f" {fold(own)}  {more} " for own, more in zip_longest(names, descriptions, fillvalue=""))
@@ -183,7 +183,7 @@ RATING = _words(r"capacity size rated contracted souscrite installed peak max ma
 
 
 def names_commodity(text: str) -> bool:
-    """Whether the text speaks of gas, water, heat or a volume, and not of electricity."""
+    """Say whether the text speaks of gas, water, heat or a volume, and not of electricity."""
     words = fold(text)
     return bool(_COMMODITY.search(words) or VOLUME.search(words)) and not ELECTRIC.search(words)
 
@@ -257,7 +257,7 @@ def unit_of(text: str) -> Unit | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether the text is a unit of energy or power and nothing else."""
+    """Say whether the text is a unit of energy or power and nothing else."""
     return _UNIT.fullmatch(fold(text)) is not None
 
 
@@ -284,14 +284,14 @@ def currency_of(text: str) -> str | None:
 
 
 def unknown_unit(text: str) -> str | None:
-    """A short word in brackets that means nothing here, such as "(CF)", and so may be another quantity's unit."""
+    """Return a short bracketed word that means nothing here, such as "(CF)", and so may be another unit."""
     found = re.findall(r"[(\[] ?([^\W\d_]{1,4}) ?[)\]]", text)
     known = (TARIFF, TOTAL, ELECTRIC, *_FLOWS.values(), _words("avg mean raw real ac"))
     return next((word for word in found if not any(pattern.search(fold(word)) for pattern in known)), None)
 
 
 def without_tariff(text: str) -> str:
-    """What a name shares with those of the meter's other tariffs or phases."""
+    """Return what a name shares with those of the meter's other tariffs or phases."""
     words, tariffs = TARIFF.subn("", _UNIT.sub("", fold(text)))
     if tariffs:  # as in "Electricity 1, low tariff"
         words = re.sub(r"\d|\b(?:tariff?|rate|hours)\b", "", words)

@@ -1,4 +1,4 @@
-"""Relate a file's wall clock to elapsed time, through the changes to and from daylight saving."""
+"""This module relates a file's wall clock to elapsed time, through the changes for daylight saving."""
 
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
@@ -32,7 +32,7 @@ class Clock:
         return elapsed + self.offsets[np.searchsorted(self.changes, elapsed, side="right")]
 
     def elapsed_at(self, wall: np.ndarray) -> np.ndarray:
-        """The inverse of `wall`, for times in order: one that comes again is in the second pass of its hour."""
+        """Invert `wall`, for times in order: one that comes again is in the second pass of its hour."""
         is_first = ~pd.Index(wall).duplicated()
         if self.zone:
             return _localised(wall, is_first, self.zone)
@@ -115,7 +115,7 @@ def _from_offsets(elapsed: np.ndarray, offset: np.ndarray, context: Context) -> 
 
 
 def _from_zone(wall: np.ndarray, series: _Series, zone: tzinfo) -> np.ndarray:
-    """Of the rows for a time that comes twice, the last is its second pass, as is any that differs from the first."""
+    """Return elapsed times. Of a time that comes twice, the last row is the second pass, as is any that differs."""
     is_first = np.ones(len(wall), dtype=bool)
     for rows, values in series:
         times = pd.Index(wall[rows])

@@ -1,4 +1,4 @@
-"""From channels of readings to kWh on one grid."""
+"""This module turns the channels that have a role into kWh on one grid of slots."""
 
 from dataclasses import dataclass
 from itertools import compress
@@ -49,7 +49,7 @@ def energy_on_grid(columns: Columns, context: Context) -> Grid:
     return Grid(edges[:-1], step, clock, kwh)
 
 
-def in_the_balance(columns: Columns) -> Columns:
+def energy_columns(columns: Columns) -> Columns:
     """Return the columns that have a role in the balance, with those that set the length of a slot first."""
     return {channel: column for role in ENERGY_ROLES for channel, column in columns.items() if column.role == role}
 

@@ -1,4 +1,4 @@
-"""How long each reading lasts, and how its energy is shared among the slots of a grid."""
+"""This module works out how long readings last, and shares them among the slots of a grid."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _INSTANT = 1e-4  # seconds; stamps are whole milliseconds
 
 
 class Intervals(NamedTuple):
-    """In time order and not overlapping."""
+    """Intervals holds readings with their spans, in time order and not overlapping."""
 
     start: np.ndarray
     end: np.ndarray
@@ -32,7 +32,7 @@ def commonest(values: np.ndarray) -> float:
 
 
 def all_times(parts: Iterable[np.ndarray]) -> np.ndarray:
-    """The distinct times in order. A stable sort is quick on runs that are in order already."""
+    """Return the distinct times in order. A stable sort is quick on runs that are in order already."""
     times = np.sort(np.concatenate(list(parts)), kind="stable")
     return times[np.diff(times, prepend=-np.inf) > 0]
 
@@ -69,7 +69,7 @@ def reading_lengths(times: np.ndarray, marks_end: bool) -> tuple[np.ndarray, boo
 
 
 def grid_step(lengths: np.ndarray) -> float:
-    """The step that covers most of the time; for irregular readings, the nearest usual one."""
+    """Return the step that covers most of the time; for irregular readings, the nearest usual one."""
     lengths = np.sort(np.round(lengths, 3))
     lengths = np.minimum(lengths, np.clip(lengths[len(lengths) // 2], HOUR, DAY))
     covered = np.cumsum(lengths)
@@ -79,7 +79,7 @@ def grid_step(lengths: np.ndarray) -> float:
 
 
 def grid_edges(series: list[Intervals], step: float, offset: float) -> np.ndarray:
-    """The slots' edges: on the readings' own if they keep to the step, or else on the wall clock's."""
+    """Return the slots' edges: on the readings' own if they keep to the step, or else on the wall clock's."""
     first, last = min(part.start[0] for part in series), max(part.end[-1] for part in series)
     phases = np.round(series[0].start % step, 3)
     phase = commonest(phases)
@@ -103,7 +103,7 @@ def spread(intervals: Intervals, starts: np.ndarray, step: float) -> tuple[np.nd
 
 
 def average(intervals: Intervals, starts: np.ndarray, step: float) -> np.ndarray:
-    """The mean of the intervals' values over the part of each slot that they cover."""
+    """Return the mean of the intervals' values over the part of each slot that they cover."""
     pieces, slot, overlap = _pieces(intervals, starts, step)
     covered = np.bincount(slot, overlap, len(starts))
     # Taken from the slot's first value, the mean of a level that holds still is exact.
@@ -113,7 +113,7 @@ def average(intervals: Intervals, starts: np.ndarray, step: float) -> np.ndarray
 
 
 def _pieces(intervals: Intervals, starts: np.ndarray, step: float) -> tuple[Intervals, np.ndarray, np.ndarray]:
-    """For each meeting of a reading and a slot: the reading, the slot and the seconds that they share."""
+    """Return, for each overlap of a reading and a slot, the reading, the slot and the seconds that they share."""
     start, end, energy = (part[~np.isnan(intervals.values)] for part in intervals)
     first = np.searchsorted(end, starts + _INSTANT)
     counts = np.maximum(np.searchsorted(start, starts + step - _INSTANT) - first, 0)

@@ -1,4 +1,4 @@
-"""Cells that are no readings: a logger's marks for none, and sizes that no home reaches."""
+"""This module removes the cells that are no readings: a logger's marks for none, and absurd sizes."""
 
 import numpy as np
 
@@ -22,27 +22,27 @@ def without_markers(values: np.ndarray, name: str, context: Context) -> np.ndarr
 
 
 def _power(intervals: Intervals) -> np.ndarray:
-    """A reading that is over in a moment shows little of the power, so none counts as shorter than the usual."""
+    """Return each reading's power. One that is over in a moment shows little, so it counts as of usual length."""
     length = intervals.end - intervals.start
     return np.abs(intervals.values) / (np.maximum(length, np.median(length)) / HOUR)
 
 
-def _times_usual(power: np.ndarray) -> np.ndarray:
+def _over_upper_quartile(power: np.ndarray) -> np.ndarray:
     # The zeros keep a few cells in a series that is otherwise idle from being their own measure.
     return power / max(np.quantile(np.append(power[power > 0], np.zeros(_FEW)), 0.75, method="lower"), 1e-30)
 
 
-def _stand_out(power: np.ndarray) -> np.ndarray:
+def _outlying(power: np.ndarray) -> np.ndarray:
     """Mark the readings far above the rest if they are few, or else those that are further still."""
-    times = _times_usual(power)
+    times = _over_upper_quartile(power)
     is_few = (times > _FAR).sum() <= max(_FEW, _FEW_SHARE * len(power))
     marked = times > (_FAR if is_few else _FURTHER)
     return marked & (marked.sum() <= len(power) / 4)
 
 
 def usual_power(intervals: Intervals) -> float:
-    """The mean power, without the readings that stand out, which would otherwise decide the unit."""
-    is_usual = ~np.isnan(intervals.values) & ~_stand_out(_power(intervals))
+    """Return the mean power, without the readings that stand out, which would otherwise decide the unit."""
+    is_usual = ~np.isnan(intervals.values) & ~_outlying(_power(intervals))
     hours = (intervals.end - intervals.start)[is_usual].sum() / HOUR
     return float(np.abs(intervals.values[is_usual]).sum() / hours) if hours else 0.0
 
@@ -57,8 +57,8 @@ def without_outliers(kwh: Intervals, name: str, is_register: bool, clock: Clock,
         is_absurd, is_doubtful = kw > context.layout.max_kw, np.zeros(len(kw), dtype=bool)
     else:
         limit = np.where(length < _LASTING, _PEAK_KW, _LASTING_KW)
-        is_doubtful = (kw > 0.6 * limit) & (_times_usual(kw) > _FAR)
-        is_absurd = (kw > limit) & _stand_out(kw)
+        is_doubtful = (kw > 0.6 * limit) & (_over_upper_quartile(kw) > _FAR)
+        is_absurd = (kw > limit) & _outlying(kw)
         is_absurd[1:-1] &= not is_register
     for marked, what in (
         (is_absurd, "left out as absurd"),

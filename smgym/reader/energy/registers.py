@@ -1,4 +1,4 @@
-"""Cumulative registers: tell them from interval readings, and turn them into energy."""
+"""This module turns a cumulative register into the energy between its readings."""
 
 import numpy as np
 

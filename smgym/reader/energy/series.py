@@ -1,4 +1,4 @@
-"""From channels to series: readings in order of elapsed time, one for each time, each with its interval."""
+"""This module turns channels into series: readings in order of elapsed time, one for each time."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -17,6 +17,8 @@ from smgym.reader.times.daylight_saving import NIGHT
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """A Series holds a channel's values in order of elapsed time, one for each time."""
+
     channel: Channel
     times: np.ndarray  # elapsed
     wall: np.ndarray
@@ -45,7 +47,7 @@ def _read_series(channels: list[Channel], are_amounts: bool, context: Context) -
 
 
 def _readings(channel: Channel, are_amounts: bool, context: Context) -> tuple[np.ndarray, np.ndarray]:
-    """The rows that are readings, oldest first if the source is in either order, and their values."""
+    """Return the rows that are readings, oldest first if the source is in either order, and their values."""
     values = channel.read(context)
     is_total = total_rows(channel.times, values, are_amounts)
     if is_total.any():
@@ -78,7 +80,7 @@ def _in_order(channel: Channel, rows: np.ndarray, values: np.ndarray, when: np.n
             merged = "the highest was kept"  # a register read more often than its stamps can show
         elif conflicts.size:
             first, row = conflicts[0], rows[firsts[conflicts[0]]]
-            remedy = _remedy(groups, channel.times.wall[rows[firsts]], conflicts, context)
+            remedy = _advice(groups, channel.times.wall[rows[firsts]], conflicts, context)
             raise ValueError(
                 f"{quoted(channel.name)} has different readings for the same time ({counted(len(conflicts), 'time')}, "
                 f"from {low[first]:g} and {high[first]:g} at {time_text(channel.times.wall[row])}, "
@@ -90,7 +92,7 @@ def _in_order(channel: Channel, rows: np.ndarray, values: np.ndarray, when: np.n
     return Series(channel, when, times.wall[rows], None if times.length is None else times.length[rows], values)
 
 
-def _remedy(groups: "pd.api.typing.SeriesGroupBy", wall: np.ndarray, conflicts: np.ndarray, context: Context) -> str:
+def _advice(groups: "pd.api.typing.SeriesGroupBy", wall: np.ndarray, conflicts: np.ndarray, context: Context) -> str:
     """Name only a flag that suits the evidence: adding up, above all, is wrong for totals and for other series."""
     if (wall % DAY == 0).all() and groups.size().median() >= 12:
         return f"If the rows are a day's readings in order, pass {COUNTING_FLAGS}"

@@ -86,7 +86,7 @@ def _reading_intervals(part: Series, stamps: np.ndarray, marks_end: bool, contex
 
 
 def _at_own_step(part: Series, row_step: float, marks_end: bool) -> Intervals | None:
-    """A column that is filled once an hour or a day, in a table of shorter rows, covers that hour or day."""
+    """Let a column that is filled once an hour or a day, in a table of shorter rows, cover that hour or day."""
     filled = np.flatnonzero(~np.isnan(part.values))
     if not _FEWEST_OWN_STEPS < len(filled) <= (len(part.values) + 1) / 2:
         return None

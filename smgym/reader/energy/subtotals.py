@@ -1,4 +1,4 @@
-"""Find the rows that add up other rows of their series, and so are no readings."""
+"""This module finds the rows that add up other rows of their series, and so are no readings."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ _FEWEST_PARTS, _FEWEST_PARTS_ALONE = 2, 6  # chance matters more for a row that 
 
 
 def total_rows(times: Times, values: np.ndarray, are_amounts: bool) -> np.ndarray:
-    """Levels, such as prices, have means over longer spans, but no sums."""
+    """Mark the rows of totals. What is no amount, such as a price, has means over longer spans, but no sums."""
     is_total = np.zeros(len(values), dtype=bool)
     rows = np.flatnonzero(~np.isnan(values))
     if len(rows) > 2 and times.length is not None:

@@ -1,4 +1,4 @@
-"""From the bytes of a file to UTF-8 with Unix line ends."""
+"""This module turns the bytes of a file into UTF-8 with Unix line ends."""
 
 import codecs
 
@@ -53,7 +53,7 @@ def to_utf8(raw: bytes, context: Context) -> bytes:
             f"If names look wrong, pass {flag('encoding')}."
         )
     context.understood["encoding"] = encoding
-    context.settle("encoding", encoding if is_legacy else None)  # Unicode shows itself
+    context.record_key("encoding", encoding if is_legacy else None)  # Unicode shows itself
     data = text.removeprefix("\ufeff").encode(errors="replace")
     del text
     return data.replace(b"\0", b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -1,4 +1,4 @@
-"""From paths to the documents in them: files, folders, gzip and zip, all held to one limit of size."""
+"""This module unpacks paths into documents: files, folders, gzip and zip, all held to one limit of size."""
 
 import gzip
 import io
@@ -30,7 +30,7 @@ class Document(NamedTuple):
 
 
 class SizeLimit:
-    """What may still be read, of all files together."""
+    """A SizeLimit counts down the bytes and files that may still be read."""
 
     def __init__(self) -> None:
         self.bytes, self.files = MAX_BYTES, MAX_FILES
@@ -47,7 +47,7 @@ class SizeLimit:
 
 
 def meter_files(paths: Sequence[PathLike], context: Context | None = None) -> dict[Path, bool]:
-    """The files that the paths stand for, each with whether it came from a folder."""
+    """Return the files that the paths stand for, each with whether it came from a folder."""
     files: dict[Path, bool] = {}
     for path in paths:
         if not os.path.isdir(path):

@@ -1,4 +1,4 @@
-"""The sheets of a workbook, as text.
+"""This module turns the sheets of a workbook into text.
 
 Calamine allocates the whole rectangle of a sheet and aborts if it cannot, which two far-apart cells are enough for.
 So it runs in a process of its own, with capped memory and time.
@@ -18,7 +18,7 @@ _BASE_SECONDS, _BYTES_PER_SECOND = 20, 2**19
 
 
 def sheets(workbook: Document, limit: SizeLimit, context: Context) -> list[Document]:
-    """The sheet that was asked for, or else all that are visible and not empty, with commas between cells."""
+    """Return the sheet that was asked for, or else all that are visible and not empty, with commas between cells."""
     sheet = context.layout.sheet
     request = {
         "sheet": sheet,

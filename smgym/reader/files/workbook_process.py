@@ -1,4 +1,4 @@
-"""A script that turns the workbook on its input into CSV text. It imports nothing of smgym, so it starts quickly."""
+"""This script turns the workbook on its input into CSV text. It imports no smgym, so it starts quickly."""
 
 import contextlib
 import csv

@@ -1,4 +1,4 @@
-"""Compare the energy of two flows, slot by slot."""
+"""This module compares the energy of two flows, slot by slot."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from smgym.reader.guess.measures import with_measures
 
 
 def side_by_side(first: list[Channel], second: list[Channel], context: Context) -> tuple[np.ndarray, np.ndarray]:
-    """The kWh of two flows in the slots that have both; none if one cannot be read, as it may not be needed."""
+    """Return the kWh of two flows in the slots that have both; none if one cannot be read, as it may not be needed."""
     has_no_unit = not (context.layout.unit or any(channel.unit for channel in first + second))
     columns = dict.fromkeys(first + second, ColumnLayout("solar")) | dict.fromkeys(first, ColumnLayout("demand"))
     trial = context.scratch().with_keys(unit="kWh") if has_no_unit else context.scratch()
@@ -23,13 +23,13 @@ def side_by_side(first: list[Channel], second: list[Channel], context: Context) 
 
 
 def is_part_of(part: list[Channel], whole: list[Channel], context: Context) -> bool:
-    """Whether `part` holds some energy, and next to none that `whole` lacks."""
+    """Say whether `part` holds some energy, and next to none that `whole` lacks."""
     larger, smaller = side_by_side(whole, part, context)
     return bool(np.maximum(smaller - larger, 0).sum() < 0.02 * smaller.sum())
 
 
 def is_sum_of(total: Channel, parts: list[Channel], context: Context) -> bool:
-    """Whether nearly each of the total's slots holds what the parts do."""
+    """Say whether nearly each of the total's slots holds what the parts do."""
     own, summed = side_by_side([total], parts, context)
     is_active = (own > 0) | (summed > 0)
     return bool(is_active.sum() > 1 and np.mean(np.abs(own - summed)[is_active] <= 0.02 * own[is_active]) >= 0.9)

@@ -1,4 +1,4 @@
-"""Test what the names say against what the readings show."""
+"""This module tests what the names say against what the readings show."""
 
 from dataclasses import replace
 
@@ -7,19 +7,19 @@ import numpy as np
 from smgym.reader.channels.channel import Channel
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.guess.compare import side_by_side
-from smgym.reader.guess.evidence import follows_the_sun, is_burnt_volume, is_empty
+from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_gas_energy
 from smgym.reader.guess.totals import Flows, one_total
 
 _MOST_VOLUMES = 8
 
 
 def with_gas_marked(channels: list[Channel], context: Context) -> list[Channel]:
-    """Energy that is a volume times a constant is gas, as its meters give both."""
+    """Mark as gas the energy that is a volume times a constant, since gas meters give both."""
     volumes = [channel for channel in channels if _may_be_volume(channel)][:_MOST_VOLUMES]
     marked = []
     for channel in channels:
         is_open = channel.role != "other" and channel not in volumes and not words.ELECTRIC.search(channel.description)
-        volume = next((volume for volume in volumes if is_open and is_burnt_volume(volume, channel, context)), None)
+        volume = next((volume for volume in volumes if is_open and is_gas_energy(volume, channel, context)), None)
         if volume:
             context.note(f"{quoted(channel.name)} is in proportion to the volume {quoted(volume.name)}, so it is gas.")
             marked += [channel, volume]
@@ -58,7 +58,7 @@ def _check_headings(demand: list[Channel], context: Context) -> None:
 
 
 def _check_daylight(demand: list[Channel], supply: list[Channel], context: Context) -> None:
-    """A home uses something at night."""
+    """Note or refuse a demand that follows the sun, since a home uses something at night."""
     verdicts = [follows_the_sun(channel, context) for channel in demand]
     if not all(verdicts):
         if not (supply or demand[0].role or len(demand) > 1):
@@ -121,7 +121,7 @@ def _check_rivals(unused: list[Channel], demand: list[Channel], context: Context
 
 
 def _check_against_import(demand: list[Channel], unused: list[Channel], context: Context) -> None:
-    """A home uses all that it imports, unless a battery takes it: note or refuse a demand that falls well short."""
+    """Note or refuse a demand well short of import, since a home with no battery uses all that it imports."""
     grid = [channel for channel in unused if channel.role == "import"]
     grid = grid or [channel for channel in unused if channel.role == "net"]
     if not grid or any(channel.role in ("import", "net") for channel in demand):

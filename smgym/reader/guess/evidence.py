@@ -1,4 +1,4 @@
-"""What the readings themselves show about a channel, whatever it is called."""
+"""This module finds what the readings themselves show about a channel, whatever it is called."""
 
 from typing import NamedTuple
 
@@ -20,8 +20,8 @@ class Register(NamedTuple):
     is_in_same_unit: bool
 
 
-def readings(channel: Channel, context: Context) -> tuple[np.ndarray, np.ndarray]:
-    """The wall times and the values that are present, in order."""
+def present_readings(channel: Channel, context: Context) -> tuple[np.ndarray, np.ndarray]:
+    """Return the wall times and the values that are present, in order."""
     values = values_or_nan(channel, context)
     order = np.argsort(channel.times.wall, kind="stable")
     order = order[~np.isnan(values[order])]
@@ -29,13 +29,13 @@ def readings(channel: Channel, context: Context) -> tuple[np.ndarray, np.ndarray
 
 
 def usual_step(channel: Channel, context: Context) -> float:
-    gaps = np.diff(np.unique(readings(channel, context)[0]))
+    gaps = np.diff(np.unique(present_readings(channel, context)[0]))
     return float(np.median(gaps)) if gaps.size else np.inf
 
 
 def is_idle(channel: Channel, context: Context) -> bool:
-    """Whether it never changes, is only 0 or 1, or counts rows: an identifier, a rating, a flag or an unused input."""
-    values = readings(channel, context)[1]
+    """Say whether a channel never changes, is only 0 or 1, or counts rows, as an identifier or a flag does."""
+    values = present_readings(channel, context)[1]
     if not values.size:
         return is_empty(channel, context)
     changes = np.diff(values)
@@ -50,7 +50,7 @@ def is_empty(channel: Channel, context: Context) -> bool:
 
 
 def follows_the_sun(channel: Channel, context: Context, on_any_clock: bool = False) -> bool | None:
-    wall, values = readings(channel, context)
+    wall, values = present_readings(channel, context)
     is_named_so = bool(words.CUMULATIVE.search(channel.description))
     is_rising = channel.readings != "interval" and looks_cumulative(values, is_named_so)
     if is_rising or context.layout.readings == "cumulative":
@@ -59,7 +59,7 @@ def follows_the_sun(channel: Channel, context: Context, on_any_clock: bool = Fal
 
 
 def is_daylight(wall: np.ndarray, amounts: np.ndarray, is_utc: bool = False) -> bool | None:
-    """Whether the amounts are dark at night and peak midway; None if their times do not cover a day."""
+    """Say whether the amounts are dark at night and peak midway; None if their times do not cover a day."""
     hours = (wall % DAY // HOUR).astype(int)
     covered = np.count_nonzero(np.bincount(hours))
     if covered < 12 and (covered < 6 or np.ptp(wall) < 2 * DAY):  # an inverter logs nothing at night
@@ -77,7 +77,7 @@ def is_daylight(wall: np.ndarray, amounts: np.ndarray, is_utc: bool = False) -> 
 
 
 def take_turns(demand: np.ndarray, solar: np.ndarray) -> bool | None:
-    """Whether demand all but stops while there is solar, as import does while there is export; None if unknown."""
+    """Say whether demand all but stops while there is solar, as import does while there is export; None if unknown."""
     is_sunny, is_dark = (solar > 0) & ~np.isnan(demand), (solar == 0) & ~np.isnan(demand)
     if is_sunny.sum() < 4 or not is_dark.any():
         return None
@@ -97,7 +97,7 @@ def _at(times: np.ndarray, wall: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _proportion(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """The usual ratio of two series, and how far they usually are from it, relative to the first."""
+    """Return the usual ratio of two series, and how far they usually are from it, relative to the first."""
     is_active = (first > 0) & ~np.isnan(second)
     first, second = first[is_active], second[is_active]
     if np.count_nonzero(second > 0) < 4:
@@ -107,12 +107,12 @@ def _proportion(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
 
 
 def _amounts(channel: Channel, context: Context) -> tuple[np.ndarray, np.ndarray]:
-    wall, values = (part[:_SAMPLE] for part in readings(channel, context))
+    wall, values = (part[:_SAMPLE] for part in present_readings(channel, context))
     return (wall[1:], np.diff(values)) if looks_cumulative(values, is_named_so=False) else (wall, values)
 
 
-def is_burnt_volume(volume: Channel, energy: Channel, context: Context) -> bool:
-    """Whether the energy follows the volume closely, or where that shows nothing, at the heat of a cubic metre."""
+def is_gas_energy(volume: Channel, energy: Channel, context: Context) -> bool:
+    """Say whether the energy follows the volume closely, or where that shows nothing, at the heat of a cubic metre."""
     (wall, values), other = _amounts(volume, context), _amounts(energy, context)
     if not len(other[0]):
         return False
@@ -128,11 +128,11 @@ def is_burnt_volume(volume: Channel, energy: Channel, context: Context) -> bool:
 
 
 def register_of(channel: Channel, others: list[Channel], context: Context) -> Register | None:
-    """The other channel, if any, that is this one's running total."""
+    """Return the other channel, if any, that is this one's running total."""
     others = [other for other in others if other is not channel and other.role != "other"][:_MOST_REGISTERS]
-    own = [part[:_SAMPLE] for part in readings(channel, context)] if others else []
+    own = [part[:_SAMPLE] for part in present_readings(channel, context)] if others else []
     for other in others if own and len(own[0]) else ():
-        wall, total = (part[:_SAMPLE] for part in readings(other, context))
+        wall, total = (part[:_SAMPLE] for part in present_readings(other, context))
         if not looks_cumulative(total, is_named_so=True):
             continue
         end, start = (_proportion(np.diff(total), _at(times, *own)) for times in (wall[1:], wall[:-1]))

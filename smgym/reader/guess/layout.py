@@ -5,28 +5,28 @@ from dataclasses import replace
 from smgym.reader.channels.channel import Channel, Columns, columns_of, is_price
 from smgym.reader.common import ENERGY_ROLES, ColumnLayout, Context, Layout, layout_key, listed, words
 from smgym.reader.common.limits import MAX_COLUMNS
-from smgym.reader.energy.grid import in_the_balance
+from smgym.reader.energy.grid import energy_columns
 from smgym.reader.guess.compare import is_sum_of
 from smgym.reader.guess.cross_checks import with_gas_marked
 from smgym.reader.guess.evidence import is_idle
 from smgym.reader.guess.measures import with_measures
-from smgym.reader.guess.roles import asked_for, choose_flows
+from smgym.reader.guess.roles import choose_flows, named_by_flag
 from smgym.reader.guess.routes import detailed_role
 from smgym.reader.guess.signs import with_signs
 from smgym.reader.guess.totals import are_phases
 
 
-def guess_layout(channels: list[Channel], whole_columns: list[Channel], context: Context) -> Layout:
+def guess_layout(channels: list[Channel], raw_columns: list[Channel], context: Context) -> Layout:
     """Return the layout with a role for every channel, and with all that is needed to read those in the balance."""
-    stated = columns_of(channels + whole_columns, context)
+    stated = columns_of(channels + raw_columns, context)
     columns = dict.fromkeys(channels, ColumnLayout()) | stated
-    if are_roles_guessed := not in_the_balance(stated):
+    if are_roles_guessed := not energy_columns(stated):
         columns = _with_roles(columns, channels, context)
     else:
         columns = _with_flags_applied(columns, channels, context)
     unused = [channel for channel in channels if columns[channel].role not in ENERGY_ROLES]
-    used = with_signs(with_measures(in_the_balance(columns), unused, context), are_roles_guessed, context)
-    _report_unused(columns, whole_columns, context)
+    used = with_signs(with_measures(energy_columns(columns), unused, context), are_roles_guessed, context)
+    _report_unused(columns, raw_columns, context)
     columns = {channel: replace(column, role=column.role or "ignore") for channel, column in (columns | used).items()}
     layout = replace(context.layout, unit=None, readings=None)
     if len(stamps := {column.stamps for column in used.values() if column.readings != "cumulative"} - {None}) < 2:
@@ -85,15 +85,15 @@ def _with_flags_applied(columns: Columns, channels: list[Channel], context: Cont
     columns = {c: replace(column, role=changes.get(str(column.role), column.role)) for c, column in columns.items()}
     solar = () if context.wants_no_solar else context.solar_column
     for role, names in (("demand", context.demand_column), ("solar", solar)):
-        columns |= {c: replace(columns[c], role=role) for c in asked_for(channels, names, f"{role}_column")}
+        columns |= {c: replace(columns[c], role=role) for c in named_by_flag(channels, names, f"{role}_column")}
     return columns
 
 
-def _report_unused(columns: Columns, whole_columns: list[Channel], context: Context) -> None:
+def _report_unused(columns: Columns, raw_columns: list[Channel], context: Context) -> None:
     """Name each column of numbers that is not read, and note those that could be energy and were not set aside."""
     unused = [channel for channel, column in columns.items() if column.role not in ENERGY_ROLES]
     split = {channel.column for channel in columns}
-    others = [column for column in whole_columns if column.role and column.name not in split]
+    others = [column for column in raw_columns if column.role and column.name not in split]
     if unused or others:
         context.understood["not used"] = listed((channel.name for channel in unused + others), MAX_COLUMNS)
     doubtful = [

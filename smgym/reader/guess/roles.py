@@ -1,4 +1,4 @@
-"""Choose the channels that are demand and solar, or from which those can be worked out."""
+"""This module chooses the channels that are demand and solar, or from which those can be worked out."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -7,15 +7,15 @@ from smgym.reader.channels.channel import Channel, channels_named, is_price, val
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.guess.compare import is_part_of, side_by_side
 from smgym.reader.guess.cross_checks import check_flows
-from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_idle, readings, take_turns
+from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_idle, present_readings, take_turns
 from smgym.reader.guess.routes import battery_flows, detailed_role, routed_flows
 from smgym.reader.guess.totals import Flows, are_phases, flow_total, one_total
 
 
 def choose_flows(channels: list[Channel], context: Context) -> Flows:
     """Return the channels of each role that is needed, starting from those that flags name."""
-    demand = asked_for(channels, context.demand_column, "demand_column")
-    solar = [] if context.wants_no_solar else asked_for(channels, context.solar_column, "solar_column")
+    demand = named_by_flag(channels, context.demand_column, "demand_column")
+    solar = [] if context.wants_no_solar else named_by_flag(channels, context.solar_column, "solar_column")
     if any(detailed_role(channel) != "solar_to_home" for channel in set(demand) & set(solar)):
         raise ValueError(f"{listed(channel.name for channel in solar)} cannot be both demand and solar")
     named = [found[0] for name in context.layout.other_columns if len(found := channels_named(name, channels)) == 1]
@@ -64,7 +64,7 @@ def _whole_flows(channels: list[Channel], demand: list[Channel], solar: list[Cha
         if free["demand"] and unknown and all(_may_be_summary(channel, context) for channel in free["demand"]):
             free["demand"] += [channel for channel in unknown if _is_plain(channel)]
         choices = free["demand"] or free["import"] or free["net"] or unknown
-        choices = choices or _misnamed(free["export"] + free["solar"], channels, context)
+        choices = choices or _lone_series(free["export"] + free["solar"], channels, context)
         demand = one_total(choices, "demand_column", context)
     if not (is_unnamed or solar or no_solar or free["solar"] or free["export"]):
         alike = [channel for channel in unknown if (channel.unit or not demand[0].unit) and channel not in demand]
@@ -73,13 +73,13 @@ def _whole_flows(channels: list[Channel], demand: list[Channel], solar: list[Cha
 
 
 def _may_be_summary(demand: Channel, context: Context) -> bool:
-    """On a bill, "demand" in kW is a peak; a constant is a yearly figure; a few cells are a table of totals."""
-    is_sparse = 10 * len(readings(demand, context)[0]) < len(demand.origins)
+    """Say whether a "demand" may be a bill's peak in kW, a constant yearly figure, or a few totals."""
+    is_sparse = 10 * len(present_readings(demand, context)[0]) < len(demand.origins)
     return bool(demand.unit and demand.unit.is_power) or is_sparse or is_idle(demand, context)
 
 
 def _is_plain(channel: Channel) -> bool:
-    """Whether the name says no more than "kWh" or "Value" does, so that it is no appliance's."""
+    """Say whether the name says no more than "kWh" or "Value" does, so that it is no appliance's."""
     return not words.VALUE.sub("", words.without_tariff(channel.name)).strip()
 
 
@@ -116,7 +116,7 @@ def _is_import(demand: list[Channel], export: Channel, context: Context) -> bool
     return is_import
 
 
-def asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> list[Channel]:
+def named_by_flag(channels: list[Channel], names: tuple[str, ...], option: str) -> list[Channel]:
     chosen: list[Channel] = []
     for name in names:
         found = channels_named(name, channels)
@@ -132,7 +132,7 @@ def asked_for(channels: list[Channel], names: tuple[str, ...], option: str) -> l
 
 
 def _likeliest(unknown: list[Channel], context: Context) -> list[Channel]:
-    """Of channels that name no flow, those that change, and of those the ones that name a unit or a quantity."""
+    """Keep the channels that change, and of those the ones that name a unit or a quantity."""
     if len(unknown) > 1:
         unknown = [c for c in unknown if words.TARIFF.search(c.description) or not is_idle(c, context)] or unknown
     return [c for c in unknown if c.unit or words.QUANTITY.search(c.description)] or unknown
@@ -151,7 +151,7 @@ def _solar_by_daylight(unknown: list[Channel], context: Context) -> list[Channel
 
 
 def _export_by_turns(demand: list[Channel], unknown: list[Channel], context: Context) -> list[Channel]:
-    """Beside a named demand, a sunny series may be a pool's pump, unless demand stops while it runs."""
+    """Return the sunny series during which demand stops. Any other may be a pool's pump."""
     sunny = _solar_by_daylight(unknown, record := context.scratch())
     if not sunny or not take_turns(*side_by_side(demand, sunny, context)):
         return []
@@ -159,8 +159,8 @@ def _export_by_turns(demand: list[Channel], unknown: list[Channel], context: Con
     return sunny
 
 
-def _misnamed(supplies: list[Channel], channels: list[Channel], context: Context) -> list[Channel]:
-    """A lone channel that does not follow the sun is demand, whatever its name says."""
+def _lone_series(supplies: list[Channel], channels: list[Channel], context: Context) -> list[Channel]:
+    """Take a lone channel that does not follow the sun for demand, whatever its name says, or else refuse."""
     if len(supplies) == 1 and follows_the_sun(supplies[0], context) is False and not _are_empty(supplies, context):
         context.note(
             f"{quoted(supplies[0].name)} is named like solar or export, but it is the only series "

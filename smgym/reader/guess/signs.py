@@ -18,21 +18,21 @@ def with_signs(columns: Columns, are_roles_guessed: bool, context: Context) -> C
     """Fill in each column's sign. Roles that were guessed from names are corrected by what the energy shows."""
     if not are_roles_guessed and all(column.sign for column in columns.values()):
         return columns
-    trial = _Trial(dict(columns), energy_on_grid(columns, context.scratch()), context)
+    draft = _Draft(dict(columns), energy_on_grid(columns, context.scratch()), context)
     main = str(next(iter(columns.values())).role)
     for channel, column in columns.items():
         if column.role not in (main, "net"):
-            trial.drop_minus([channel])
+            draft.drop_minus([channel])
     if are_roles_guessed and main in ("demand", "import") and not any("_to_" in str(c.role) for c in columns.values()):
-        _correct_roles(trial, main)
+        _correct_roles(draft, main)
     elif main != "net":
-        trial.drop_minus(trial.of(main))
-    return {channel: replace(column, sign=column.sign or 1) for channel, column in trial.columns.items()}
+        draft.drop_minus(draft.of(main))
+    return {channel: replace(column, sign=column.sign or 1) for channel, column in draft.columns.items()}
 
 
 @dataclass
-class _Trial:
-    """A _Trial holds the columns and their energy, while their roles and signs are being changed."""
+class _Draft:
+    """A _Draft holds the columns and their energy, while their roles and signs are being changed."""
 
     columns: Columns
     grid: Grid
@@ -64,29 +64,29 @@ class _Trial:
             )
 
 
-def _correct_roles(trial: _Trial, main: str) -> None:
-    context, kwh, name = trial.context, trial.kwh(main), trial.name(main)
+def _correct_roles(draft: _Draft, main: str) -> None:
+    context, kwh, name = draft.context, draft.kwh(main), draft.name(main)
     is_signed = -kwh[kwh < 0].sum() > 0.001 * kwh[kwh > 0].sum() > 0
-    if is_signed and _is_positive_by_day(kwh, trial.grid):
+    if is_signed and _is_positive_by_day(kwh, draft.grid):
         note = f"{name} is above zero only by day, so that was read as export, and below zero as import."
-        trial.turn_round(trial.of(main), note)
-    has_battery = bool(trial.of("charge") or trial.of("discharge"))
-    if is_signed and not (context.wants_no_solar or (trial.of("export") and trial.of(main)[0].role != "net")):
-        if main == "demand" and trial.of("solar"):
+        draft.turn_round(draft.of(main), note)
+    has_battery = bool(draft.of("charge") or draft.of("discharge"))
+    if is_signed and not (context.wants_no_solar or (draft.of("export") and draft.of(main)[0].role != "net")):
+        if main == "demand" and draft.of("solar"):
             context.note(f"{name} goes below zero, so it was read as net of solar.")
-        trial.move({main: "net"})
+        draft.move({main: "net"})
         main = "net"
     else:
-        trial.drop_minus(trial.of(main))
-    if trial.of("solar") and not (trial.of("export") or trial.of("net")):
-        is_stated = has_battery or (trial.of(main)[0].is_stated and not context.metering)
-        if not is_stated and _are_grid_flows(trial, main):
-            trial.move({"solar": "export", main: "import"})
+        draft.drop_minus(draft.of(main))
+    if draft.of("solar") and not (draft.of("export") or draft.of("net")):
+        is_stated = has_battery or (draft.of(main)[0].is_stated and not context.metering)
+        if not is_stated and _are_grid_flows(draft, main):
+            draft.move({"solar": "export", main: "import"})
         elif not is_stated and main == "import":
             context.note("Demand is grid import here, so it leaves out the solar that the home used itself.")
-            trial.move({"import": "demand"})
-    if has_battery and [detailed_role(trial.of(role)[0]) for role in _BATTERY if trial.of(role)] != list(_BATTERY):
-        _orient_battery(trial)
+            draft.move({"import": "demand"})
+    if has_battery and [detailed_role(draft.of(role)[0]) for role in _BATTERY if draft.of(role)] != list(_BATTERY):
+        _orient_battery(draft)
 
 
 def _is_positive_by_day(kwh: np.ndarray, grid: Grid) -> bool:
@@ -94,12 +94,12 @@ def _is_positive_by_day(kwh: np.ndarray, grid: Grid) -> bool:
     return bool(is_daylight(wall, np.maximum(kwh, 0))) and is_daylight(wall, np.maximum(-kwh, 0)) is False
 
 
-def _are_grid_flows(trial: _Trial, main: str) -> bool:
+def _are_grid_flows(draft: _Draft, main: str) -> bool:
     """Say whether series named like consumption and production are what a meter at the grid counts."""
-    context, demand, solar = trial.context, np.maximum(trial.kwh(main), 0), np.maximum(trial.kwh("solar"), 0)
+    context, demand, solar = draft.context, np.maximum(draft.kwh(main), 0), np.maximum(draft.kwh("solar"), 0)
     if context.metering:
         return context.metering == "net"
-    verdict, both = take_turns(demand, solar), f"{trial.name(main)} and {trial.name('solar')}"
+    verdict, both = take_turns(demand, solar), f"{draft.name(main)} and {draft.name('solar')}"
     if verdict:
         context.note(
             f"Of {both}, the first all but stops while the second is high, so they were read as grid import and "
@@ -110,17 +110,17 @@ def _are_grid_flows(trial: _Trial, main: str) -> bool:
     return bool(verdict)
 
 
-def _orient_battery(trial: _Trial) -> None:
+def _orient_battery(draft: _Draft) -> None:
     """Take a battery's series the way round that leaves demand least often below zero, and then steadiest."""
-    if trial.of("discharge") and not trial.of("discharge")[0].is_stated:
-        without = trial.kwh("import") + trial.kwh("net") - trial.kwh("export") + np.nan_to_num(trial.kwh("solar"))
-        given = np.nan_to_num(trial.kwh("discharge")) - np.nan_to_num(trial.kwh("charge"))
+    if draft.of("discharge") and not draft.of("discharge")[0].is_stated:
+        without = draft.kwh("import") + draft.kwh("net") - draft.kwh("export") + np.nan_to_num(draft.kwh("solar"))
+        given = np.nan_to_num(draft.kwh("discharge")) - np.nan_to_num(draft.kwh("charge"))
         demands = (np.nan_to_num(without + sign * given) for sign in (1, -1))
         as_given, turned = ((np.round(np.mean(demand < -0.01), 2), demand.var()) for demand in demands)
-        what, key = "charge" if turned < as_given else "discharge", "role" if trial.of("charge") else "sign"
-        note = f"{trial.name('discharge')}, where above 0, was read as {what}; if not, set its {layout_key(key)}."
-        trial.context.note(note)
-        if turned < as_given and trial.of("charge"):
-            trial.move({"charge": "discharge", "discharge": "charge"})
+        what, key = "charge" if turned < as_given else "discharge", "role" if draft.of("charge") else "sign"
+        note = f"{draft.name('discharge')}, where above 0, was read as {what}; if not, set its {layout_key(key)}."
+        draft.context.note(note)
+        if turned < as_given and draft.of("charge"):
+            draft.move({"charge": "discharge", "discharge": "charge"})
         elif turned < as_given:
-            trial.turn_round(trial.of("discharge"), note)
+            draft.turn_round(draft.of("discharge"), note)

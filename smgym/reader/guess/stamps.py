@@ -1,4 +1,4 @@
-"""Whether stamps mark the starts or the ends of their intervals, where no name says."""
+"""This module guesses whether stamps mark the starts or the ends of their intervals."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -23,13 +23,13 @@ def with_stamps(series: list[Series], columns: Columns, unused: list[Channel], c
         if marks[part.channel] is None and len(part.wall) > 2 and not is_state:  # a state is stamped as it begins
             by_step[round(float(np.median(np.diff(part.times))))].append(part)
     for group in by_step.values():
-        marks |= dict.fromkeys((part.channel for part in group), _shown(group, unused, context))
+        marks |= dict.fromkeys((part.channel for part in group), _end_shown(group, unused, context))
     for own in list(marks.values())[:1]:
         context.understood["stamps"] = f"{own} of the interval" if own else "start of the interval (assumed)"
     return columns | {channel: replace(columns[channel], stamps=own or "start") for channel, own in marks.items()}
 
 
-def _shown(series: list[Series], others: list[Channel], context: Context) -> str | None:
+def _end_shown(series: list[Series], others: list[Channel], context: Context) -> str | None:
     wall = all_times(part.wall for part in series)
     opening = min(part.wall[~np.isnan(part.values)].min() for part in series) % DAY
     if len(wall) < 3:

@@ -1,4 +1,4 @@
-"""The channels that add up to one flow."""
+"""This module chooses, among the channels of one role, those that add up to its flow."""
 
 from collections import defaultdict
 from itertools import pairwise
@@ -40,7 +40,7 @@ def flow_total(channels: list[Channel], context: Context) -> list[Channel] | Non
 
 
 def _in_succession(channels: list[Channel], context: Context) -> list[Channel] | None:
-    """Files or blocks for one period after another, under names or in units that differ."""
+    """Join files or blocks for one period after another, under names or in units that differ."""
     periods = defaultdict(list)
     for channel in channels:
         periods[frozenset(channel.origins.used_blocks())].append(channel)
@@ -65,7 +65,7 @@ def _stated(channels: list[Channel], context: Context) -> list[Channel] | None:
 
 
 def _finest(channels: list[Channel], context: Context) -> list[Channel] | None:
-    """Readings, beside their own totals by the hour or the day."""
+    """Keep readings, and leave out their own totals by the hour or the day."""
     if len(channels) > _MOST_COMPARED:
         return None
     steps = [usual_step(channel, context) for channel in channels]
@@ -123,7 +123,7 @@ def _without_idle(channels: list[Channel], context: Context) -> list[Channel] | 
 
 
 def _without_registers(channels: list[Channel], context: Context) -> list[Channel] | None:
-    """Readings, beside their own running totals."""
+    """Keep readings, and leave out their own running totals."""
     if len(channels) > _MOST_COMPARED:
         return None
     registers = {found.channel for channel in channels if (found := register_of(channel, channels, context))}

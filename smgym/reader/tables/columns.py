@@ -1,4 +1,4 @@
-"""What a column is for: readings, units, the names of registers, identifiers or bookkeeping."""
+"""This module tells what a column is for: readings, units, registers' names, identifiers or bookkeeping."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -83,7 +83,7 @@ def count_repeats(codes: list[np.ndarray]) -> int:
 
 
 def unit_in_title(title: Iterable[Sequence[str]]) -> Unit | None:
-    """The one unit named above the header, passing over ratings like "5 kW" and initials like "W"."""
+    """Return the one unit named above the header, passing over ratings like "5 kW" and initials like "W"."""
     found = set()
     for row in title:
         for cell in row if len(row) > 3 or not words.RATING.search(fold(" ".join(row))) else ():

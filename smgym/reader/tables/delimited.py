@@ -1,4 +1,4 @@
-"""From delimited text to a table: find the separator, the header and the rows above it."""
+"""This module turns delimited text into a table: it finds the separator, the header and the title above it."""
 
 import csv
 import io
@@ -47,8 +47,8 @@ def table_from_text(data: bytes, source: str, context: Context) -> Table:
     header, start = _find_header(rows, context)
     skipped = passed + (ends[start - 1] if start else 0)
     context.understood["header"] = "none" if header is None else f"line {passed + ends[header]}"
-    context.settle("separator", separator)
-    context.settle("header_row", 0 if header is None else passed + 1 + (ends[header - 1] if header else 0))
+    context.record_key("separator", separator)
+    context.record_key("header_row", 0 if header is None else passed + 1 + (ends[header - 1] if header else 0))
 
     cells = _read_cells(data, separator, skipped, line_count)
     names = [] if header is None else rows[header]
@@ -144,7 +144,7 @@ def _find_header(rows: list[Row], context: Context) -> tuple[int | None, int]:
 
 
 def _is_row_of_types(row: Row, above: Row) -> bool:
-    """Whether a row says of each column only what it says of others, or names data types, below a row of names."""
+    """Say whether a row says of each column only what it says of others, or names data types, below a row of names."""
     cells, names = ([words.fold(cell) for cell in own[1:] if cell] for own in (row, above))
     if len(above) != len(row) or any(map(_is_value, above)) or any(map(words.role_of, cells)):
         return False
@@ -166,7 +166,7 @@ def _is_row_of_slots(row: Row) -> bool:
 
 
 def _is_damaged_data(row: Row, data: Row) -> bool:
-    """Whether a row with no readable time has numbers where the data do, unlike a row of names."""
+    """Say whether a row with no readable time has numbers where the data do, unlike a row of names."""
     numbers = [position for position, cell in enumerate(data) if is_number(cell)]
     return 0 < len(numbers) < 12 and all(is_number(_cell(row, position)) for position in numbers)
 
@@ -178,7 +178,7 @@ def _is_unit_row(row: Row, above: Row) -> bool:
 
 
 def _other_header_rows(rows: list[Row], header: int) -> list[Row]:
-    """The rows below the names, and the one above if it is as wide and holds only words."""
+    """Return the rows below the names, and the one above if it is as wide and holds only words."""
     above = rows[header - 1] if header else []
     is_part = len(above) == len(rows[header]) and any(above[1:]) and not any(map(_is_value, above))
     return [above] * is_part + rows[header + 1 :]

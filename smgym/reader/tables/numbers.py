@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, grouped thousands, a unit in the cell."""
+"""This module reads numbers as people write them: either decimal mark, grouped thousands, a unit in the cell."""
 
 import re
 from collections.abc import Iterable
@@ -43,7 +43,7 @@ def stated_money(column: Column) -> str:
 
 
 def stated_unit(column: Column) -> words.Unit | None:
-    """The unit in a column's name, or else beside its numbers."""
+    """Return the unit in a column's name, or else beside its numbers."""
     beside = (match[2] for match in map(_LOOSE.fullmatch, column.sample) if match and match[2])
     return next(filter(None, map(words.unit_of, (column.name, *beside))), None)
 
@@ -76,7 +76,7 @@ def _parse(column: Column, table: Table, context: Context) -> np.ndarray:
     stated = {name: mark for mark, name in _NAMES.items()}.get(context.layout.decimal or "")
     decimal = column.decimal or stated or _decimal_mark(column, text, table, context)
     if not column.decimal and ("." in text or "," in text):
-        context.settle("decimal", _NAMES[decimal])
+        context.record_key("decimal", _NAMES[decimal])
     if table.separator and decimal in text:
         context.understood["decimal mark"] = _NAMES[decimal]
     cells = text.translate(_SWAP_MARKS).split("\n") if decimal == "," else column.cells

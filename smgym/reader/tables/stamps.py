@@ -1,4 +1,4 @@
-"""Dates and times of day in text.
+"""This module reads stamps, which are dates and times of day in text.
 
 Cells are grouped by shape (every digit replaced by 0). Each shape is matched once, and the digits are then
 cut out of all its cells together, so a column may mix spellings and millions of cells parse in seconds.
@@ -80,7 +80,7 @@ _BATCH = 2**17
 
 
 class Stamps(NamedTuple):
-    """Seconds for each row, NaN where the cell does not give them."""
+    """Stamps holds seconds for each row, NaN where the cell does not give them."""
 
     date: np.ndarray  # midnight on the wall clock, since 1970
     clock: np.ndarray  # since midnight
@@ -152,7 +152,7 @@ def read_stamps(column: Column, context: Context) -> Stamps:
 
 
 def within_day(length: np.ndarray) -> np.ndarray:
-    """The time between two times of day; unknown where a clock that goes back makes it seem nearly a day."""
+    """Return the time between two times of day; unknown where a clock that goes back makes it seem nearly a day."""
     length = length % DAY
     return np.where((length >= DAY - HOUR) & (length < DAY - MINUTE), np.nan, length)
 
@@ -192,7 +192,7 @@ def _offset(parts: dict[str, np.ndarray], match: re.Match[str]) -> np.ndarray | 
 
 
 def midnight(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Seconds since 1970 at the start of each date, NaN if there is no such date."""
+    """Return the seconds since 1970 at the start of each date, or NaN if there is no such date."""
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
@@ -229,7 +229,7 @@ def _order_dates(parts: np.ndarray, column: Column, example: str, context: Conte
                 f"which number is the day and which the month; pass {settle}"
             )
     context.understood["date order"] = order
-    context.settle("date_order", order if differ or len(valid) == 1 else None)  # 01/01 shows none
+    context.record_key("date_order", order if differ or len(valid) == 1 else None)  # 01/01 shows none
     return dates[order]
 
 

@@ -1,4 +1,4 @@
-"""A table of text cells, stored so that each distinct cell is parsed only once."""
+"""This module defines a table of text cells, stored so that each distinct cell is parsed only once."""
 
 import re
 import unicodedata
@@ -32,13 +32,13 @@ def clean(cell: str) -> str:
 
 
 def is_blank(cell: str) -> bool:
-    """Whether the cell is empty or a usual mark for a missing value."""
+    """Say whether the cell is empty or a usual mark for a missing value."""
     return _BLANK.fullmatch(cell) is not None
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row `i` holds `cells[codes[i]]`."""
+    """A Column holds `cells[codes[i]]` in row `i`."""
 
     name: str
     codes: np.ndarray
@@ -62,7 +62,7 @@ class Column:
 
     @cached_property
     def sample(self) -> list[str]:
-        """Some cells that are not blank, from all over the column."""
+        """Return some cells that are not blank, from all over the column."""
         for cells in (self.cells[self.codes[:: len(self.codes) // 61 + 1]], self.cells[:200]):
             filled = [cell for cell in cells if not is_blank(cell)]
             if len(filled) >= 10:
@@ -95,7 +95,7 @@ def is_named(pattern: re.Pattern[str], *columns: Column) -> bool:
 
 
 class Block(NamedTuple):
-    """A run of rows that belong together: a file, or a part of one under a heading."""
+    """A Block is a run of rows that belong together: a file, or a part of one under a heading."""
 
     source: str  # the file or sheet
     heading: tuple[str, ...] = ()
@@ -103,7 +103,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Origins:
-    """Where each row came from."""
+    """Origins holds the line and the block that each row came from."""
 
     lines: np.ndarray  # from 1
     block: np.ndarray  # an index into `blocks`
@@ -151,7 +151,7 @@ class Table:
 
     @property
     def open_columns(self) -> list[Column]:
-        """Those whose purpose is for the reader to find."""
+        """Return the columns whose purpose is for the reader to find."""
         return [column for column in self.columns if column.name not in self.aside]
 
     def take(self, rows: Rows) -> "Table":

@@ -1,4 +1,4 @@
-"""Find the columns that say when each row was measured, and read them."""
+"""This module finds the columns that say when each row was measured, and reads them."""
 
 import re
 from collections.abc import Sequence
@@ -29,6 +29,8 @@ from smgym.reader.times.zones import zone_in, zone_of_table
 
 @dataclass(frozen=True, eq=False)
 class Times:
+    """Times holds when each row was measured, as its file writes it."""
+
     wall: np.ndarray  # seconds since 1970 on the file's own clock, one per row
     offset: np.ndarray  # of that clock from UTC, NaN if not stated
     marks: str | None = None  # "start" or "end" of the interval, if the file says
@@ -69,10 +71,10 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
         )
     times = _choose(candidates, context)
     context.understood["time"] = times.name
-    context.settle("time_column", tuple(column.name for column in times.columns if column in table.columns))
+    context.record_key("time_column", tuple(column.name for column in times.columns if column in table.columns))
     if not times.zone and np.isnan(times.offset).all():
         times = replace(times, zone=zone_of_table(table, times.name, context))
-    context.settle("file_timezone", times.zone)
+    context.record_key("file_timezone", times.zone)
     is_stated = bool(context.layout.duration_column)
     durations = durations if is_stated or times.length is None else None
     if durations and (found := read_durations(durations, times.wall, is_stated)):
@@ -82,7 +84,7 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
             context.note(f"{counted(unread, 'row')} with no length in {quoted(durations.name)}: given the usual one.")
     else:
         durations = None
-    context.settle("duration_column", durations and durations.name)
+    context.record_key("duration_column", durations and durations.name)
     if not times.marks and _says_ends(table):
         times = replace(times, marks="end")
     lacks = np.isnan(times.offset) & ~np.isnan(times.wall)
@@ -93,7 +95,7 @@ def read_times(table: Table, context: Context) -> tuple[Table, Times]:
 
 
 def _says_ends(table: Table) -> bool:
-    """Whether the title or the header says that stamps are ends. "Period ending 31 May" is about the whole file."""
+    """Say whether the title or the header says that stamps are ends. "Period ending 31 May" is about the whole file."""
     lines = [*map(" ".join, table.title), *(column.caption for column in table.columns)]
     lines += [column.name for column in table.columns if words.unit_of(column.name)]
     texts = (re.sub(r"\d+ ?min\w* ", "", words.fold(line)) for line in lines)
@@ -101,14 +103,14 @@ def _says_ends(table: Table) -> bool:
 
 
 def holds_stamps(column: Column) -> bool:
-    """Headings and repeated headers may well outnumber the stamps of a short table."""
+    """Say whether a column holds stamps, though in a short table headings may well outnumber them."""
     with_digits = [cell for cell in column.sample if re.search(r"\d", cell)]
     count = sum(stamp_kind(cell) is not None for cell in with_digits)
     return 3 * count > len(with_digits) and 8 * count > len(column.sample)
 
 
 def _candidates(table: Table, columns: list[Column], context: Context) -> list[Times]:
-    """Every way to get a time from a column, or from a date column and a time-of-day column."""
+    """Return every way to get a time from a column, or from a date column and a time-of-day column."""
     dated: list[ColumnStamps] = []
     clocks: list[ColumnStamps] = []
     from_numbers: list[ColumnStamps] = []
@@ -137,7 +139,10 @@ def _candidates(table: Table, columns: list[Column], context: Context) -> list[T
     for source, stamps in clocks if dates else []:
         date_source, date = max(
             dates,
-            key=lambda date: (is_named(words.END, *date[0]) == is_named(words.END, *source), _variety(date[1].date)),
+            key=lambda date: (
+                is_named(words.END, *date[0]) == is_named(words.END, *source),
+                _count_distinct(date[1].date),
+            ),
         )
         # Some reports give the date only on the first row of each day.
         is_empty = (date_source[0].cells == "")[date_source[0].codes]
@@ -151,8 +156,8 @@ def _candidates(table: Table, columns: list[Column], context: Context) -> list[T
 def _with_agreeing(
     dated: list[ColumnStamps], from_numbers: list[ColumnStamps], columns: list[Column]
 ) -> list[ColumnStamps]:
-    """Readings can be the size of day numbers or Unix time, so numbers are dates only if they agree with the surest."""
-    from_numbers.sort(key=lambda found: (not found[0][0].mostly(stamp_kind), not _keeps_order(found[1])))
+    """Add the numbers that agree with the surest dates, since readings can be the size of Unix time."""
+    from_numbers.sort(key=lambda found: (not found[0][0].mostly(stamp_kind), not _is_ordered(found[1])))
     dated = dated or stamps_from_parts(columns) or from_numbers[:1]
     for found in from_numbers:
         is_near = np.abs(found[1].date - dated[0][1].date) <= DAY
@@ -161,12 +166,12 @@ def _with_agreeing(
     return dated
 
 
-def _keeps_order(stamps: Stamps) -> bool:
+def _is_ordered(stamps: Stamps) -> bool:
     steps = np.diff(stamps.date + np.nan_to_num(stamps.clock))
     return bool(min((steps > 0).sum(), (steps < 0).sum()) <= 0.1 * len(steps))
 
 
-def _variety(values: np.ndarray) -> int:
+def _count_distinct(values: np.ndarray) -> int:
     return len(pd.unique(values[:100_000]))
 
 
@@ -185,7 +190,7 @@ def _times(columns: tuple[Column, ...], stamps: Stamps, context: Context) -> Tim
     named = (zone_in(f"{column.name} {column.caption}") for column in columns)
     zone = context.layout.file_timezone or next(filter(None, named), None)
     offset = np.nan_to_num(stamps.offset) if zone == "UTC" else stamps.offset
-    length = None if stamps.length is None else _whole(stamps.length)
+    length = None if stamps.length is None else _inclusive(stamps.length)
     return Times(stamps.date + clock, offset, marks, length, columns, zone)
 
 
@@ -200,23 +205,23 @@ def _with_closing_midnights(date: np.ndarray, clock: np.ndarray) -> np.ndarray:
     return clock
 
 
-def _apart(first: Times, second: Times) -> float:
+def _median_gap(first: Times, second: Times) -> float:
     difference = second.wall - first.wall
     return float(np.nanmedian(difference)) if not np.isnan(difference).all() else np.inf
 
 
 def _choose(candidates: list[Times], context: Context) -> Times:
-    most = max(_variety(times.wall) for times in candidates)
-    candidates = [times for times in candidates if 2 * _variety(times.wall) >= most]
+    most = max(_count_distinct(times.wall) for times in candidates)
+    candidates = [times for times in candidates if 2 * _count_distinct(times.wall) >= most]
     candidates = [times for times in candidates if not is_named(words.BOOKKEEPING, *times.columns)] or candidates
     starts = [times for times in candidates if times.marks != "end"] or candidates
     # Of UTC and local time take local, which has the household's day; of two ends of an interval, the first.
     if context.is_price_file and context.layout.timezone:  # but a market's local time need not be the household's
         starts = [times for times in starts if not np.isnan(times.offset).all()] or starts
     best = min(
-        starts, key=lambda times: (not times.offset.any(), np.isnan(times.offset).all(), _apart(starts[0], times))
+        starts, key=lambda times: (not times.offset.any(), np.isnan(times.offset).all(), _median_gap(starts[0], times))
     )
-    if any(abs(_apart(best, other)) > DAY for other in starts):
+    if any(abs(_median_gap(best, other)) > DAY for other in starts):
         names = listed(times.name for times in starts)
         raise ValueError(f"the times in {names} disagree; choose with {flag('time_column')}")
     for end in candidates:
@@ -225,10 +230,10 @@ def _choose(candidates: list[Times], context: Context) -> Times:
             if end.columns[0] is best.columns[0]:  # one date for both, so the last slot ends at "00:00"
                 length = within_day(length)
             columns = tuple(dict.fromkeys(best.columns + end.columns))
-            return replace(best, marks="start", length=_whole(length), columns=columns)
+            return replace(best, marks="start", length=_inclusive(length), columns=columns)
     return best
 
 
-def _whole(length: np.ndarray) -> np.ndarray:
-    """An interval that runs to 00:59 or 00:59:59 includes that minute or second."""
+def _inclusive(length: np.ndarray) -> np.ndarray:
+    """Lengthen an interval that runs to 00:59 or 00:59:59, as it includes that minute or second."""
     return length + np.where(length % (5 * MINUTE) == 4 * MINUTE, MINUTE, length % MINUTE == 59)

@@ -1,4 +1,4 @@
-"""Times for a table that has none, from the start and the interval that the user gives."""
+"""This module gives times to a table that has none, from the layout's start and interval."""
 
 from dataclasses import replace
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""The days on which clocks change."""
+"""This module knows the days on which clocks change."""
 
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo

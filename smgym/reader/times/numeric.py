@@ -1,4 +1,4 @@
-"""Times written as numbers: Unix time, spreadsheet days, a column per part, numbered slots."""
+"""This module reads times written as numbers: Unix time, spreadsheet days, parts of a date, numbered slots."""
 
 import re
 
@@ -62,8 +62,8 @@ def stamps_from_parts(columns: list[Column]) -> list[ColumnStamps]:
     return [(source, Stamps(date, nothing, nothing))]
 
 
-def numbers_slots(name: str, first: str) -> bool:
-    """Whether a column's name and first cell are those of slots numbered through the day."""
+def is_slot_numbering(name: str, first: str) -> bool:
+    """Say whether a column's name and first cell are those of slots numbered through the day."""
     return first in ("0", "1") and _PERIOD.search(words.fold(name)) is not None
 
 
@@ -94,7 +94,7 @@ def stamps_from_periods(columns: list[Column], date: np.ndarray, context: Contex
 
 
 def _wall_clock(elapsed: np.ndarray, step: float, date: np.ndarray) -> np.ndarray:
-    """Numbered slots count elapsed time, which leaves the wall clock on days of 23 and 25 hours."""
+    """Return numbered slots' wall clock, which leaves their elapsed time on days of 23 and 25 hours."""
     length = pd.Series(elapsed).groupby(date, dropna=False).transform("max").to_numpy() + step
     forward, back = change_days(np.unique(date[~np.isnan(date)]))
     is_long = (length == DAY + HOUR) & (elapsed >= 3 * HOUR) & np.isin(date, back)

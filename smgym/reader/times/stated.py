@@ -80,7 +80,7 @@ def dates_apart(table: Table, context: Context) -> list[ColumnStamps]:
         latest = np.maximum.accumulate(np.where(pd.isna(texts), 0, np.arange(len(texts))))
         column = Column.of(f"date in the {source}", texts[latest])
         if column.sample:
-            context.settle("date_from", source)
+            context.record_key("date_from", source)
             if not stated:
                 context.note(f"Dates were taken from the {source}, such as {quoted(column.sample[0])}.")
             return [((column,), read_stamps(column, context))]
