@@ -18,20 +18,20 @@ Stages 1 to 4 look for what the layout leaves open of the table, such as its sep
 """
 
 from smgym.reader.common.layout_file import LayoutSource
-from smgym.reader.data import MeterData, energy_of, level_of, source_files
-from smgym.reader.extra_columns import Further
+from smgym.reader.data import MeterData, column_energy, column_means, source_files
+from smgym.reader.extra_columns import ExtraColumn
 from smgym.reader.files.sources import meter_files
 from smgym.reader.prices import Prices, read_prices
 from smgym.reader.read import fetch_home, read_meter
 
 __all__ = [
-    "Further",
+    "ExtraColumn",
     "LayoutSource",
     "MeterData",
     "Prices",
-    "energy_of",
+    "column_energy",
+    "column_means",
     "fetch_home",
-    "level_of",
     "meter_files",
     "read_meter",
     "read_prices",

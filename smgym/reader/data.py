@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from smgym.reader.extra_columns import Further, ParsedSource
+from smgym.reader.extra_columns import ExtraColumn, ParsedSource
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,26 +53,26 @@ def source_files(meter: MeterData) -> tuple[Path, ...]:
     return meter._files
 
 
-def level_of(meter: MeterData, name: str) -> Further:
+def column_means(meter: MeterData, name: str) -> ExtraColumn:
     """Return the mean in each slot of another column of the meter's file, in its own unit; yes is 1 and no 0."""
     return _for_frame_rows(meter, lambda source: source.mean(name))
 
 
-def energy_of(meter: MeterData, name: str) -> Further:
+def column_energy(meter: MeterData, name: str) -> ExtraColumn:
     """Return the signed kWh in each slot of another column of the meter's file."""
     return _for_frame_rows(meter, lambda source: source.energy(name))
 
 
-def _for_frame_rows(meter: MeterData, read: Callable[[ParsedSource], Further]) -> Further:
+def _for_frame_rows(meter: MeterData, read: Callable[[ParsedSource], ExtraColumn]) -> ExtraColumn:
     """Read a series on the slots of the meter's source, and keep those that are still in its frame."""
-    further = read(parsed_source(meter))
-    return further._replace(values=further.values[meter.frame.index])
+    extra = read(parsed_source(meter))
+    return extra._replace(values=extra.values[meter.frame.index])
 
 
 def parsed_source(meter: MeterData) -> ParsedSource:
     """Return what the readings were read from, provided that their frame still has its times."""
     if meter._source is None:
-        raise ValueError("these readings did not come from read_meter, so they have no further columns or clock")
+        raise ValueError("these readings did not come from read_meter, so they have no other columns or clock")
     time = pd.Series(meter._source.grid.time).reindex(meter.frame.index)
     if not np.array_equal(time, meter.frame["time"]):
         raise ValueError("the times or index of the meter's frame were changed; pass that frame to read_meter")

@@ -17,8 +17,8 @@ from smgym.reader.guess.stamps import with_stamps
 from smgym.reader.tables.stamps import DAY, HOUR
 
 
-class Further(NamedTuple):
-    """A Further holds one more series on the slots of a meter."""
+class ExtraColumn(NamedTuple):
+    """An ExtraColumn holds one more series on the slots of a meter."""
 
     name: str
     values: np.ndarray  # one for each slot, NaN where missing
@@ -36,20 +36,20 @@ class ParsedSource:
     grid: Grid
     context: Context  # as it was left, so with the notes that the user has seen
 
-    def mean(self, name: str) -> Further:
+    def mean(self, name: str) -> ExtraColumn:
         channel, column, context = self.extra_column(name)
         clock, intervals = averaged_intervals(channel, replace(column, readings="interval"), context)
         values = average(intervals, slot_starts(self.grid, clock), self.grid.step)
-        return self._further(channel, values, context)
+        return self._result(channel, values, context)
 
-    def energy(self, name: str) -> Further:
+    def energy(self, name: str) -> ExtraColumn:
         channel, column, context = self.extra_column(name)
         if channel.unit not in (None, *(used.unit for used in energy_columns(self.columns))):
             context = context.with_keys(unit=None)  # the flag was given for columns that state another unit, or none
         clock, series = read_series([channel], context)
         intervals = energy_intervals(series, with_measures({channel: column}, [], context), clock, context)[channel]
         starts = slot_starts(self.grid, clock)
-        return self._further(channel, energy_in_slots(intervals, starts, self.grid.step, channel, context), context)
+        return self._result(channel, energy_in_slots(intervals, starts, self.grid.step, channel, context), context)
 
     def extra_column(self, name: str) -> tuple[Channel, ColumnLayout, Context]:
         """Return the channel of this name, what the layout says of it, and a context to read it in."""
@@ -65,9 +65,9 @@ class ParsedSource:
             column = replace(column, stamps=column.stamps or used[main].stamps)
         return channel, column, context
 
-    def _further(self, channel: Channel, values: np.ndarray, context: Context) -> Further:
+    def _result(self, channel: Channel, values: np.ndarray, context: Context) -> ExtraColumn:
         notes = tuple(note for note in context.notes if note not in self.context.notes)
-        return Further(channel.name, values, notes, channel.unit.name if channel.unit else None)
+        return ExtraColumn(channel.name, values, notes, channel.unit.name if channel.unit else None)
 
 
 def averaged_intervals(channel: Channel, column: ColumnLayout, context: Context) -> tuple[Clock, Intervals]:

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from smgym.reader import level_of, read_meter, source_files
+from smgym.reader import column_means, read_meter, source_files
 from smgym.reader.files import sources
 from tests.reader.made_up import (
     DEMAND,
@@ -284,7 +284,7 @@ def test_a_further_column_spans_the_files(folder):
     path = folder(
         {f"{n}.csv": text("Time,kWh,Price", TIMES[own], DEMAND[own], SOLAR[own]) for n, own in enumerate(HALVES)}
     )
-    np.testing.assert_array_equal(level_of(read_meter(path), "price").values, SOLAR)
+    np.testing.assert_array_equal(column_means(read_meter(path), "price").values, SOLAR)
 
 
 def test_readings_remember_their_files(folder):

@@ -11,7 +11,7 @@ from smgym.meters.home.tariff import MINUTES_PER_DAY, Tariff
 from smgym.meters.home.trace import Trace, make_trace, watt_hours
 from smgym.meters.privacy.secrets import read_secrets
 from smgym.model.chains import MAX_PERIOD
-from smgym.reader import Further, MeterData, energy_of, level_of
+from smgym.reader import ExtraColumn, MeterData, column_energy, column_means
 from smgym.support import checks
 
 Column = str | np.ndarray | Sequence[float]
@@ -75,14 +75,14 @@ def audit(
     if not isinstance(meter, MeterData):
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")
     notes: list[str] = []
-    shown = _column(meter, "meter_column", meter_column, notes, energy_of)
+    shown = _column(meter, "meter_column", meter_column, notes, column_energy)
     exported = np.zeros(len(shown))
     if export_column is not None:
-        exported = abs(_column(meter, "export_column", export_column, notes, energy_of))
+        exported = abs(_column(meter, "export_column", export_column, notes, column_energy))
     shown = shown - exported
     price: Tariff = 1.0
     if price_column is not None:
-        price = pd.Series(_column(meter, "price_column", price_column, notes, level_of), meter.frame["time"])
+        price = pd.Series(_column(meter, "price_column", price_column, notes, column_means), meter.frame["time"])
     if meter.net_metered and not checks.flag("net_load", net_load):
         # An observer who was told the export would be told a part of what is to be hidden.
         net_load = True
@@ -103,7 +103,7 @@ def audit(
         notes.append(f"readings are added up over {trace.slot_minutes} minutes; each on its own may give more away")
     chance = np.ones(len(shown))
     if probability_column is not None:
-        chance = _column(meter, "probability_column", probability_column, notes, level_of)
+        chance = _column(meter, "probability_column", probability_column, notes, column_means)
     labels, meanings = read_secrets(meter, trace, secrets)
     notes += [*trace.notes, *meanings]
     readings, exports = (
@@ -121,7 +121,7 @@ def audit(
 
 
 def _column(
-    meter: MeterData, option: str, column: Column, notes: list[str], read: Callable[[MeterData, str], Further]
+    meter: MeterData, option: str, column: Column, notes: list[str], read: Callable[[MeterData, str], ExtraColumn]
 ) -> np.ndarray:
     if isinstance(column, str):
         series = read(meter, column)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.meters.home.trace import Trace
-from smgym.reader import MeterData, level_of
+from smgym.reader import MeterData, column_means
 from smgym.support import checks
 
 MAX_SECRETS = 32
@@ -41,7 +41,7 @@ def read_secrets(meter: MeterData, trace: Trace, specs: str | Sequence[str]) -> 
     secrets, notes = {}, []
     for spec in specs:
         column, threshold, under = parse_secret(spec)
-        series = level_of(meter, column)
+        series = column_means(meter, column)
         level = np.where(trace.present, trace.gather(series.values, "mean"), np.nan)
         known = ~np.isnan(level)
         if not (known & trace.training).any() or not (known & trace.held_out).any():

@@ -141,9 +141,7 @@ def _day(stream: _Stream, cells: list[str], source: str, line: int) -> Day:
 def _set_quality(day: Day, first: str, last: str, quality: str) -> None:
     if not 1 <= _integer(first) <= _integer(last) <= len(day.cells):
         raise ValueError(f"names intervals {quoted(first)} to {quoted(last)} of a day that has {len(day.cells)}")
-    day.quality[_integer(first) - 1 : _integer(last)] = [quality[:1].upper()] * (
-        _integer(last) - _integer(first) + 1
-    )
+    day.quality[_integer(first) - 1 : _integer(last)] = [quality[:1].upper()] * (_integer(last) - _integer(first) + 1)
 
 
 def _channel(days: list[Day], context: Context) -> Channel:
