@@ -12,7 +12,7 @@ import pytest
 
 from smgym.cli import main
 from smgym.meters import fetch_home, read_meter
-from smgym.reader import level_of
+from smgym.reader import column_means
 from smgym.reader.public import cache
 from tests.public_homes import (
     PANELS_KW,
@@ -162,4 +162,4 @@ def test_the_real_files_have_their_checksums_and_their_totals(monkeypatch, tmp_p
     # Against the same house's file by the quarter hour, which drops the quarters that an outage cuts.
     assert refit.demand_kwh == pytest.approx(3926.937, rel=1e-3)
     assert refit.missing_slots / 15 == pytest.approx(2603, rel=0.01)
-    assert np.nanmax(level_of(refit, "Kettle").values) > 2000
+    assert np.nanmax(column_means(refit, "Kettle").values) > 2000
