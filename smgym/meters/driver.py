@@ -129,6 +129,8 @@ class Driver:
                 self._rule, coming_slot(self._battery, SlotEnd(stored, draw), began, demand, solar, price, export_price)
             )
             state.plan_kwh = plans[pick_plan(chances, self._rng.random())]
+            if self._state is None:  # what this slot drew before the start is unknown, and is taken to be on plan
+                state.slot_totals = totals - [0, 0, state.plan_kwh * elapsed / self._minutes]
         self._state, (used, _, drawn) = state, totals - state.slot_totals
         elapsed = max(state.time - state.slot_start, 0) / self._minutes
         so_far = SlotSoFar(self._minutes, self._interval, elapsed, used, drawn, *state.rates[:2])

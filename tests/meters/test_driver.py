@@ -146,6 +146,11 @@ def test_bad_measurements_are_named_and_change_nothing(tmp_path):
         driver.save(tmp_path / "state.json")
 
 
+def test_a_driver_that_starts_late_in_a_slot_does_not_draw_the_whole_plan_at_once():
+    late = Driver(flat, fine_home()).step(NOON.replace(minute=55), battery_kwh=1.5, used_kwh=0, drawn_kwh=0)
+    assert late <= 0.5
+
+
 def test_only_its_own_state_is_restored(tmp_path):
     driver, path = Driver(learned()), tmp_path / "state.json"
     driver.step(NOON, battery_kwh=1, used_kwh=0, drawn_kwh=0)

@@ -1,4 +1,4 @@
-"""`neural-dp`: Blahut-Arimoto with two small networks, on the training days themselves.
+"""This module trains `neural-dp`, which is Blahut-Arimoto with small networks on the training days themselves.
 
 It uses the battery's physics and no model of demand. Three things take turns, once in every slot that is walked:
 
@@ -16,6 +16,7 @@ It descends `sum of p(y) * (log p(y) - log r(y) + bill(y) + Q(y, charge left))`,
 """
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -44,15 +45,23 @@ from smgym.meters.network import Layer
 
 _UPDATES_PER_EFFORT = 6000
 _VALUE_INPUTS = [name for name in FEATURES if name != "battery"]
-_PAIRS, _LEVELS = 128, 12
+_PAIRS = 128
 _CHARGES = 6  # at which each copy's value is fitted, anew in each update
 _WAVES = 6  # a value varies smoothly from level to level, as a sum of so many cosines
 _PREDICTOR_WIDTH, _VALUE_WIDTH = 48, 64
-_DISCOUNT_PER_HOUR = 0.98
-_LEARNING_RATE, _WARM_UP_UPDATES, _FALLING_SHARE = 6e-3, 30, 0.7
+_WARM_UP_UPDATES, _FALLING_SHARE = 30, 0.7
 _FIRST_FLOOR, _FLOOR_FALLS_UNTIL = 2e-2, 0.8  # a high floor at first lets every level be tried, and come back
 _BILLS_PER_VALUE = 0.3  # the values' usual size is a nat, and so many of a slot's mean bill
-_FIRST_OUTPUT = 0.05  # of PyTorch's initial weights, so that both networks start out nearly flat
+_FIRST_OUTPUT = 0.05  # of PyTorch's initial weights, so that the networks start out nearly flat
+
+
+class _Recipe(NamedTuple):
+    levels: int
+    learning_rate: float
+    discount_per_hour: float
+
+
+_WITH_FOREKNOWLEDGE, _PLANNING_AHEAD = _Recipe(12, 6e-3, 0.98), _Recipe(10, 12e-3, 0.99)
 
 
 def train(home: Home, weight: float, seed: int, effort: float, progress: Progress) -> LearnedController:
@@ -61,7 +70,7 @@ def train(home: Home, weight: float, seed: int, effort: float, progress: Progres
     for update in range(updates):
         done = update / updates
         floor = _FIRST_FLOOR * (FLOOR / _FIRST_FLOOR) ** min(done / _FLOOR_FALLS_UNTIL, 1)
-        trainer.update(_LEARNING_RATE * min((update + 1) / _WARM_UP_UPDATES, 1, (1 - done) / _FALLING_SHARE), floor)
+        trainer.update(min((update + 1) / _WARM_UP_UPDATES, 1, (1 - done) / _FALLING_SHARE), floor)
         progress(update + 1, updates)
     *hidden, last = from_torch(trainer.plan or trainer.values)
     basis = trainer.basis.double().numpy()
@@ -73,7 +82,8 @@ def train(home: Home, weight: float, seed: int, effort: float, progress: Progres
 
 class _Trainer:
     def __init__(self, home: Home, weight: float, rng: np.random.Generator) -> None:
-        self.scales = scales = make_scales(home, _LEVELS)
+        self._recipe = _WITH_FOREKNOWLEDGE if home.battery.foreknowledge else _PLANNING_AHEAD
+        self.scales = scales = make_scales(home, self._recipe.levels)
         self._battery, self._rng, self._rate = home.battery, rng, nats_per_money(scales, weight)
         self._pairs, self._columns = BatteryPairs(home, scales, _PAIRS, rng), len(scales.levels) + 1
         self._value_size = 1 + _BILLS_PER_VALUE * self._rate * scales.bill_unit
@@ -94,8 +104,8 @@ class _Trainer:
         self._optimizer = Soap(dict.fromkeys(layers, 1.0))
         self._last: tuple[torch.Tensor, torch.Tensor] | None = None
 
-    def update(self, learning_rate: float, floor: float) -> None:
-        """Walk one slot, and take one step with both networks."""
+    def update(self, share_of_rate: float, floor: float) -> None:
+        """Walk one slot, and take one step with all the networks."""
         pairs, count = self._pairs, 2 * _PAIRS
         features, before = pairs.features()
         observations = _inputs(features, _VALUE_INPUTS)
@@ -114,13 +124,13 @@ class _Trainer:
             policy, costs = _pushed_through(self._plans(before, stored, floor), predicted, tilts)
 
         if self._last is not None:
-            targets = _DISCOUNT_PER_HOUR**self.scales.slot_hours * costs[:, 1:].detach().numpy()
+            targets = self._recipe.discount_per_hour**self.scales.slot_hours * costs[:, 1:].detach().numpy()
             loss = self._value_loss(*self._last, arguments, targets) - (policy * log_shares).sum(1).mean()
             if self.plan is not None:
                 loss = loss + costs.mean() / self._value_size
             self._optimizer.zero_grad()
             loss.backward()
-            self._optimizer.param_groups[0]["lr"] = learning_rate
+            self._optimizer.param_groups[0]["lr"] = share_of_rate * self._recipe.learning_rate
             self._optimizer.step()
 
         cumulative = policy.cumsum(1).numpy().astype(float)
@@ -140,7 +150,7 @@ class _Trainer:
     def _value_loss(
         self, observations: torch.Tensor, columns: torch.Tensor, arguments: np.ndarray, targets: np.ndarray
     ) -> torch.Tensor:
-        """Of the readings that were shown, had they left each of the charges; `targets` is `[copy, charge]`."""
+        """Return the squared error of the value network, for each shown reading at several battery charges."""
         series = self._series(self.values, observations)[torch.arange(len(columns)), :, columns]
         values = series @ torch.from_numpy(chebvander(arguments, TERMS - 1).T).float()
         errors = _differences(values) - _differences(torch.from_numpy(targets)).float()
@@ -176,7 +186,7 @@ def _inputs(features: np.ndarray, names: list[str]) -> torch.Tensor:
 
 
 def _differences(values: torch.Tensor) -> torch.Tensor:
-    """`[copy, charge]` less the mean of each pair."""
+    """Return values `[copy, charge]` less the mean of each pair."""
     pairs = values.reshape(_PAIRS, -1)
     return pairs - pairs.mean(1, keepdim=True)
 

@@ -1,4 +1,4 @@
-"""Pairs of batteries that walk the training days. The two of a pair meet the same demand, solar and prices."""
+"""Pairs of batteries walk the training days. The two of a pair meet the same demand, solar and prices."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class BatteryPairs:
         self._scales, self._battery, self._rng = scales, home.battery, rng
         self._table, self._norms = make_slot_table(home.trace, "training").rows, feature_norms(scales)
         # Evenly over the table, so that every update has every season.
-        self._places = ((np.arange(pairs) + rng.random(pairs)) * len(self._table) / pairs).astype(np.int64)
+        self._positions = ((np.arange(pairs) + rng.random(pairs)) * len(self._table) / pairs).astype(np.int64)
         self._factors = self._new_factors(pairs)
         self._calendar, self._price_shifts = Calendar(self._table[:, MINUTE]), np.resize(_PRICE_SHIFTS, pairs)
         self._memories = np.tile(new_memory(self._norms), (2 * pairs, 1))
@@ -49,8 +49,8 @@ class BatteryPairs:
     def show(self, columns: np.ndarray) -> None:
         """Play the coming slot with these columns of reading."""
         _play_all(self._scales, self._battery, self._norms, self._memories, self.rows, self.stored, columns)
-        self._places += 1
-        due = self._rng.random(len(self._places)) < self._scales.slot_hours / _HOURS_PER_SCALE
+        self._positions += 1
+        due = self._rng.random(len(self._positions)) < self._scales.slot_hours / _HOURS_PER_SCALE
         self._factors[due] = self._new_factors(int(due.sum()))
         self.rows = self._coming_rows()
 
@@ -58,15 +58,15 @@ class BatteryPairs:
         return np.exp(_SPREAD_OF_LOG_SCALE * self._rng.standard_normal((count, 2)))
 
     def _coming_rows(self) -> np.ndarray:
-        places = self._places % len(self._table)
-        rows = self._table[places]
-        rows[:, _PRICES] = self._table[self._calendar.days_later(places, self._price_shifts)][:, _PRICES]
+        positions = self._positions % len(self._table)
+        rows = self._table[positions]
+        rows[:, _PRICES] = self._table[self._calendar.days_later(positions, self._price_shifts)][:, _PRICES]
         rows[:, [DEMAND, SOLAR]] *= self._factors
         return rows.repeat(2, axis=0)
 
 
 class Calendar:
-    """Finds the same time of day on another day of a table, whatever its gaps and clock changes."""
+    """A calendar finds the same time of day on another day of a slot table, whatever its gaps and clock changes."""
 
     def __init__(self, minutes: np.ndarray) -> None:
         _, time, days = np.unique(minutes, return_inverse=True, return_counts=True)
@@ -74,9 +74,9 @@ class Calendar:
         self._first, self._days = (days.cumsum() - days)[time], days[time]
         self._day = np.argsort(self._by_time) - self._first
 
-    def days_later(self, places: np.ndarray, days: np.ndarray) -> np.ndarray:
-        """The first day follows the last."""
-        return self._by_time[self._first[places] + (self._day[places] + days) % self._days[places]]
+    def days_later(self, positions: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Return the rows that are so many days later. The first day follows the last."""
+        return self._by_time[self._first[positions] + (self._day[positions] + days) % self._days[positions]]
 
 
 @compiled_in_place

@@ -1,4 +1,4 @@
-"""`ppo`: Stable-Baselines3's PPO in the home env. It knows neither the battery's physics nor a model of demand."""
+"""This module trains `ppo`, Stable-Baselines3's PPO in the home env. It knows no physics and no model of demand."""
 
 from typing import Any
 
