@@ -27,7 +27,7 @@ from smgym.support.jit import compiled_inline
 MAX_THREADS = 1024
 READY_AFTER = 0  # the column of `tasks` that says how many must be done first
 
-# The counters's counters each have a cache line.
+# Each counter has a cache line of its own.
 _TAKEN, _DONE, _TOTAL, _COUNTERS_SIZE = range(8, 40, 8)
 TASK, _IS_WORKING, _AWAITED = range(3)
 _SPINS = 200_000  # about a tenth of a millisecond, after which a waiting thread sleeps
