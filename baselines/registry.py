@@ -5,10 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from smgym.baselines import bcp, bounds, dp, quantized_dp, tp
-from smgym.baselines.best_effort import BestEffort
 from smgym.baselines.finite_horizon import Bound
-from smgym.baselines.greedy import Greedy
-from smgym.baselines.pass_through import PassThrough
+from smgym.baselines.simple_rules import BestEffort, Greedy, PassThrough
 from smgym.baselines.stepping import Stepping
 from smgym.evaluation.agent import BeliefAgent
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario

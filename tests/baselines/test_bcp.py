@@ -4,9 +4,8 @@ from hypothesis import example, given, settings
 
 from smgym import Scenario, evaluate
 from smgym.baselines.bcp import BatteryConditioned, why_not
-from smgym.baselines.greedy import Greedy
 from smgym.baselines.history_chain import HistoryChain
-from smgym.baselines.pass_through import PassThrough
+from smgym.baselines.simple_rules import Greedy, PassThrough
 from smgym.evaluation.rollouts import Rollouts
 from smgym.model.scenario import model_of
 from tests.baselines.kernels import kernel_of

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smgym import Scenario, evaluate
-from smgym.baselines.best_effort import BestEffort
+from smgym.baselines.simple_rules import BestEffort
 from smgym.baselines.stepping import Stepping
 from tests.baselines.kernels import choices, kernel_of
 from tests.brute_force import Household

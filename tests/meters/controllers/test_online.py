@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smgym import Scenario
-from smgym.baselines.greedy import Greedy
-from smgym.baselines.pass_through import PassThrough
+from smgym.baselines.simple_rules import Greedy, PassThrough
 from smgym.meters import Controller, fit
 from smgym.meters.controllers.agent_rule import AgentRule
 from smgym.meters.controllers.quantiser import quantise
