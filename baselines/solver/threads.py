@@ -21,7 +21,6 @@ from numba import types
 from numba.extending import intrinsic
 
 from smgym.support import checks
-from smgym.support.cores import usable_cores
 from smgym.support.jit import compiled_inline
 
 MAX_THREADS = 1024
@@ -40,7 +39,11 @@ def thread_count(threads: int | None) -> int:
         limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
         threads = max(min([MAX_THREADS, *(int(limit) for limit in limits if limit.isdecimal())]), 1)
     threads = checks.integer("threads", threads, 1, MAX_THREADS)
-    return threads if threads == 1 else min(threads, usable_cores())
+    if threads == 1:
+        return 1
+    from joblib import cpu_count  # it knows this process's affinity, and its container's quota of CPU time
+
+    return min(threads, cpu_count())
 
 
 class WorkerThreads:

@@ -7,7 +7,6 @@ still gets independent uniform numbers, but the group's mean varies less.
 
 import functools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from smgym.model import belief
 from smgym.model.actions import checked_actions
 from smgym.model.observations import observe
 from smgym.model.tables import Model
+from smgym.support.warn import warn
 
 _GROUPS = 16
 _CHAINS_PER_GROUP = 128
@@ -102,10 +102,7 @@ def estimate_by_rollouts(
     lasting = max(_relaxation_slots(model.renewable), _relaxation_slots(model.demand))
     slowest = 3 * max(lasting, _slots_between_arrivals(model))
     if slowest > 8 * _LONGEST_FIRST_WINDOW:
-        message = (
-            f"the scenario changes so rarely, about once in {slowest / 3:,.0f} slots, that the error may be too small"
-        )
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(f"the scenario changes so rarely, about once in {slowest / 3:,.0f} slots, that the error may be too small")
     slots = max(_SHORTEST_WINDOW, 4 * model.capacity, min(slowest, _LONGEST_FIRST_WINDOW))
     days = math.ceil(slots / model.period)
     rollouts.mean_over(days * model.period)
@@ -119,11 +116,7 @@ def estimate_by_rollouts(
         if (drift <= 3.5 * noise + tolerance).all():
             break
     else:
-        warnings.warn(
-            f"the agent's behaviour had not settled after {rollouts.slot:,} slots, so the error may be too small",
-            RuntimeWarning,
-            stacklevel=3,
-        )
+        warn(f"the agent's behaviour had not settled after {rollouts.slot:,} slots, so the error may be too small")
     unexplained = (drift - 2 * noise).clip(0)
     # Two windows can agree better than either is right, so any real drift counts as at least the tolerance.
     unsettled = np.maximum(unexplained, tolerance * (unexplained > 1e-12))[:3]

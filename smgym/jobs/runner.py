@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 
+from joblib import cpu_count
+
 from smgym.jobs.cluster import Cluster
 from smgym.jobs.job import Failure, Job, Outcome, Result, Success, attempt, perform
 from smgym.jobs.store import JobStore
 from smgym.jobs.workers import LocalWorkers
 from smgym.support import checks
-from smgym.support.cores import usable_cores
 from smgym.support.files import check_writable
 from smgym.support.warn import warn
 
@@ -39,7 +40,7 @@ class Runner:
     ) -> None:
         if processes is not None and scheduler is not None:
             raise ValueError("give either jobs or scheduler, not both: a cluster has its own number of workers")
-        self._processes = usable_cores() if processes is None else checks.integer("jobs", processes, 1, MAX_PROCESSES)
+        self._processes = cpu_count() if processes is None else checks.integer("jobs", processes, 1, MAX_PROCESSES)
         self._store, self._fresh, self._scheduler = store, fresh, scheduler
         self.computed = self.reused = 0
 

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,6 @@ class Household(Home):
     _battery_options: dict[str, Any] = dataclasses.field(repr=False)  # as they were given
     _size: Size | None = dataclasses.field(repr=False)
     _privacy_weight: float = dataclasses.field(repr=False)
-    _cached_model: list[ModelFit] = dataclasses.field(default_factory=list, init=False, repr=False)
 
     @property
     def has_model(self) -> bool:
@@ -129,13 +129,12 @@ class Household(Home):
             "warnings": list(fit_warnings),
         }
 
-    @property
+    @cached_property
     def _model(self) -> ModelFit:
-        if not self._cached_model:
-            self._cached_model.append(fit_model(self, self._model_size(), self._privacy_weight))
-            for message in self._cached_model[0].fit_warnings:
-                warn(message)
-        return self._cached_model[0]
+        model = fit_model(self, self._model_size(), self._privacy_weight)
+        for message in model.fit_warnings:
+            warn(message)
+        return model
 
     def _model_size(self) -> Size:
         if self._size is None:
@@ -248,7 +247,7 @@ def with_finer_readings(household: Household) -> Household:
     """Return the same household, in which plans are steered through the meter's own finer readings."""
     if household.battery.foreknowledge:
         raise ValueError("following the readings needs plans that are made before the slot: add --foreknowledge none")
-    following = copy.copy(household)  # it shares the fitted model
+    following = copy.copy(household)  # it keeps the model, if that has been fitted
     object.__setattr__(following, "finer_readings", finer_readings(household.meter, household.trace))
     return following
 
