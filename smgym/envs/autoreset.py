@@ -1,4 +1,4 @@
-"""This module holds Gymnasium's conventions for ending and resetting the envs of a native vector env."""
+"""This module holds Gymnasium's conventions for a native vector env: its spaces, its rendering and its resets."""
 
 import numbers
 from collections.abc import Mapping
@@ -6,16 +6,45 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
 
+from smgym.envs.screen import RENDER_FPS
 from smgym.support import checks
 
 _NO_LIMIT = 2**62
 
+VectorStep = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
-def checked_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    values = [known.value for known in AutoresetMode]
-    return AutoresetMode(checks.one_of("autoreset_mode", getattr(mode, "value", mode), values))
+
+class NativeVectorEnv(VectorEnv):
+    """A NativeVectorEnv is what the vector envs of the model and of a real home have in common."""
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def render(self) -> Any:
+        """Return a tuple of frames, one for each env."""
+        if self.render_mode is None:
+            gym.logger.warn("render does nothing without a render_mode: give one to gym.make_vec")
+            return None
+        return tuple(self._frame(row) for row in range(self.num_envs))
+
+    def _frame(self, row: int) -> Any:
+        raise NotImplementedError
+
+    def _set_autoreset_mode(self, mode: AutoresetMode | str) -> None:
+        values = [known.value for known in AutoresetMode]
+        self.autoreset_mode = AutoresetMode(checks.one_of("autoreset_mode", getattr(mode, "value", mode), values))
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+
+    def _set_spaces(self, count: int, observation_space: gym.Space[Any], action_space: gym.Space[Any]) -> None:
+        self.num_envs = count
+        self.single_observation_space, self.observation_space = observation_space, batch_space(observation_space, count)
+        self.single_action_space, self.action_space = action_space, batch_space(action_space, count)
 
 
 def checked_limit(steps: Any, default: int = _NO_LIMIT) -> int:

@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from smgym.envs.callers import callers_of, is_env
 from smgym.envs.requests import WrapperAttributes, from_options
-from smgym.envs.screen import Screen
+from smgym.envs.screen import RENDER_FPS, Screen
 from smgym.envs.simulator import Simulator
 from smgym.envs.text import draw_text
 from smgym.evaluation.labels import LABEL, Label, label_on, new_label, same_problem
@@ -24,7 +24,6 @@ from smgym.support import checks
 from smgym.support.warn import warn
 
 EPISODE_STEPS = 200
-RENDER_FPS = 8
 
 
 class SmartMeterBase:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+RENDER_FPS = 8
+
 
 class Screen:
     """A Screen opens its window at the first frame. A copy starts without one."""

@@ -7,9 +7,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from smgym.envs.base import RENDER_FPS, SmartMeterBase
+from smgym.envs.base import SmartMeterBase
 from smgym.envs.callers import callers_of
 from smgym.envs.dynamics import ENERGIES, FIGURES
+from smgym.envs.screen import RENDER_FPS
 from smgym.model.options import EnvOptions, Ranges
 from smgym.model.scenario import ScenarioLike
 from smgym.support import checks

@@ -6,11 +6,10 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 
-from smgym.envs.autoreset import checked_limit, checked_mask, checked_mode, final_keys
-from smgym.envs.base import EPISODE_STEPS, RENDER_FPS, SmartMeterBase
+from smgym.envs.autoreset import NativeVectorEnv, VectorStep, checked_limit, checked_mask, final_keys
+from smgym.envs.base import EPISODE_STEPS, SmartMeterBase
 from smgym.envs.requests import from_options
 from smgym.envs.simulator import RECORD_KEYS, read_record
 from smgym.model.options import EnvOptions, Ranges
@@ -20,10 +19,8 @@ from smgym.support import checks
 INFO_KEYS = RECORD_KEYS[1:]  # all but the reward
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
-_Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
-
-class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
+class SmartMeterVectorEnv(SmartMeterBase, NativeVectorEnv):
     """A SmartMeterVectorEnv steps many `SmartMeterEnv` at once, and matches a `SyncVectorEnv` of them seed for seed.
 
     Args:
@@ -33,12 +30,6 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
         render_mode: `"rgb_array"` or `"ansi"`.
     """
-
-    metadata = {  # noqa: RUF012
-        "render_modes": ["rgb_array", "ansi"],
-        "render_fps": RENDER_FPS,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
 
     def __init__(
         self,
@@ -54,16 +45,11 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self.autoreset_mode = checked_mode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._set_autoreset_mode(autoreset_mode)
         self._limit = checked_limit(max_episode_steps, EPISODE_STEPS)
         options = EnvOptions(action_form, observe, vary, observe_last_draw)
         super().__init__(num_envs, scenario, fields, options, render_mode)
-        self.num_envs = self._simulator.count
-        self.single_observation_space = self._simulator.observation_space
-        self.single_action_space = self._simulator.action_space
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._set_spaces(self._simulator.count, self._simulator.observation_space, self._simulator.action_space)
         self._label["covers_batch"] = True  # the whole batch has one scenario, so even a copy tells of every env
         self._ended = np.zeros(self.num_envs, bool)
         self._seeded_by: np.random.Generator | None = None
@@ -96,7 +82,7 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         self._ended[mask] = False
         return simulator.observations(every_row), {}
 
-    def step(self, actions: np.ndarray) -> _Step:
+    def step(self, actions: np.ndarray) -> VectorStep:
         simulator, mode = self._simulator, self.autoreset_mode
         played, record = ~self._ended, simulator.new_record()
         ended = np.count_nonzero(self._ended)
@@ -121,13 +107,6 @@ class SmartMeterVectorEnv(SmartMeterBase, VectorEnv):
         elif truncated.any():
             info = self._restart_at_once(observations, truncated, info)
         return observations, rewards, terminated, truncated, info
-
-    def render(self) -> Any:
-        """Return a tuple of frames, one for each env."""
-        if self.render_mode is None:
-            gym.logger.warn("render does nothing without a render_mode: give one to gym.make_vec")
-            return None
-        return tuple(self._frame(row) for row in range(self.num_envs))
 
     def _rewards(self, weighted: np.ndarray, info: dict[str, Any]) -> np.ndarray:
         return weighted

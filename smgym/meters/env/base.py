@@ -5,15 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smgym.envs.screen import Screen
+from smgym.envs.screen import RENDER_FPS, Screen
 from smgym.meters.env.dynamics import Settings
 from smgym.meters.env.features import FEATURES
 from smgym.meters.env.frames import draw_picture, draw_text
 from smgym.meters.env.simulator import HomeSimulator
 from smgym.meters.home.home import Home
 from smgym.support import checks
-
-RENDER_FPS = 8
 
 
 class Snapshot(NamedTuple):
@@ -58,8 +56,8 @@ class HomeBase:
         """Return what `as_controller` reads. Its content is not for other use."""
         return Snapshot(self.household, self._simulator.settings, self.predictor)
 
-    def _frame(self, copy: int) -> Any:
-        scene = self._simulator.scene(copy)
+    def _frame(self, row: int) -> Any:
+        scene = self._simulator.scene(row)
         if self.render_mode == "human":
             return self._screen.show(lambda: draw_text(scene), lambda: draw_picture(scene))
         return draw_text(scene) if self.render_mode == "ansi" else draw_picture(scene)

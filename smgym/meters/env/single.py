@@ -5,7 +5,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from smgym.meters.env.base import RENDER_FPS, HomeBase, start_slot
+from smgym.envs.screen import RENDER_FPS
+from smgym.meters.env.base import HomeBase, start_slot
 from smgym.meters.env.dynamics import RECORD
 from smgym.meters.home.home import Home
 

@@ -5,21 +5,18 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 
-from smgym.envs.autoreset import checked_limit, checked_mask, checked_mode, final_keys
-from smgym.meters.env.base import RENDER_FPS, HomeBase, start_slot
+from smgym.envs.autoreset import NativeVectorEnv, VectorStep, checked_limit, checked_mask, final_keys
+from smgym.meters.env.base import HomeBase, start_slot
 from smgym.meters.env.dynamics import RECORD
 from smgym.meters.home.home import Home
 
 INFO_KEYS = RECORD[1:]  # all but the reward
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
-_Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
-
-class HomeVectorEnv(HomeBase, VectorEnv):
+class HomeVectorEnv(HomeBase, NativeVectorEnv):
     """This runs many `HomeEnv` in one compiled step. They share one predictor and one random generator.
 
     Args:
@@ -29,12 +26,6 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
         render_mode: `"rgb_array"` or `"ansi"`.
     """
-
-    metadata = {  # noqa: RUF012
-        "render_modes": ["rgb_array", "ansi"],
-        "render_fps": RENDER_FPS,
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
 
     def __init__(
         self,
@@ -46,17 +37,10 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        self.autoreset_mode = checked_mode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._set_autoreset_mode(autoreset_mode)
         self._limit = checked_limit(max_episode_steps)
         super().__init__(num_envs, household, render_mode, options)
-        self.num_envs = len(self._simulator.paused)
-        self.single_observation_space, self.single_action_space = (
-            self._simulator.observation_space,
-            self._simulator.action_space,
-        )
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._set_spaces(len(self._simulator.paused), self._simulator.observation_space, self._simulator.action_space)
         self._action_shape = (self.num_envs, len(self.levels_kwh))
         self._ended, self._steps = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, np.int64)
 
@@ -73,7 +57,7 @@ class HomeVectorEnv(HomeBase, VectorEnv):
         self._restart(mask, seed is not None, start_slot(options))
         return self._simulator.observations(), {}
 
-    def step(self, actions: np.ndarray) -> _Step:
+    def step(self, actions: np.ndarray) -> VectorStep:
         simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")
@@ -93,13 +77,6 @@ class HomeVectorEnv(HomeBase, VectorEnv):
             self._restart(truncated)
             observations = simulator.observations()
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
-
-    def render(self) -> Any:
-        """Return a tuple of frames, one for each env."""
-        if self.render_mode is None:
-            gym.logger.warn("render does nothing without a render_mode: give one to gym.make_vec")
-            return None
-        return tuple(self._frame(copy) for copy in range(self.num_envs))
 
     def _restart(self, mask: np.ndarray, seeded: bool = False, slot: Any = None) -> None:
         self._simulator.restart(mask, self.np_random, seeded, slot)
