@@ -3,8 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from smgym.cli.display import print_table
-from smgym.cli.household_options import with_error
+from smgym.cli.display import print_table, with_error
 
 
 def print_attacks(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Mapping[str, Any]]) -> None:
@@ -29,4 +28,4 @@ def print_attacks(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Ma
 
 
 def _cell(row: Mapping[str, Any], key: str, spec: str) -> str:
-    return with_error(row[key], row[f"{key}_error"], spec) or "unclear"
+    return with_error(row, key, spec) or "unclear"

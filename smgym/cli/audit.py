@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from smgym.cli.attack_options import add_attack_arguments, estimator_from, secret_columns
 from smgym.cli.attack_output import print_attacks
-from smgym.cli.display import console, print_table, printable, progress_bars
-from smgym.cli.household_options import with_error
+from smgym.cli.display import console, print_table, printable, progress_bars, with_error
 from smgym.cli.meter_options import add_meter_arguments, read_meter_from
 
 if TYPE_CHECKING:
@@ -81,7 +80,7 @@ def _print(result: dict[str, Any], has_probabilities: bool) -> None:
     print_table(
         "The most that any observer learns about the demand on the held-out days",
         ["controller", "bits a day"],
-        ([row["controller"], with_error(row["bits_a_day"], row["bits_a_day_error"], ",.1f")] for row in rows),
+        ([row["controller"], with_error(row, "bits_a_day", ",.1f")] for row in rows),
     )
     print_attacks(rows, result["attacks"])
     loose = "the readings are taken as deterministic; if they are random, --probability-column tightens the bound"

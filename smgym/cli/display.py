@@ -1,7 +1,7 @@
 """This module prints results to standard output and progress to standard error. Text is never read as markup."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -39,6 +39,14 @@ def progress_bars() -> "Progress":
     output.quiet = not output.is_terminal  # older Rich ends even a disabled display with a blank line
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     return Progress(*columns, console=output, transient=True, redirect_stdout=False, disable=not output.is_terminal)
+
+
+def with_error(figures: Mapping[str, Any], key: str, spec: str) -> str:
+    """Return a figure and its `_error` in the format `spec`, or nothing if there is no such figure."""
+    value, error = figures[key], figures[f"{key}_error"]
+    if value is None:
+        return ""
+    return f"{value:z{spec}} +/- {'?' if error is None else format(error, spec)}"
 
 
 def printable(text: str) -> str:

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from smgym.cli.display import console, print_table, printable
-from smgym.cli.household_options import add_household_arguments, describe, read_fit_arguments, with_error
+from smgym.cli.display import console, print_table, printable, with_error
+from smgym.cli.household_options import add_household_arguments, describe, read_fit_arguments
 
 HELP = "turn a meter file into a scenario"
 
@@ -57,9 +57,7 @@ def _print(result: dict[str, Any]) -> None:
         ("time of day", "log_likelihood_time_of_day", "z.3f"),
         ("time-of-day Markov", "log_likelihood", "z.3f"),
     )
-    likelihood.append(
-        ["Markov minus i.i.d.", *(with_error(f["gain_over_iid"], f["gain_over_iid_error"]) for f in fits)]
-    )
+    likelihood.append(["Markov minus i.i.d.", *(with_error(fit, "gain_over_iid", ".3f") for fit in fits)])
     print_table("Log-likelihood of the held-out days, bits per slot", ["", *names], likelihood)
     notes = [f"Note: {note}" for note in result["notes"] if note not in result["warnings"]]
     for line in (*notes, f"Wrote {result['out']}, from {result['fitted_to']}."):

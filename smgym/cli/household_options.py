@@ -85,12 +85,6 @@ def describe(summary: dict[str, Any]) -> str:
     )
 
 
-def with_error(value: float | None, error: float | None, spec: str = ".3f") -> str:
-    if value is None:
-        return ""
-    return f"{value:z{spec}} +/- {'?' if error is None else format(error, spec)}"
-
-
 def _span(ends: list[float]) -> str:
     return " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from smgym.cli.attack_output import print_attacks
-from smgym.cli.display import console, print_table, printable
-from smgym.cli.household_options import describe, with_error
+from smgym.cli.display import console, print_table, printable, with_error
+from smgym.cli.household_options import describe
 
 Row = dict[str, Any]
 
@@ -17,8 +17,8 @@ def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
         "bought, kWh": lambda row: f"{row['grid_kwh']:,.0f}",
         "sold, kWh": lambda row: f"{row['export_kwh']:,.0f}" if result["export_price_range"] else "",
         "bill": lambda row: f"{row['net_cost']:z,.2f}",
-        "a year, beyond greedy": lambda row: _estimate(row, "extra_cost_a_year", ",.0f"),
-        "bound, bits a day": lambda row: _estimate(row, "bits_a_day", ".1f"),
+        "a year, beyond greedy": lambda row: with_error(row, "extra_cost_a_year", ",.0f"),
+        "bound, bits a day": lambda row: with_error(row, "bits_a_day", ".1f"),
         "slots off its levels": lambda row: "" if row["missed_share"] is None else f"{row['missed_share']:.2%}",
         "verdict": lambda row: row["bound_verdict"] or "",
     }
@@ -49,7 +49,3 @@ def _print(title: str, columns: dict[str, Callable[[Row], str]], rows: list[Row]
     columns = {name: cell for name, cell in columns.items() if any(map(cell, rows))}
     cells = ([row["controller"], *(cell(row) for cell in columns.values())] for row in rows)
     print_table(title, ["controller", *columns], cells)
-
-
-def _estimate(row: Row, key: str, spec: str) -> str:
-    return with_error(row[key], row[f"{key}_error"], spec)
