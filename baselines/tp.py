@@ -56,15 +56,13 @@ def _objective(policy: ThresholdPolicy) -> float:
 
 
 def why_not(scenario: Scenario, *, horizon: int | None = None) -> str | None:
-    return finite_horizon.why_not_between_recharges(scenario) or finite_horizon.why_not(
-        scenario, _horizon(scenario, horizon)
-    )
+    reason = finite_horizon.why_not_between_recharges(scenario)
+    return reason or finite_horizon.why_not(scenario, _horizon(scenario, horizon))
 
 
 def why_not_best(scenario: Scenario, *, horizons: range = _DEFAULT_HORIZONS) -> str | None:
-    return finite_horizon.why_not_between_recharges(scenario) or finite_horizon.why_not(
-        scenario, max(_horizons(scenario, horizons))
-    )
+    reason = finite_horizon.why_not_between_recharges(scenario)
+    return reason or finite_horizon.why_not(scenario, max(_horizons(scenario, horizons)))
 
 
 def _horizon(scenario: Scenario, horizon: int | None) -> int:

@@ -82,10 +82,8 @@ class Problem(NamedTuple):
 
     def most_nodes(self) -> int:
         """Return how many nodes fit in `MAX_BYTES`, with padding and the arrays of growth, bounds and policy."""
-        edges, buffered = (
-            self.n_draws * self.n_levels,
-            6 * (self.n_cells + self.vectors * self.simd_width) / self.period,
-        )
+        edges = self.n_draws * self.n_levels
+        buffered = 6 * (self.n_cells + self.vectors * self.simd_width) / self.period
         numbers = 12 * self.n_moves + 20 * self.n_states + 10 * edges + buffered
         room = MAX_BYTES - _BYTES_FOR_THREADS - self.scratch_bytes
         return int(room / (8 * numbers)) - self.period * self.n_levels * (self.simd_width - 1)

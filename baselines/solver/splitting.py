@@ -26,9 +26,8 @@ _LEAST_SHARE = 1e-30
 _LEAST_GAIN = 1e-14
 _GAIN_TO_TAKE = 0.7  # the other nodes wait, so that a long chain of histories is unrolled before the graph fans out
 _PASSES, _CALLS = 20, 10  # what a split costs, with the copying that follows
-_DIVIDE = (
-    -1
-)  # the operation of a phase that splits nodes; one that sends posteriors has their next level as its operation
+# The operation of a phase that splits nodes. One that sends posteriors has their next level as its operation.
+_DIVIDE = -1
 _GAIN, _SHARE = range(2)
 
 

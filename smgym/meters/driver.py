@@ -62,10 +62,8 @@ class Driver:
             battery, self._prices = household.battery._replace(foreknowledge=False), household.trace.usual_prices()
             self._rule = controller(dataclasses.replace(household, battery=battery))
         elif household is None and isinstance(controller, LearnedController):
-            battery, self._prices = (
-                controller.trained_on.battery._replace(foreknowledge=False),
-                controller.trained_on.prices,
-            )
+            battery = controller.trained_on.battery._replace(foreknowledge=False)
+            self._prices = controller.trained_on.prices
             self._rule = LearnedRule(controller, battery)
         else:
             raise ValueError("a driver needs a learned controller, or a factory and the household that fit returns")

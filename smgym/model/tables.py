@@ -46,10 +46,8 @@ class Model:
         if scenario.recharge_prob is None:
             renewable, self.arrivals = scenario.renewable, np.arange(np.shape(scenario.renewable or ())[-1])
         else:
-            renewable, self.arrivals = (
-                (1 - scenario.recharge_prob, scenario.recharge_prob),
-                np.array([0, self.capacity]),
-            )
+            renewable = (1 - scenario.recharge_prob, scenario.recharge_prob)
+            self.arrivals = np.array([0, self.capacity])
         self.demands = scenario.demand_min + np.arange(np.shape(scenario.demand)[-1])
         self.draws = np.arange(-scenario.export_max, scenario.grid_max + 1)
         self.n_demands, self.n_levels, self.n_draws = len(self.demands), len(self.arrivals), len(self.draws)
@@ -118,9 +116,8 @@ class Model:
         ):
             if own != given:
                 return f"its {name} is {own}, and this scenario's is {given}"
-        if not all(
-            np.array_equal(getattr(self, t), getattr(other, t)) for t in ("first_move", "move_draw", "feasible")
-        ):
+        tables = ("first_move", "move_draw", "feasible")
+        if not all(np.array_equal(getattr(self, table), getattr(other, table)) for table in tables):
             return "its feasible draws differ, as with another charge_limit or discharge_limit, or renewable_to"
         return None
 

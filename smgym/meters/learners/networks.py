@@ -32,10 +32,8 @@ class Network:
 
     def store(self, archive: Archive, name: str) -> None:
         archive.header[f"{name}_inputs"] = self.inputs
-        archive.header[f"{name}_activations"] = [layer.activation for layer in self.layers]
-        known = {layer.activation for layer in self.layers} <= _FIRST_ACTIVATIONS and len(
-            self.layers
-        ) <= _FIRST_MOST_LAYERS
+        archive.header[f"{name}_activations"] = activations = [layer.activation for layer in self.layers]
+        known = set(activations) <= _FIRST_ACTIVATIONS and len(activations) <= _FIRST_MOST_LAYERS
         if not known or self.inputs != _FIRST_INPUTS[: len(self.inputs)]:
             archive.header["format_version"] = 2
         for index, (weights, biases, _) in enumerate(self.layers):

@@ -77,10 +77,8 @@ def stored_training_home(archive: Archive) -> TrainingHome:
     if not (in_order and 0 in levels and (watt_hours(levels) / 1000 == levels).all()):
         raise ValueError(f"its levels are not 2 to {MAX_LEVELS} rising whole watt-hours, of which one is 0")
     # The first version of the format lacks what has a default.
-    scales_header, battery_header = (
-        Scales._field_defaults | archive.header["gauge"],
-        Battery._field_defaults | archive.header["battery"],
-    )
+    scales_header = Scales._field_defaults | archive.header["gauge"]
+    battery_header = Battery._field_defaults | archive.header["battery"]
     numbers = _numbers(scales_header, "gauge", _SCALE_RANGES)
     scales = Scales(levels, net_load=checks.flag("net_load", scales_header.get("net_load")), **numbers)
     conditions = {name: checks.flag(name, battery_header[name]) for name in Battery._field_defaults}
