@@ -38,12 +38,11 @@ class ReplayJobs:
         """Return each contender's `row`, `played` and `readings`, and the `file` of one that was trained."""
         jobs = []
         for entry in entries:
-            # A user's code need not be picklable, and nothing tells when it has changed.
-            work = functools.partial(
-                _play, self._home, entry, settings["seed"], self._household if entry.from_user else None
-            )
-            key = None if entry.from_user else settings | {"names": entry.names}
-            jobs.append(self._job(entry.names[0], work, key, entry.rough_seconds, entry.from_user))
+            work = functools.partial(_play, self._home, entry, settings["seed"])
+            if entry.from_user:  # a user's code need not be picklable, and nothing tells when it has changed
+                jobs.append(Job(entry.names[0], functools.partial(work, self._household), process="caller"))
+            else:
+                jobs.append(self._job(entry.names[0], work, settings | {"names": entry.names}, entry.rough_seconds))
         to_assess = sum(len(entry.names) for entry in entries) + 1
         return [contender for result in self._run(jobs, to_assess) for contender in result["contenders"]]
 
@@ -58,24 +57,12 @@ class ReplayJobs:
         distinct = dict(zip(digests, contenders, strict=True))
         jobs = [job("assess", functools.partial(_assess, self._home, attacker, distinct[key]), key) for key in distinct]
         *results, no_meter = self._run([*jobs, job("no-meter", functools.partial(attacker.losses, None), None)], 0)
-        by_digest, runs = dict(zip(distinct, results, strict=True)), []
-        for contender, result in zip(contenders, map(by_digest.__getitem__, digests), strict=True):
-            assessment = Assessment(LeakageBound(*result["bound"]), result["losses"])
-            runs.append(
-                Run(contender["row"], Played(*contender["played"]), assessment, TrainingScore(*result["training"]))
-            )
-        return runs, no_meter
+        by_digest = dict(zip(distinct, results, strict=True))
+        return [_as_run(each, by_digest[digest]) for each, digest in zip(contenders, digests, strict=True)], no_meter
 
-    def _job(
-        self,
-        name: str,
-        work: Callable[[], Result],
-        key: dict[str, Any] | None,
-        seconds: float = 1,
-        in_caller: bool = False,
-    ) -> Job:
-        process = "caller" if in_caller or self._in_process else "shared"
-        return Job(name, work, key and key | {"home": self._digest}, seconds, process)  # type: ignore[arg-type]
+    def _job(self, name: str, work: Callable[[], Result], key: dict[str, Any] | None, seconds: float = 1) -> Job:
+        settings = None if key is None else key | {"home": self._digest}
+        return Job(name, work, settings, seconds, "caller" if self._in_process else "shared")
 
     def _run(self, jobs: list[Job], still_to_come: int) -> list[Result]:
         done, total = itertools.count(len(self.jobs)), len(self.jobs) + len(jobs) + still_to_come
@@ -97,12 +84,10 @@ def _file_of(trained: Any) -> bytes:
         return Path(folder, "trained.npz").read_bytes()
 
 
-def _play(home: Home, entry: Entry, seed: int, users_household: Household | None) -> Result:
+def _play(home: Home, entry: Entry, seed: int, household: Household | None = None) -> Result:
     contenders = []
     for contender in entry.make():
-        row, played, readings = play_contender(
-            home, contender, seed, users_household and isolated_copy(users_household)
-        )
+        row, played, readings = play_contender(home, contender, seed, household and isolated_copy(household))
         file = contender.trained and _file_of(contender.trained)
         contenders.append({"row": row, "played": played, "readings": readings, "file": file})
     return {"contenders": contenders}
@@ -111,3 +96,8 @@ def _play(home: Home, entry: Entry, seed: int, users_household: Household | None
 def _assess(home: Home, attacker: Attacker, contender: Result) -> Result:
     bound, losses = assess(home.trace, ShownReadings(*contender["readings"]), attacker)
     return {"bound": bound, "losses": losses, "training": training_score(home, Played(*contender["played"]))}
+
+
+def _as_run(contender: Result, assessed: Result) -> Run:
+    assessment = Assessment(LeakageBound(*assessed["bound"]), assessed["losses"])
+    return Run(contender["row"], Played(*contender["played"]), assessment, TrainingScore(*assessed["training"]))
