@@ -35,7 +35,8 @@ def test_every_task_is_done_once_and_after_those_that_it_waits_for(size):
 def test_the_others_give_up_when_the_caller_is_interrupted():
     def interrupted(counters, thread_state, tasks, scratch, sides):
         if scratch is counts[0]:
-            take_one(counters, thread_state, tasks)
+            while not take_one(counters, thread_state, tasks):  # on a busy machine its wait may run out
+                pass
             raise KeyboardInterrupt
         relay(counters, thread_state, tasks, scratch, sides)
 
