@@ -55,7 +55,8 @@ class ParsedSource:
         """Return the channel of this name, what the layout says of it, and a context to read it in."""
         channel, used = channel_named(name, self.channels, self.raw_columns), energy_columns(self.columns)
         context = replace(self.context.scratch(), is_extra_column=True, cache={})
-        if channel in used and not any(channel in channels_named(own, self.channels) for own in context.named_readings):
+        named = (channels_named(own, self.channels) for own in context.named_readings.values())
+        if channel in used and not any(channel in found for found in named):
             raise ValueError(
                 f"{quoted(channel.name)} was read as demand or solar; if it is neither, pass it to read_meter in "
                 "other_columns=, and if it is, in demand_column= or solar_column="

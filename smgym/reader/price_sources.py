@@ -77,7 +77,7 @@ def prices_in_own_file(
 ) -> dict[str, FoundPrices]:
     """Find the prices in a source of their own: by name, by their role in its layout, or as its only prices."""
     layout = context.layout
-    context.named_readings = (*(name for name in names.values() if name), *layout.columns_with_roles)
+    context.name_readings(*(name for name in names.values() if name))
     channels, raw_columns = load(source, context)
     columns = columns_of(channels + raw_columns, context)
     chosen = {role: channel_named(str(name), channels, raw_columns) for role, name in names.items() if name}

@@ -89,7 +89,8 @@ def read_meter(
     Raises:
         ValueError: The source is unreadable, ambiguous or too large. The message names the cause.
     """
-    own_layout, credit = None, []
+    credit: list[str] = []
+    own_layout = None
     if name := public_name(source):
         source, own_layout, *credit = public_table(name)
     given = load_layout(own_layout if layout is None else layout).with_options(
@@ -100,7 +101,7 @@ def read_meter(
     )  # fmt: skip
     options = {"demand_column": demand_column, "solar_column": solar_column, "metering": metering}
     context = Context(given, **{key: checked_option(key, value) for key, value in options.items() if value is not None})
-    context.named_readings = context.demand_column + context.solar_column + given.columns_with_roles
+    context.name_readings(*context.demand_column, *context.solar_column)
     files = files_of(source)
     if save_layout:
         for path in (*files, layout) if isinstance(layout, str | os.PathLike) else files:

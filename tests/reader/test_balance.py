@@ -40,6 +40,11 @@ def test_a_battery_with_no_solar_column_is_taken_out_of_import_and_export(read):
     assert data.net_metered
 
 
+def test_a_batterys_current_is_no_energy(read):
+    columns = text("Time,Import kWh,Export kWh,Solar kWh,Battery (A)", TIMES, IMPORT, EXPORT, SOLAR, NET)
+    check(read(columns), DEMAND, SOLAR)
+
+
 def test_half_a_battery_gets_a_note(read):
     assert "could be energy: 'Battery charge" in notes(read(table(GRID | {"Solar": SOLAR, "Battery charge": CHARGE})))
 

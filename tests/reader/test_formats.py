@@ -255,6 +255,12 @@ def test_a_sensor_that_last_changed_early_holds_while_the_others_go_on(read):
     check(read(history(("load_power", pd.Series(2 * WH, TIMES)), ("pv_power", solar[solar.diff() != 0]))), solar=SOLAR)
 
 
+def test_a_history_of_the_grid_the_panels_and_a_battery(read):
+    battery = np.where(TIMES.hour >= 18, IMPORT, -EXPORT / 2)
+    flows = {"grid_power": DEMAND - SOLAR - battery, "solar_power": SOLAR, "battery_power": battery}
+    check(read(history(*((name, pd.Series(2000 * kwh, TIMES)) for name, kwh in flows.items()))), DEMAND, SOLAR)
+
+
 def test_hourly_means_and_then_states(read):
     means = pd.Series([400, 500] * 12, pd.date_range("2024-01-11 01:00", periods=24, freq="h"))
     states = pd.Series([1200, 600] * 60 + [0], pd.date_range("2024-01-12 00:00:00.2", periods=121, freq="min"))

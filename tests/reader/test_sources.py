@@ -291,3 +291,16 @@ def test_readings_remember_their_files(folder):
     path = folder({"a.csv": PLAIN, "plot.png": b"x"})
     assert source_files(read_meter(path)) == (path.resolve() / "a.csv",)
     assert source_files(read_meter(pd.Series(DEMAND, TIMES, name="kWh"))) == ()
+
+
+@pytest.mark.parametrize("as_numbers", [False, True])
+def test_a_workbook_that_counts_days_from_1904(tmp_path, as_numbers):
+    workbook = openpyxl.Workbook()
+    workbook.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    workbook.active.append(["Date", "End time", "kWh"])
+    for row, (time, kwh) in enumerate(zip(TIMES, DEMAND, strict=True), 2):
+        day = (time - pd.Timestamp("1904-01-01")).days if as_numbers else time.date()
+        workbook.active.append([day, (time.hour + time.minute / 60 + 0.5) / 24, kwh])
+        workbook.active.cell(row, 2).number_format = "hh:mm"
+    workbook.save(tmp_path / "meter.xlsx")
+    check(read_meter(tmp_path / "meter.xlsx"))

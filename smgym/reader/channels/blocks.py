@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -65,12 +65,12 @@ def timed_tables(table: Table, context: Context) -> list[tuple[Table, Times]]:
 def _set_aside(table: Table, context: Context) -> Table:
     """Take the columns named for another purpose out of the reader's guesses, unless a flag also names them."""
 
-    def columns(names: tuple[str, ...]) -> list[Column]:
+    def columns(names: Iterable[str]) -> list[Column]:
         found = (words.matching(name, [column.name for column in table.columns]) for name in names)
         return [table.columns[matches[0]] for matches in found if len(matches) == 1]
 
     aside = columns(context.layout.other_columns)
-    kept = columns(context.named_readings) if aside else []
+    kept = columns(context.named_readings.values()) if aside else []
     return replace(table, aside=frozenset(column.name for column in aside if column not in kept))
 
 

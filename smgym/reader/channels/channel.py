@@ -123,7 +123,7 @@ def without_dates(name: str) -> str:
 
 
 def _key(name: str) -> str:
-    return words.fold(without_dates(name)).replace(" ", "")
+    return words.name_key(without_dates(name))
 
 
 def is_price(channel: Channel) -> bool:

@@ -19,7 +19,7 @@ from smgym.reader.times.columns import Times
 from smgym.reader.times.numeric import is_slot_numbering
 
 _HEAD_LINES, _HEAD_BYTES = 12, 2000
-_DASHBOARD = ["entity_id", "type", "unit"]
+_DASHBOARD = ["type", "unit"]  # after the entity
 _ROLES: dict[str, Role] = {
     "grid_consumption": "import",
     "grid_return": "export",
@@ -37,11 +37,16 @@ def transposed_header(data: bytes) -> tuple[int, str] | None:
         first, second = ([clean(cell) for cell in line.split(separator)[:12]] for line in pair)
         names = _names(first)
         times = list(filter(None, first[len(names) :]))
-        is_dated = len(times) >= (1 if names == _DASHBOARD else 4) and all(
+        is_dated = len(times) >= (1 if names[1:] == _DASHBOARD else 4) and all(
             stamp_kind(cell) in ("date", "datetime") for cell in times
         )
         has_readings = any(map(is_number, second[len(names) :])) and not any(map(stamp_kind, second[: len(names)]))
-        if names and is_dated and (has_readings or names == _DASHBOARD) and not is_slot_numbering(names[0], second[0]):
+        if (
+            names
+            and is_dated
+            and (has_readings or names[1:] == _DASHBOARD)
+            and not is_slot_numbering(names[0], second[0])
+        ):
             return number, separator
     return None
 
@@ -65,7 +70,8 @@ def transposed_channels(data: bytes, skipped: int, separator: str, source: str, 
     dated = np.flatnonzero(~np.isnan(stamps.date))
     if not dated.size:
         raise ValueError("the header holds no valid date")
-    is_dashboard = names == _DASHBOARD
+    is_dashboard = names[1:] == _DASHBOARD and any(row[1:2] == ["grid_consumption"] for row in rows)
+    is_dashboard |= names == ["entity_id", *_DASHBOARD]
     wall, marks = stamps.date + np.nan_to_num(stamps.clock), "start" if is_dashboard else None
     times = Times(wall, stamps.offset, marks, zone=context.layout.file_timezone).take(dated)
     context.understood["layout"] = "a row per series"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from smgym.reader.common import words
 from smgym.reader.common.layout import Layout
 
 
@@ -15,10 +16,11 @@ class Context:
     demand_column: tuple[str, ...] = ()  # these three options steer the guess of roles
     solar_column: tuple[str, ...] = ()
     metering: str | None = None
-    named_readings: tuple[str, ...] = ()  # the columns that a flag or a given role makes readings
+    named_readings: dict[str, str] = field(default_factory=dict)  # by `name_key`: what a flag or a given role names
     fallback_date_order: str | None = None  # for dates that do not show theirs
     is_extra_column: bool = False  # reading neither demand nor solar: -1 is then a number, and yes and no are 1 and 0
     is_price_file: bool = False
+    counts_days_from_1904: bool = False  # as some workbooks do, and not from 1900
     cache: dict[object, tuple[Any, "Context"]] = field(default_factory=dict)  # results, each with its record
     keys_found: dict[str, set[Any]] = field(default_factory=dict)  # the values of a key in each table of the source
     understood: dict[str, str] = field(default_factory=dict)
@@ -27,6 +29,11 @@ class Context:
     @property
     def wants_no_solar(self) -> bool:
         return [name.lower() for name in self.solar_column] == ["none"]
+
+    def name_readings(self, *names: str) -> None:
+        """Make these columns, and those with a role in the layout, readings whatever they look like."""
+        with_role = (name for name, column in self.layout.columns.items() if column.role not in (None, "ignore"))
+        self.named_readings = {words.name_key(name): name for name in (*names, *with_role)}
 
     def with_keys(self, **keys: Any) -> "Context":
         """Return a context with other keys in its layout, which adds to the same record."""

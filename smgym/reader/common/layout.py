@@ -74,10 +74,6 @@ class Layout:
     readings: str | None = None
     columns: Mapping[str, ColumnLayout] = field(default_factory=dict)
 
-    @property
-    def columns_with_roles(self) -> tuple[str, ...]:
-        return tuple(name for name, column in self.columns.items() if column.role not in (None, "ignore"))
-
     def with_options(self, **options: Any) -> "Layout":
         """Return the layout with the options that are not None set in it, also over what its columns say."""
         changes = {key: checked_option(key, value) for key, value in options.items() if value is not None}

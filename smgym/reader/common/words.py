@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 Role = Literal["demand", "solar", "import", "export", "net", "charge", "discharge", "other"]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def fold(text: str) -> str:
     """Reduce a name to lower-case words without accents or punctuation."""
     text = unicodedata.normalize("NFKD", re.sub("->|→", " to ", text[:600]))
@@ -29,8 +29,12 @@ def fold(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|[$€£¥%°]", text))
 
 
+def name_key(name: str) -> str:
+    return fold(name).replace(" ", "")
+
+
 def same_name(first: str, second: str) -> bool:
-    return fold(first).replace(" ", "") == fold(second).replace(" ", "")
+    return name_key(first) == name_key(second)
 
 
 def matching(name: str, names: Sequence[str], descriptions: Sequence[str] = ()) -> list[int]:
@@ -79,7 +83,7 @@ _BATTERY_FLOWS = (  # in order of trust
     ("discharge", _words(r"out output from aus uit")),
     ("charge", _words(r"in input into to zur naar")),
 )
-_STATE_OF_CHARGE = _words(r"state level remaining current health cycles?", r"zustand stand")
+_STATE_OF_CHARGE = _words(r"state_of level remaining current(?!.*(?:power|\bk?w)) health cycles?", r"zustand stand")
 _SELF_USE = _words(
     r"(?:self|own|direct|directly)_(?:use|used|usage) (?:used|consumed)_(?:directly|on_site|locally)"
     r" (?:solar|pv)_(?:used|consumed|consumption)",

@@ -44,7 +44,7 @@ def sheets(workbook: Document, limit: SizeLimit, context: Context) -> list[Docum
     if not texts:
         raise ValueError("the workbook is empty")
     limit.spend(max(0, sum(map(len, texts.values())) - workbook.workbook_bytes), workbook.name)
-    context.understood["format"] = "workbook"
+    context.understood["format"], context.counts_days_from_1904 = "workbook", answer["1904"]
     is_several = len(texts) > 1
     return [
         Document(f"{workbook.name}, sheet {name}", text, workbook.is_optional or is_several)

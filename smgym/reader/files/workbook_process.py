@@ -7,6 +7,7 @@ import io
 import json
 import re
 import sys
+import zipfile
 from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetVisibleEnum
@@ -47,7 +48,10 @@ def _csv(sheet: CalamineSheet, request: dict[str, Any]) -> str:
 
 
 def _read(request: dict[str, Any]) -> dict[str, Any]:
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    data, is_from_1904 = sys.stdin.buffer.read(), False
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    with contextlib.suppress(KeyError, zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        is_from_1904 = bool(re.search(rb"date1904=.(1|true)", archive.read("xl/workbook.xml")))
     names, asked = workbook.sheet_names, request["sheet"]
     if asked is None:
         chosen = [sheet.name for sheet in workbook.sheets_metadata if sheet.visible == SheetVisibleEnum.Visible]
@@ -55,7 +59,7 @@ def _read(request: dict[str, Any]) -> dict[str, Any]:
         chosen = [name for name in names if name.strip().casefold() == asked.strip().casefold()]
         chosen = chosen or [name for number, name in enumerate(names, 1) if str(number) == asked]
     texts = {name: _csv(workbook.get_sheet_by_name(name), request) for name in chosen}
-    return {"names": names, "sheets": {name: text for name, text in texts.items() if text}}
+    return {"names": names, "sheets": {name: text for name, text in texts.items() if text}, "1904": is_from_1904}
 
 
 def main() -> None:

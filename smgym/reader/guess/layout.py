@@ -55,7 +55,8 @@ def proposed_column(channel: Channel) -> ColumnLayout:
     """Return what a channel's name suggests, as a start for whoever edits a layout that is incomplete."""
     if is_price(channel):
         unit = words.price_unit(f"{channel.name} {channel.column} {channel.caption}")
-        return ColumnLayout("price", unit or "per kWh", sign=1)
+        role = "export_price" if words.role_of(channel.name) == "export" else "price"
+        return ColumnLayout(role, unit or "per kWh", sign=1)
     role, unit = detailed_role(channel) or "demand", channel.unit.name if channel.unit else "kWh"
     role = "discharge" if role == "battery" else role
     return ColumnLayout(role, unit, "interval", 1) if role in ENERGY_ROLES else ColumnLayout("ignore")

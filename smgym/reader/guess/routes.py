@@ -87,7 +87,7 @@ def routed_flows(
 
 def battery_flows(channels: list[Channel], context: Context) -> Flows:
     """Return a battery's charge and discharge, or the one signed series that holds both."""
-    found = _by_role(channels)
+    found = _by_role([channel for channel in channels if channel.unit or not words.unknown_unit(channel.name)])
     flows = {role: _all_batteries(found[role], context) for role in ("charge", "discharge")}
     if all(flows.values()):
         return flows

@@ -32,7 +32,7 @@ def is_identifier(column: Column) -> bool:
 
 
 def holds_readings(column: Column, context: Context) -> bool:
-    if any(words.same_name(column.name, name) for name in context.named_readings):
+    if words.name_key(column.name) in context.named_readings:
         return any(map(is_number, column.sample))
     return column.mostly(is_number) and not column.describes_row and not is_identifier(column)
 

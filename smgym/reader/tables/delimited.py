@@ -50,13 +50,13 @@ def table_from_text(data: bytes, source: str, context: Context) -> Table:
     context.record_key("separator", separator)
     context.record_key("header_row", 0 if header is None else passed + 1 + (ends[header - 1] if header else 0))
 
-    cells = _read_cells(data, separator, skipped, line_count)
+    cells = dict(_read_cells(data, separator, skipped, line_count).items())  # a frame is slow to give up columns
     names = [] if header is None else rows[header]
     rows_above = _split(above, separator)[0]
     caption = [] if header is None else _other_header_rows([*rows_above, *rows[:start]], len(rows_above) + header)
-    lines = np.arange(len(cells)) + skipped + 1
+    lines = np.arange(len(cells[0])) + skipped + 1
     columns = []
-    for position, name in enumerate(distinct_names(_cell(names, position) for position in cells.columns)):
+    for position, name in enumerate(distinct_names(_cell(names, position) for position in cells)):
         beside = " ".join(_cell(row, position) for row in caption).strip()
         column = Column.of(name, cells.pop(position), beside)
         if column.sample or _cell(names, position):

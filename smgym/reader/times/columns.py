@@ -123,7 +123,7 @@ def _candidates(table: Table, columns: list[Column], context: Context) -> list[T
         if holds_stamps(column) and (says_time or not column.mostly(str.isdigit)):
             stamps, is_numeric = read_stamps(column, context), column.mostly(str.isdigit)
         elif says_time and is_numeric and not words.unit_of(column.name):
-            stamps = stamps_from_numbers(column)
+            stamps = stamps_from_numbers(column, context)
         if stamps:
             is_clock = np.isnan(stamps.date).all() or column.mostly(lambda cell: stamp_kind(cell) == "clock")
             (clocks if is_clock else from_numbers if is_numeric else dated).append(((column,), stamps))

@@ -21,12 +21,12 @@ _PERIOD = re.compile(
     r"\b(hour|hr|he|hora|heure|stunde|ora|uur|godzina|period[eo]?|interval|slot|time|(uhr)?zeit|tijd?|tid)\b"
 )
 _SLOT = re.compile(r"[0-9]{1,4}([.,][0-9]+| ?- ?[0-9]{1,2})?")
-_SPREADSHEET_1970 = 25569  # the day number of 1970-01-01
+_DAY_OF_1970 = (25569, 24107)  # in a spreadsheet's count from 1900, and from 1904
 
 ColumnStamps = tuple[tuple[Column, ...], Stamps]  # stamps and the columns that they came from
 
 
-def stamps_from_numbers(column: Column) -> Stamps | None:
+def stamps_from_numbers(column: Column, context: Context) -> Stamps | None:
     """Read Unix time, a spreadsheet's day numbers, or its fractions of a day."""
     values = plain_numbers(column.cells)[column.codes]
     if np.isnan(values).all():
@@ -40,7 +40,9 @@ def stamps_from_numbers(column: Column) -> Stamps | None:
     if np.nanmax(np.abs(seconds - np.round(seconds / MINUTE) * MINUTE)) <= 5:  # too few decimals were kept
         seconds = np.round(seconds / MINUTE) * MINUTE
     if 30_000 < typical < 70_000:
-        seconds = np.where((values > 1) & (values < 1e5), seconds - _SPREADSHEET_1970 * DAY, np.nan)
+        seconds = np.where(
+            (values > 1) & (values < 1e5), seconds - _DAY_OF_1970[context.counts_days_from_1904] * DAY, np.nan
+        )
         return Stamps(seconds // DAY * DAY, seconds % DAY, nothing)
     if 0 < typical < 1 and np.nanmax(values) <= 1 and is_named(_PERIOD, column) and not is_named(words.VALUE, column):
         return Stamps(nothing, seconds, nothing)
