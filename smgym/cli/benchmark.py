@@ -1,12 +1,10 @@
 """This module is the command `smgym benchmark`."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from smgym.cli.benchmark_output import print_remarks, print_suite, print_sweep
-from smgym.cli.display import progress_bars
+from smgym.cli.benchmark_output import as_record, print_remarks, print_suite, print_sweep
+from smgym.cli.display import progress_share
 from smgym.cli.scenario_options import add_scenario_arguments, given_fields, scenario_from
 from smgym.model.scenario import FIELDS, Scenario
 from smgym.support import checks
@@ -25,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="baselines, bounds, ppo, ppo-tuned, sac, ppo-stock, ppo-pretrained, policy files and module:factory "
         "(default: every baseline and bound that applies and the three PPOs; with --suite, every baseline and learner; "
-        "with --track, the rules, ppo-tuned and sac, and on memory also ppo-window and ppo-lstm)",
+        "with --track, the rules, ppo-tuned and sac, and on memory also ppo-window and ppo-lstm; "
+        "on homes, neural-dp, ppo, greedy-rounded and the tuned rivals)",
     )
     add(
         "--suite",
@@ -35,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="VERSION",
         help="score the agents on suite 1, the nine ids of the ladder, in place of a sweep",
     )
-    add("--track", metavar="NAME", help="score them on a track of suite 2: control, memory or transfer")
-    add("--ids", metavar="A,B", help="with --suite or --track: only these ids, such as Household,Tariff")
+    add("--track", metavar="NAME", help="score them on a track of suite 2: control, memory, transfer or homes")
+    add("--ids", metavar="A,B", help="with --suite or --track: only these, such as Household,Tariff, or development")
     add("--quick", action="store_true", help="three points and small budgets: under a minute")
     add("--out", default="results", metavar="DIR", help="folder for tables, figures and stored jobs (default results)")
     add("--sweep", metavar="FIELD", help="recharge_prob (the default), or privacy_weight (the default with renewable)")
@@ -67,15 +66,7 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         found = _run_suite(args, options)
         heading = {"suite": found.version} | ({"track": found.track} if found.track else {})
     print_remarks(found, args.out)
-    return heading | {
-        "results": _records(found.results),
-        "summary": _records(found.summary),
-        "notes": found.notes,
-        "failed": found.failed,
-        "computed": found.computed,
-        "reused": found.reused,
-        "files": {name: str(path) for name, path in found.files.items()},
-    }
+    return heading | as_record(found)
 
 
 def _run_sweep(args: argparse.Namespace, options: dict[str, Any]) -> "Benchmark":
@@ -85,7 +76,7 @@ def _run_sweep(args: argparse.Namespace, options: dict[str, Any]) -> "Benchmark"
         raise ValueError("--ids needs --suite or --track; a sweep takes one id, as --scenario")
     scenario = scenario_from(args)
     sweep, values = _sweep_and_values(args, scenario)
-    with _progress("Benchmark") as progress:
+    with progress_share("Benchmark") as progress:
         benchmark = run_benchmark(
             scenario, sweep=sweep, values=values, frontier=not args.no_frontier, progress=progress, **options
         )
@@ -102,18 +93,11 @@ def _run_suite(args: argparse.Namespace, options: dict[str, Any]) -> "Suite":
             raise ValueError(f"the suite's scenarios are frozen: drop --{name.replace('_', '-')}, or choose with --ids")
     ids = None if args.ids is None else _split(args.ids)
     version = None if args.suite is True else args.suite
-    with _progress("Suite") as progress:
+    with progress_share("Suite") as progress:
         suite = run_suite(track=args.track, version=version, ids=ids, progress=progress, **options)
     if not args.json:
         print_suite(suite)
     return suite
-
-
-@contextmanager
-def _progress(title: str) -> Iterator[Callable[[float], None]]:
-    with progress_bars() as bars:
-        task = bars.add_task(title, total=1)
-        yield lambda share: bars.update(task, completed=share)
 
 
 def _sweep_and_values(args: argparse.Namespace, scenario: Scenario) -> tuple[str | None, list[float] | None]:
@@ -137,7 +121,3 @@ def _sweep_and_values(args: argparse.Namespace, scenario: Scenario) -> tuple[str
 
 def _split(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
-
-
-def _records(table: Any) -> list[dict[str, Any]]:
-    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -8,17 +8,21 @@ from smgym.cli.display import console, print_table, printable
 from smgym.model.scenario import Scenario, has_relative_regret
 
 if TYPE_CHECKING:
-    from smgym.experiments import Benchmark, Suite
+    from smgym.experiments import Benchmark, Study, Suite
 
 
 def print_suite(suite: "Suite") -> None:
     from smgym.experiments.suite.leaderboard import leaderboard
     from smgym.experiments.suite.tasks import ladder_suite
-    from smgym.experiments.tracks.definition import track_named
+    from smgym.experiments.tracks.definition import HOMES, track_named
     from smgym.experiments.tracks.tables import track_leaderboard
 
     if suite.track is None:
         tables = leaderboard(suite.results, suite.summary, ladder_suite().scales)
+    elif suite.track == HOMES:
+        from smgym.experiments.homes.track_tables import homes_leaderboard
+
+        tables = homes_leaderboard(suite.results)
     else:
         tables = track_leaderboard(suite.results, track_named(suite.track))
     for table in tables:
@@ -77,7 +81,7 @@ def _shown(value: float, spec: str) -> str:
     return "" if math.isnan(value) else format(value, spec)
 
 
-def print_remarks(benchmark: "Benchmark | Suite", out: str) -> None:
+def print_remarks(benchmark: "Benchmark | Suite | Study", out: str) -> None:
     from smgym.experiments.running import describe_job
 
     for note in benchmark.notes:
@@ -88,3 +92,14 @@ def print_remarks(benchmark: "Benchmark | Suite", out: str) -> None:
     failed = f", {len(benchmark.failed)} failed (run.json has the tracebacks)" if benchmark.failed else ""
     console().print(f"Jobs: {counts}{failed}.")
     console().print(printable(f"Wrote to {out}: {', '.join(benchmark.files)}"))
+
+
+def as_record(found: "Benchmark | Suite | Study") -> dict[str, Any]:
+    """Return what `--json` prints of a run."""
+    names = [name for name in ("results", "summary", "differences") if hasattr(found, name)]
+    tables = {name: getattr(found, name) for name in names}
+    record = {
+        name: table.astype(object).where(table.notna(), None).to_dict("records") for name, table in tables.items()
+    }
+    record |= {name: getattr(found, name) for name in ("notes", "failed", "computed", "reused")}
+    return record | {"files": {name: str(path) for name, path in found.files.items()}}

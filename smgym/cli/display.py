@@ -1,6 +1,7 @@
 """This module prints results to standard output and progress to standard error. Text is never read as markup."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -47,6 +48,14 @@ def with_error(figures: Mapping[str, Any], key: str, spec: str) -> str:
     if value is None:
         return ""
     return f"{value:z{spec}} +/- {'?' if error is None else format(error, spec)}"
+
+
+@contextmanager
+def progress_share(title: str) -> Iterator[Callable[[float], None]]:
+    """Yield a function that moves one bar to the share of the work that is done."""
+    with progress_bars() as bars:
+        task = bars.add_task(title, total=1)
+        yield lambda share: bars.update(task, completed=share)
 
 
 def printable(text: str) -> str:

@@ -1,8 +1,10 @@
-"""This package scores one agent against the certified optimum, or compares many over a sweep or a suite."""
+"""This package scores one agent against the certified optimum, or compares many over a sweep, a suite or homes."""
 
 from smgym.agents.task import Task
 from smgym.evaluation.certificates import stored_certificate
 from smgym.experiments.benchmark import Benchmark, run_benchmark
+from smgym.experiments.homes.study import Study, run_study
+from smgym.experiments.homes.task import HomeTask
 from smgym.experiments.scoring import Score, score
 from smgym.experiments.suites import Suite, run_suite
 from smgym.experiments.tracks.definition import make_task
@@ -10,12 +12,15 @@ from smgym.experiments.tracks.published import published_results
 
 __all__ = [
     "Benchmark",
+    "HomeTask",
     "Score",
+    "Study",
     "Suite",
     "Task",
     "make_task",
     "published_results",
     "run_benchmark",
+    "run_study",
     "run_suite",
     "score",
     "stored_certificate",

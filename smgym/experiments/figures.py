@@ -39,6 +39,11 @@ _BUILT_IN = {
     "greedy": (_PINK, "x", "--"),
     "best-effort": (_GREEN, "1", "--"),
     "stepping": (_BLUE, "2", "--"),
+    "neural-dp": ("black", "o", "-"),
+    "greedy-rounded": (_ORANGE, "P", "--"),
+    "nill": (_SKY, "^", "--"),
+    "target-load": (_PURPLE, "D", "--"),
+    "noise": (_OLIVE, "v", "--"),
     "bound-paper": ("0.55", "_", ":"),
     "bound-foresight": ("black", "|", ":"),
 }

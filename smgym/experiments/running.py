@@ -4,9 +4,9 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from smgym.experiments.trial import Trial
+from smgym.experiments.trial import Entrant
 from smgym.jobs.job import Failure, Job, Result
 from smgym.jobs.runner import Runner
 from smgym.jobs.store import JobStore
@@ -17,7 +17,20 @@ _RUN_FORMAT_VERSION = 1
 _OUTPUTS = (
     *("results.csv", "summary.csv", "learning_curves.csv", "frontier.csv", "leaderboard.md"),
     *("benchmark.png", "learning_curves.png", "frontier.png", "policies.png", "suite.png"),
+    *("differences.csv", "bill.png", "battery.png"),
 )
+
+
+class AnyTrial(Protocol):
+    """This is what a run needs of a trial, on a scenario or on a real home."""
+
+    @property
+    def entrant(self) -> Entrant: ...
+
+    @property
+    def seed(self) -> int: ...
+
+    def as_job(self) -> Job: ...
 
 
 class BenchmarkRun:
@@ -27,7 +40,7 @@ class BenchmarkRun:
     """
 
     def __init__(
-        self, trials: Iterable[Trial], out: Path, place_of: Callable[[Trial], dict[str, Any]], notes: list[str]
+        self, trials: Iterable[AnyTrial], out: Path, place_of: Callable[[Any], dict[str, Any]], notes: list[str]
     ) -> None:
         self.notes, self.computed, self.reused = list(notes), 0, 0
         self.failed: list[dict[str, Any]] = []
@@ -71,7 +84,7 @@ class BenchmarkRun:
             for spec in dict.fromkeys(reused_factories)
         ]
 
-    def result_of(self, trial: Trial) -> Result | None:
+    def result_of(self, trial: AnyTrial) -> Result | None:
         return self._results.get(self._store.path(trial.as_job()))
 
     @contextmanager
@@ -106,5 +119,7 @@ def describe_job(job: dict[str, Any]) -> str:
     """Return the words that name a job, from the fields that an entry of `failed` has."""
     point = [f"{name} {job[name]:g}" for name in ("recharge_prob", "privacy_weight") if job.get(name) is not None]
     run = [f"{job['steps']:,} steps"] if job.get("steps") else []
+    run += [f"{job['battery_kwh']:g} kWh", *point] if "battery_kwh" in job else []
     run += [f"seed {job['seed']}"] if job["seed"] else []
-    return ", ".join([f"{job['agent']} at {job.get('id') or ', '.join(point)}", *run])
+    place = job.get("id") or ", ".join(point)
+    return ", ".join([f"{job['agent']} at {place}" if job["agent"] else place, *run])

@@ -91,7 +91,7 @@ def label_of(spec: str, agent: Any) -> str:
 def run_factory(spec: str, argument: Any, seed: int, steps: int | None = None) -> Any:
     """Return what the factory `spec` returns, or the rule that `spec` names."""
     named = import_factory(spec)  # first, so that a PyTorch that it imports is seeded
-    _seed_global_generators(seed)
+    seed_global_generators(seed)
     is_rule = {"battery", "demand"} <= set(inputs_of(named).values())
     return named if is_rule else call_factory(spec, argument, seed, steps)
 
@@ -103,7 +103,7 @@ def users_agent(spec: str, made: Any, scenario: Scenario, is_default: bool = Fal
         return as_agent(made, scenario)
 
 
-def _seed_global_generators(seed: int) -> None:
+def seed_global_generators(seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002 - users' code may draw from it
     if "torch" in sys.modules:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from smgym.evaluation.certificates import LATEST_LADDER
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.plan import LadderPlan
-from smgym.experiments.tracks.definition import track_names
+from smgym.experiments.tracks.definition import HOMES, track_names
 from smgym.experiments.tracks.plan import TrackPlan
 from smgym.support import checks
 from smgym.support.files import PathLike
@@ -61,7 +61,9 @@ def run_suite(
     Args:
         agents: Names and `"module:factory"`, and in suite 1 policy files. On a track a factory is given a `Task`.
             By default the track's learners and the rules, or in suite 1 every baseline and learner.
-        track: `"control"`, `"memory"` or `"transfer"`. With none, suite 1 is run.
+        track: `"control"`, `"memory"`, `"transfer"` or `"homes"`. With none, suite 1 is run. On real homes the
+            agents are as in `run_study`, `ids` may be `"development"` or `"test"` (the default), `effort` is the
+            learners', and there are no `steps`.
         version: 2 with a track, and 1 without. A version never changes.
         ids: Only these, whole or short as in `"Household"`. The figures over a suite need them all.
         steps: On a track, one budget in place of both. In suite 1, as in `run_benchmark`.
@@ -74,10 +76,16 @@ def run_suite(
     """
     implied = 1 if track is None else 2
     if version is not None and checks.integer("the suite's version", version, 1, LATEST_LADDER) != implied:
-        tracks = ", ".join(track_names())
+        tracks = ", ".join([*track_names(), HOMES])
         raise ValueError(f"the suite's version must be 1 without a track, and 2 with one of {tracks}")
     choices = (agents, ids, seeds, steps, effort, quick)
-    plan = LadderPlan(*choices) if track is None else TrackPlan(track, *choices)
+    plan: Any
+    if track == HOMES:
+        from smgym.experiments.homes.track import HomesPlan  # late, since it loads pandas
+
+        plan = HomesPlan(*choices)
+    else:
+        plan = LadderPlan(*choices) if track is None else TrackPlan(track, *choices)
     run = BenchmarkRun(plan.trials, Path(out), plan.place_of, plan.notes)
     run.complete(fresh, jobs, scheduler, progress)
     with run.saving(plan.settings):

@@ -60,7 +60,8 @@ def resolution(table: pd.DataFrame) -> pd.Series:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    table.assign(agent=table["agent"].map(as_csv_text)).to_csv(path, index=False, errors="replace")
+    texts = {name: table[name].map(as_csv_text) for name in ("agent", "against", "id") if name in table}
+    table.assign(**texts).to_csv(path, index=False, errors="replace")
 
 
 def _rows(sweep: Sweep, result_of: Lookup) -> Iterator[tuple[dict[str, Any], Result]]:

@@ -53,6 +53,12 @@ def as_markdown(tables: list[TextTable]) -> str:
     )
 
 
+def with_interval(value: float, half: float = math.nan) -> str:
+    """Return the value to three decimals, with its interval rounded up. Either may be missing."""
+    interval = "" if math.isnan(half) else f" ± {math.ceil(round(1000 * half, 6)) / 1000:.3f}"
+    return "" if math.isnan(value) else f"{value:z.3f}{interval}"
+
+
 def _overall(row: dict[str, Any], seeds_by_id: pd.Series) -> list[str]:
     def interval(name: str) -> str:
         low, high = row[f"{name}_low"], row[f"{name}_high"]

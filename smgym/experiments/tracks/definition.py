@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 from smgym.agents.task import Task
 from smgym.evaluation.certificates import stored_ladder
+from smgym.experiments.homes.task import HomeTask
 from smgym.experiments.suite.tasks import Scale, chosen_ids, short_name
 from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario
 from smgym.support import checks
 
 VERSION = 2
+HOMES = "homes"  # the track of real homes, which `smgym.experiments.homes` defines
 
 
 class Point(NamedTuple):
@@ -51,20 +53,24 @@ def track_names() -> list[str]:
 
 def track_named(name: str) -> Track:
     stored = stored_ladder(VERSION)
-    ids = stored["tracks"][checks.one_of("track", name, stored["tracks"])]
+    ids = stored["tracks"][checks.one_of("track", name, [*stored["tracks"], HOMES])]
     families = {env_id: _family(env_id, entry) for env_id, entry in ids.items()}
     return Track(name, tuple(stored["budgets"]), stored["evaluation_effort"], families)
 
 
-def make_task(track: str, env_id: str, *, steps: int | None = None, seed: int = 0) -> Task:
+def make_task(track: str, env_id: str, *, steps: int | None = None, seed: int = 0) -> Task | HomeTask:
     """Return the task that a factory is given on a track, to try the factory outside a benchmark.
 
     Args:
-        track: `"control"`, `"memory"` or `"transfer"`.
+        track: `"control"`, `"memory"`, `"transfer"` or `"homes"`.
         env_id: One of the track's ids, whole or short as in `"NetLoad"`.
-        steps: The budget; by default the smaller of the suite's two.
+        steps: The budget; by default the smaller of the suite's two. A real home has none.
         seed: That of the run.
     """
+    if track == HOMES:
+        from smgym.experiments.homes.track import track_task  # late, since it loads pandas
+
+        return track_task(env_id, steps, seed)
     found = track_named(track)
     (env_id,) = chosen_ids(found.families, [env_id])
     return found.families[env_id].task(found.budgets[0] if steps is None else steps, seed)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 from scipy.stats import trim_mean
 
-from smgym.experiments.suite.leaderboard import GROUPS, TextTable
+from smgym.experiments.suite.leaderboard import GROUPS, TextTable, with_interval
 from smgym.experiments.suite.tasks import short_name
 from smgym.experiments.tracks.definition import Track
 
@@ -70,7 +70,7 @@ def track_leaderboard(results: pd.DataFrame, track: Track) -> list[TextTable]:
             tables.append(TextTable(f"{title}, on {track.name}", columns, [_overall(row) for row in rows]))
         for row in rows:
             own = scores.loc[row["steps"], row["agent"]]
-            cells = [_with_interval(own[column].mean(), half_interval(own[column])) for column in own]
+            cells = [with_interval(own[column].mean(), half_interval(own[column])) for column in own]
             by_task.append([row["agent"], _budget(row), *cells])
     return [*tables, TextTable(f"Mean scores on {track.name}, not floored", ["agent", "steps", *scores], by_task)]
 
@@ -95,17 +95,11 @@ def _widest(accesses: pd.Series) -> str:
 
 
 def _overall(row: dict[str, Any]) -> list[str]:
-    mean = _with_interval(row["mean"], row["mean_high"] - row["mean"])
+    mean = with_interval(row["mean"], row["mean_high"] - row["mean"])
     worst = f"{row['worst']:.3f} {row['worst_task'].split()[0]}" if row["seeds"] else ""
-    rest = [_with_interval(row["iqm"]), "yes" if row["shared_seeds"] else "no", f"{row['cpu_seconds']:,.0f}"]
+    rest = [with_interval(row["iqm"]), "yes" if row["shared_seeds"] else "no", f"{row['cpu_seconds']:,.0f}"]
     return [row["agent"], _budget(row), str(row["seeds"] or ""), mean, worst, *rest]
 
 
 def _budget(row: dict[str, Any]) -> str:
     return f"{row['steps']:,}" if row["steps_used"] else "none"
-
-
-def _with_interval(value: float, half: float = math.nan) -> str:
-    """Return the value to three decimals, with its interval rounded up. Either may be missing."""
-    interval = "" if math.isnan(half) else f" ± {math.ceil(round(1000 * half, 6)) / 1000:.3f}"
-    return "" if math.isnan(value) else f"{value:z.3f}{interval}"

@@ -47,6 +47,26 @@ def foresight(home: Home, final_kwh: float | None = None) -> Played:
     return Played(draw, certain, before, plan[_LEFT], plan[_CURTAILED], lost, cost, moved)
 
 
+def least_held_out_net_cost(home: Home) -> float:
+    """Return a net cost of the held-out days that no controller gets under, whatever charge it enters them with."""
+    trace, battery = home.trace, home.battery
+    check_size(trace)
+    counted = trace.held_out[trace.present]
+    rows, totals, high = _constraints(home)
+    kept = np.ones(len(totals), bool)
+    kept[len(counted) : 2 * len(counted)] = counted  # on the other days the battery need not balance
+    costs = np.zeros_like(high)
+    costs[_BOUGHT], costs[_SOLD] = trace.price[trace.present], -trace.export_price[trace.present]
+    costs[_GIVEN], costs[_LEFT] = battery.wear_cost, -home.stored_value
+    costs *= counted
+    costs[_LEFT, :-1] += home.stored_value * counted[1:]  # what the next slot starts with
+    bounds = np.column_stack([np.zeros(high.size), high.ravel()])
+    found = linprog(costs.ravel(), A_eq=rows[kept], b_eq=totals[kept], bounds=bounds, method="highs-ds")
+    if not found.success:
+        raise ValueError(f"foresight found no plan: {found.message}")
+    return float(found.fun + home.stored_value * battery.initial_kwh * counted[0])
+
+
 def _cheapest_plan(home: Home, final_kwh: float | None) -> np.ndarray:
     """Solve the programme, and return its solution `[variable, measured slot]`."""
     trace, battery = home.trace, home.battery

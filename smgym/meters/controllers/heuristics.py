@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from smgym.meters.home.battery import MAX_KWH, SLACK_KWH
-from smgym.meters.home.fallback import Fallback, allowed_range
+from smgym.meters.home.fallback import Fallback, allowed_range, nearest_multiple
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played, play
 from smgym.meters.home.step import Answer, Slot
@@ -77,6 +77,19 @@ def greedy(slot: Slot) -> float:
 def self_consumption(home: Home) -> Played:
     """Play `greedy`. It is an inverter that holds a draw of 0, so it is the same with no foreknowledge."""
     return play(Home(home.trace, home.battery._replace(foreknowledge=True)), greedy)
+
+
+class RoundedGreedy(_Heuristic):
+    """This is self-consumption on multiples of 1 kWh an hour, or of the largest step that the battery can make up."""
+
+    def __init__(self, home: Home) -> None:
+        battery = home.battery
+        super().__init__(
+            home, min(home.trace.slot_hours, battery.capacity_kwh * battery.one_way, battery.slot_limit_kwh)
+        )
+
+    def __call__(self, slot: Slot) -> float:
+        return float(nearest_multiple(self._step, 0.0, *self._range_of_plans(slot)))
 
 
 class BestEffort(_Heuristic):

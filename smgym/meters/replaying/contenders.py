@@ -20,9 +20,10 @@ from smgym.meters.learners.registry import learn
 from smgym.model.scenario import Scenario, model_of
 
 BARE_METER, SELF_CONSUMPTION, FORESIGHT = "pass-through", "greedy", "foresight"
+ROUNDED = "greedy-rounded"
 RULES = (BARE_METER, SELF_CONSUMPTION, "best-effort", "stepping")
 RULES_IN_UNITS = tuple(f"{rule}-units" for rule in RULES[1:])
-HEURISTICS = tuple(dict.fromkeys((*RULES, *RULES_IN_UNITS, *RIVALS, FORESIGHT)))
+HEURISTICS = tuple(dict.fromkeys((*RULES, ROUNDED, *RULES_IN_UNITS, *RIVALS, FORESIGHT)))
 _EVALUATION_EFFORT = 0.05
 _MOST_KERNEL_NUMBERS = 100_000_000  # that are kept for the posteriors
 
@@ -74,6 +75,8 @@ def fixed_rule(home: Home, model: TrainingModel | None, seed: int, name: str) ->
     """Make a rule with nothing tuned. Its `leakage` is that of its namesake in the model."""
     if name == FORESIGHT:
         return [Contender(name, "bound", name, foresight, {})]
+    if name == ROUNDED:
+        return [Contender(name, "heuristic", name, heuristics.RoundedGreedy, {})]
     if model and name in RULES_IN_UNITS:
         family = name.removesuffix("-units")
         return [model.contender(name, "heuristic", family, make_baseline(family, model.scenario), seed)]

@@ -31,14 +31,14 @@ def rule_entries(
 ) -> Iterator[Entry]:
     home = plain_home(household)
     if heuristics is None:
-        left_out = [] if household.has_model else [*RULES_IN_UNITS]
+        left_out = [contenders.ROUNDED, *([] if household.has_model else RULES_IN_UNITS)]
         left_out += [FORESIGHT] * int(home.trace.present.sum() > foresight.MAX_SLOTS)
         heuristics = [name for name in contenders.HEURISTICS if name not in left_out]
     asked = (contenders.BARE_METER, *heuristics)
     names = dict.fromkeys(checks.one_of("heuristic", name, contenders.HEURISTICS) for name in asked)
     model = _model(household) if household.has_model or names.keys() & RULES_IN_UNITS else None
     for name in names:
-        if name in (*contenders.RULES, *RULES_IN_UNITS):
+        if name in (*contenders.RULES, contenders.ROUNDED, *RULES_IN_UNITS):
             yield Entry([name], functools.partial(contenders.fixed_rule, home, model, seed, name))
     for family in filter(RIVALS.__contains__, names):
         tuned_names = [weighted_name(family, weight) for weight in weights]
