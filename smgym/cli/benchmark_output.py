@@ -98,8 +98,6 @@ def as_record(found: "Benchmark | Suite | Study") -> dict[str, Any]:
     """Return what `--json` prints of a run."""
     names = [name for name in ("results", "summary", "differences") if hasattr(found, name)]
     tables = {name: getattr(found, name) for name in names}
-    record = {
-        name: table.astype(object).where(table.notna(), None).to_dict("records") for name, table in tables.items()
-    }
+    record = {name: rows.astype(object).where(rows.notna(), None).to_dict("records") for name, rows in tables.items()}
     record |= {name: getattr(found, name) for name in ("notes", "failed", "computed", "reused")}
     return record | {"files": {name: str(path) for name, path in found.files.items()}}

@@ -40,15 +40,17 @@ _PROHIBITIONS = {
 }
 
 
-def add_household_arguments(parser: argparse.ArgumentParser) -> None:
+def add_household_arguments(parser: argparse.ArgumentParser, *, many: bool = False) -> None:
+    """Add the flags of one home and one battery, or of `many` of each."""
     group = parser.add_argument_group("battery, tariff and model", "Write a negative price as --price=-0.1,0.3.")
-    group.add_argument("--battery-kwh", type=float, required=True, metavar="KWH", help="usable capacity")
+    text = "usable capacity" + many * ", or several with commas between"
+    group.add_argument("--battery-kwh", type=str if many else float, required=True, metavar="KWH", help=text)
     for keyword, kind, placeholder, text in _OPTIONS:
         group.add_argument(_flag(keyword), type=kind, metavar=placeholder, help=text)
     group.add_argument("--net-load", action="store_true", help="hide demand minus solar; tell the observer no solar")
     for keyword, text in _PROHIBITIONS.items():
         group.add_argument(_flag(f"no_{keyword}"), dest=keyword, action="store_false", help=text)
-    add_meter_arguments(parser)
+    add_meter_arguments(parser, many=many)
 
 
 def read_fit_arguments(
@@ -56,12 +58,17 @@ def read_fit_arguments(
 ) -> tuple["MeterData", dict[str, Any]]:
     """Return the meter's data and the keywords of `fit`, once `outputs` are known to overwrite no input."""
     check_outputs(args, outputs, also=[args.price_file, args.price_layout])
+    options = fit_keywords(args)
+    prices = [] if args.price_file else [args.price_column, args.export_price_column]
+    return read_meter_from(args, [*prices, *other_columns]), options
+
+
+def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
     keywords = ("battery_kwh", "net_load", *_PROHIBITIONS, *(keyword for keyword, *_ in _OPTIONS))
     options = {keyword: getattr(args, keyword) for keyword in keywords if getattr(args, keyword) is not None}
     for keyword in {"price", "weekend_price", "export_price"} & set(options):
         options[keyword] = _parse_tariff(_flag(keyword), options[keyword])
-    prices = [] if args.price_file else [args.price_column, args.export_price_column]
-    return read_meter_from(args, [*prices, *other_columns]), options
+    return options
 
 
 def describe(summary: dict[str, Any]) -> str:

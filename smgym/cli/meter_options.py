@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from smgym.support.files import PathLike, check_writable
 
@@ -36,9 +36,11 @@ _OPTIONS = (
 _NUMBERS = {"interval_minutes": float, "header_row": int, "max_kw": float}
 
 
-def add_meter_arguments(parser: argparse.ArgumentParser) -> None:
+def add_meter_arguments(parser: argparse.ArgumentParser, *, many: bool = False) -> None:
     text = "one home's meter exports (text, workbooks, XML, archives or a folder), or a name from `smgym data`"
-    parser.add_argument("file", nargs="+", metavar="FILE", help=text)
+    if many:
+        text = "the homes, each a meter file, a folder or a name from `smgym data`; fontana stands for all 17"
+    parser.add_argument("file", nargs="+", metavar="HOME" if many else "FILE", help=text)
     group = parser.add_argument_group("reading the file", "Needed only where the file leaves it open.")
     for keyword, placeholder, text in _OPTIONS:
         action = "append" if keyword.endswith("_column") else "store"
@@ -57,10 +59,14 @@ def read_meter_from(
     """Read the meter that the flags describe. `other_columns` are named by the command's own flags."""
     from smgym.reader import read_meter
 
-    options = {keyword: getattr(args, keyword) for keyword, _, _ in _OPTIONS}
+    options = reader_keywords(args)
     return read_meter(
         args.file, other_columns=[name for name in other_columns if name], save_layout=save_layout, **options
     )
+
+
+def reader_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    return {keyword: getattr(args, keyword) for keyword, _, _ in _OPTIONS if getattr(args, keyword) is not None}
 
 
 def check_outputs(

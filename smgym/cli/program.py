@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from smgym._version import __version__
 
-COMMANDS = ("benchmark", "solve", "train", "evaluate", "data", "inspect", "fit", "replay", "audit")
+COMMANDS = ("benchmark", "solve", "train", "evaluate", "data", "inspect", "fit", "replay", "audit", "study")
 BAD_INPUT, INTERRUPTED = 2, 130
 
 

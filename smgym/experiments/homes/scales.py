@@ -36,9 +36,8 @@ def stored_scales() -> dict[str, dict[str, float]]:
 
 def chosen_homes(ids: Iterable[str] | None) -> list[str]:
     """Return the homes that are named, singly or by their split. By default they are the test homes."""
-    named = {
-        checks.one_of("id", name, (*SPLITS, *SPLIT_OF)) for name in listed("ids", ["test"] if ids is None else ids)
-    }
+    ids = ["test"] if ids is None else listed("ids", ids)
+    named = {checks.one_of("id", name, (*SPLITS, *SPLIT_OF)) for name in ids}
     return [name for name, split in SPLIT_OF.items() if named & {name, split}]
 
 

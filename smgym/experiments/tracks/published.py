@@ -3,21 +3,24 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from smgym.experiments.tracks.definition import track_names
+from smgym.experiments.tracks.definition import HOMES, track_names
 from smgym.support import checks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 PUBLISHED = Path(__file__).with_name("leaderboard.csv")
+PUBLISHED_HOMES = Path(__file__).parents[1] / "homes" / "leaderboard.csv"
 
 
 def published_results(track: str | None = None) -> "DataFrame":
-    """Return the rows behind the leaderboard of one track or of all, in the columns of a run's `results.csv`."""
+    """Return the rows of a track's leaderboard, as in a run's `results.csv`; by default of all but `homes`."""
+    if track == HOMES:
+        return read_results(PUBLISHED_HOMES)
     rows = read_results(PUBLISHED)
     if track is None:
         return rows
-    return rows[rows["track"] == checks.one_of("track", track, track_names())].reset_index(drop=True)
+    return rows[rows["track"] == checks.one_of("track", track, [*track_names(), HOMES])].reset_index(drop=True)
 
 
 def read_results(path: Path) -> "DataFrame":

@@ -83,10 +83,8 @@ class RoundedGreedy(_Heuristic):
     """This is self-consumption on multiples of 1 kWh an hour, or of the largest step that the battery can make up."""
 
     def __init__(self, home: Home) -> None:
-        battery = home.battery
-        super().__init__(
-            home, min(home.trace.slot_hours, battery.capacity_kwh * battery.one_way, battery.slot_limit_kwh)
-        )
+        largest = min(home.battery.capacity_kwh * home.battery.one_way, home.battery.slot_limit_kwh)
+        super().__init__(home, min(home.trace.slot_hours, largest))
 
     def __call__(self, slot: Slot) -> float:
         return float(nearest_multiple(self._step, 0.0, *self._range_of_plans(slot)))

@@ -30,7 +30,7 @@ def make_slot_table(trace: Trace, days: str) -> SlotTable:
     masks = dict(zip(DAYS, (trace.training, trace.held_out, trace.present), strict=True))
     (slots,) = np.nonzero(masks[checks.one_of("days", "held-out" if days == "held_out" else days, DAYS)])
     if not len(slots):
-        raise ValueError("a task's household has no held-out days; to validate, fit its meter, which splits it again")
+        trace.check_held_out()
     return SlotTable(slot_rows(trace)[slots], slots, np.roll(slots, -1) != slots + 1)
 
 

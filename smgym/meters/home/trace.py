@@ -110,6 +110,10 @@ class Trace:
     def training(self) -> np.ndarray:
         return self.present & ~self.held_out
 
+    def check_held_out(self) -> None:
+        if not self.held_out.any():
+            raise ValueError("a task's household has no held-out days; to validate, fit its meter again")
+
     def count_days(self, slots: np.ndarray) -> int:
         return len(np.unique(self.day[slots]))
 

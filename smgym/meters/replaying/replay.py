@@ -73,6 +73,7 @@ def replay(
 
     if not isinstance(household, Household):
         raise ValueError(f"household must be what fit returns, not {type(household).__name__}")
+    household.trace.check_held_out()
     if household.has_model:
         _ = household.scenario  # fitted now, so that the copies need not each fit it
     # A factory may reach the caller's household without being handed it.

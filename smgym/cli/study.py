@@ -1,0 +1,98 @@
+"""This module is `smgym study`, which runs the same controllers over many homes and several batteries."""
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from smgym.cli.benchmark_output import as_record, print_remarks
+from smgym.cli.display import console, print_table, progress_share
+from smgym.cli.household_options import add_household_arguments, fit_keywords
+from smgym.cli.meter_options import reader_keywords
+from smgym.support import checks
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from smgym.experiments import Study
+
+HELP = "run the same controllers over many homes and several batteries, and compare them"
+_SHARED_OPTIONS = ("seeds", "effort", "quick", "out", "fresh", "jobs", "scheduler")
+_SHOWN = {
+    "objective": ("objective", ".3f"),
+    "bits_a_day": ("bits a day", ".1f"),
+    "extra_cost_a_year": ("extra cost a year", ",.0f"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--agents",
+        metavar="A,B",
+        help="neural-dp, ppo, the rivals stepping, nill, target-load and noise, rules, and module:factory of a task; "
+        "or none (default greedy,greedy-rounded,stepping,neural-dp)",
+    )
+    add("--controller", action="append", default=[], metavar="SPEC", help="as in `smgym replay`; repeatable")
+    add("--weights", default="0.3", metavar="A,B", help="privacy weights (default 0.3)")
+    add("--seeds", type=int, default=1, metavar="N", help="runs of all but the rules (default 1)")
+    add("--effort", type=float, metavar="E", help="about the minutes that a learner trains for (default 0.6)")
+    add("--quick", action="store_true", help="train for seconds, to check that all runs")
+    add("--out", default="study", metavar="DIR", help="folder for tables, figures and stored jobs (default study)")
+    add("--fresh", action="store_true", help="redo the jobs that an earlier run stored")
+    add("--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which gets the true demand")
+    add_household_arguments(parser, many=True)
+
+
+def run(args: argparse.Namespace) -> dict[str, Any]:
+    from smgym.experiments import run_study
+
+    options = {name: getattr(args, name) for name in _SHARED_OPTIONS} | fit_keywords(args)
+    options["battery_kwh"] = _numbers("--battery-kwh", args.battery_kwh)
+    agents = None if args.agents is None else [] if args.agents == "none" else args.agents.replace(",", " ").split()
+    with progress_share("Study") as progress:
+        study = run_study(
+            args.file,
+            agents,
+            weights=_numbers("--weights", args.weights),
+            controllers={spec: spec for spec in args.controller},
+            reading=reader_keywords(args),
+            progress=progress,
+            **options,
+        )
+    if not args.json and len(study.results):
+        _print_study(study)
+        plans = "plan before each slot" if args.foreknowledge == "none" else "know each slot's demand beforehand"
+        console().print(f"Controllers {plans}, and may{'' if args.curtailment else ' not'} throw solar away.")
+        console().print("Extra cost is beyond self-consumption's. A median's 95 % interval needs six homes.")
+    print_remarks(study, args.out)
+    return as_record(study)
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{flag} takes numbers with commas between, not {checks.shown(text)}") from None
+
+
+def _print_study(study: "Study") -> None:
+    agents = list(study.results["agent"])
+    against = "greedy-rounded" if "greedy-rounded" in agents else agents[0]
+    _print_medians("Medians over homes", study.summary)
+    differences = study.differences[study.differences["against"] == against]
+    _print_medians(f"Medians of the differences from {against}", differences)
+
+
+def _print_medians(title: str, table: "DataFrame") -> None:
+    def cell(row: Any) -> str:
+        _, spec = _SHOWN[row.measure]
+        median, low, high = (f"{value:z{spec}}" for value in (row.median, row.median_low, row.median_high))
+        return median if math.isnan(row.median_low) else f"{median} ({low} to {high})"
+
+    lines = [
+        [agent, f"{kwh:g}", f"{weight:g}", str(rows["homes"].iloc[0]), *map(cell, rows.itertuples())]
+        for (kwh, weight, agent), rows in table.groupby(["battery_kwh", "privacy_weight", "agent"], sort=False)
+    ]
+    if lines:
+        print_table(title, ["agent", "kWh", "weight", "homes", *(name for name, _ in _SHOWN.values())], lines)
