@@ -172,7 +172,7 @@ def fit(
     curtailment: bool = True,
     battery_export: bool = True,
 ) -> Household:
-    """Gather the readings into slots, give them a battery and a tariff, and model them by time-of-day Markov chains.
+    """Return a `Household`: the readings in slots, with a battery, a tariff and time-of-day Markov chains.
 
     Args:
         meter: From `read_meter`.

@@ -39,7 +39,7 @@ def learn(
     effort: float = DEFAULT_EFFORT,
     progress: Progress | None = None,
 ) -> LearnedController:
-    """Train a controller on one core, with a recipe that needs no tuning. No held-out day is read.
+    """Train and return a controller on one core, with a recipe that needs no tuning. No held-out day is read.
 
     Args:
         household: From `fit`, or a public home's name.

@@ -56,7 +56,7 @@ def audit(
     net_load: bool = False,
     held_out: str = "interleaved",
 ) -> Audit:
-    """Bound what a meter's readings leak about the demand beside them, and attack them.
+    """Return an `Audit`: a bound on what a meter's readings leak about the demand beside them, and attacks on them.
 
     Each column is a name in the meter's file, or an array with a number for each row of `meter.frame`.
 
