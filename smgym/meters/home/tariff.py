@@ -84,7 +84,7 @@ def _in_one_money(dated: dict[str, Prices], fixed: list[float], may_stay_in_cent
     others = [*fixed, *(sizes[role] for role, own in dated.items() if not own.unit)]
     is_alone = all("cents" in (own.unit or "cents") for own in dated.values())
     if may_stay_in_cents and is_alone and in_cents and 10 < max(others, default=0) / max(*in_cents, 1e-9) < 300:
-        notes.append("the other amounts of money look like cents too, so all prices and costs are in cents")
+        notes.append("but the other amounts of money look like cents, so prices were put back, and costs are in cents")
         return 100.0
     unstated = [size for role, size in sizes.items() if not dated[role].unit]
     if (
