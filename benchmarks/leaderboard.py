@@ -2,8 +2,8 @@
 
     python benchmarks/leaderboard.py [RESULTS.csv ...]
 
-Their rows join the stored ones, in place of any of the same run. Then the tables in docs/suite.md and the figures are
-made again. The rows of suite 2 are in the package, and those of suite 1 in docs/leaderboard.csv.
+Their rows join the stored ones, in place of any of the same run. Then the tables in docs/suite.md and docs/homes.md
+and the figures are made again. Suite 2's rows are in the package, and suite 1's in docs/leaderboard.csv.
 """
 
 import argparse
@@ -12,27 +12,41 @@ from pathlib import Path
 
 import pandas as pd
 
+from smgym.experiments.homes.track_tables import homes_leaderboard
 from smgym.experiments.suite.aggregate import summarise_suite
 from smgym.experiments.suite.figure import draw_suite
 from smgym.experiments.suite.leaderboard import as_markdown, leaderboard
 from smgym.experiments.suite.tasks import ladder_suite
-from smgym.experiments.tracks.definition import track_named, track_names
+from smgym.experiments.tracks.definition import HOMES, track_named, track_names
 from smgym.experiments.tracks.figure import draw_track
-from smgym.experiments.tracks.published import PUBLISHED, published_results, read_results
+from smgym.experiments.tracks.published import PUBLISHED, PUBLISHED_HOMES, published_results, read_results
 from smgym.experiments.tracks.tables import summarise_track, track_leaderboard
+from smgym.meters.learners.registry import DEFAULT_EFFORT
 from smgym.support.files import atomic_path
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGE = DOCS / "suite.md"
-ROWS = {1: DOCS / "leaderboard.csv", 2: PUBLISHED}
-RUN_COLUMNS = {1: ["agent", "id", "seed"], 2: ["track", "agent", "steps", "id", "point", "seed"]}
+PAGE, HOMES_PAGE = DOCS / "suite.md", DOCS / "homes.md"
+ROWS = {1: DOCS / "leaderboard.csv", 2: PUBLISHED, HOMES: PUBLISHED_HOMES}
+RUN_COLUMNS = {
+    1: ["agent", "id", "seed"],
+    2: ["track", "agent", "steps", "id", "point", "seed"],
+    HOMES: ["agent", "id", "seed"],
+}
 LADDER = ladder_suite()
+
+
+def is_of_homes(rows: pd.DataFrame) -> bool:
+    return "track" in rows and rows["track"][0] == HOMES
 
 
 def checked_rows(path: Path) -> pd.DataFrame:
     rows = read_results(path)
     if "suite" not in rows or set(rows["suite"]) not in ({1}, {2}):
         raise ValueError(f"{path} is not the results.csv of a run of a suite")
+    if is_of_homes(rows):
+        if (rows["effort"].dropna() != DEFAULT_EFFORT).any():
+            raise ValueError(f"{path} has learners whose effort is not the default")
+        return rows
     track = track_named(rows["track"][0]) if "track" in rows else None
     if (rows["evaluation_effort"] != (track or LADDER).evaluation_effort).any():
         raise ValueError(f"{path} is from a quick run, whose evaluation is not the suite's")
@@ -42,7 +56,7 @@ def checked_rows(path: Path) -> pd.DataFrame:
 
 
 def add_rows(rows: pd.DataFrame) -> None:
-    suite = rows["suite"][0]
+    suite = HOMES if is_of_homes(rows) else rows["suite"][0]
     stored = read_results(ROWS[suite])
     rows = pd.concat([stored, rows]) if len(stored) else rows
     with atomic_path(ROWS[suite]) as scratch:
@@ -57,16 +71,17 @@ def shown_rows(track: str) -> pd.DataFrame:
     return rows[~rows["agent"].isin(summary.loc[summary["access"] == "rule", "agent"].unique()[1:])]
 
 
-def page_text() -> str:
-    """Return the manual's page, with the tables that the stored rows give."""
+def page_text(page: Path = PAGE) -> str:
+    """Return a page of the manual, with the tables that the stored rows give."""
     rows = read_results(ROWS[1])
     summary = summarise_suite(rows, LADDER.scales)
     tables = {name: track_leaderboard(shown_rows(name), track_named(name)) for name in track_names()}
     tables["suite 1"] = leaderboard(rows, summary[summary["seeds"] > 0], LADDER.scales)[:-1]
+    tables[HOMES] = homes_leaderboard(published_results(HOMES))[::2]
     return re.sub(
         r"<!-- tables of (.*?) -->\n.*?<!-- end -->\n",
         lambda found: f"<!-- tables of {found[1]} -->\n\n{as_markdown(tables[found[1]])}\n<!-- end -->\n",
-        PAGE.read_text(encoding="utf-8"),
+        page.read_text(encoding="utf-8"),
         flags=re.DOTALL,
     )
 
@@ -80,9 +95,9 @@ def main() -> None:
         parser.error(str(error))
     for rows in runs:
         add_rows(rows)
-    page = page_text()
-    with atomic_path(PAGE) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    for page in PAGE, HOMES_PAGE:
+        with atomic_path(page) as scratch:
+            scratch.write_text(page_text(page), encoding="utf-8")
     for name in track_names():
         draw_track(shown_rows(name), track_named(name), DOCS / "images" / f"suite-{name}.png")
     rows = read_results(ROWS[1])
