@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import SymmetricalLogLocator
 
 from smgym.experiments.figures import Styles, as_figure_text, save, styles_for
 
@@ -21,7 +23,8 @@ def draw_scores(results: pd.DataFrame, path: Path) -> None:
     figure = Figure(figsize=(max(0.7 * len(homes), 7), 4.5), layout="constrained")
     axes = figure.add_subplot(ylabel="score", ylim=(-0.03, 1.03), xlim=(-0.5, len(homes) - 0.5))
     for agent, own in results.groupby("agent", sort=False):
-        axes.plot(own["id"].map(homes.index), own["score"].clip(lower=0), **styles[agent] | {"linestyle": "none"})
+        (points,) = axes.plot(own["id"].map(homes.index), own["score"].clip(lower=0), **styles[agent])
+        points.set(linestyle="none")
     axes.set_xticks(range(len(homes)), homes, rotation=30, horizontalalignment="right")
     axes.grid(alpha=0.25)
     _finish(figure, styles, "smgym suite 2, homes: 0 is greedy-rounded or worse, and no controller reaches 1", path)
@@ -32,15 +35,14 @@ def draw_bill_against_bound(by_home: pd.DataFrame, path: Path) -> None:
     styles, figure = styles_for(by_home["agent"]), Figure(layout="constrained")
     for axes, rows in _panels(figure, by_home, "battery_kwh", "{:g} kWh"):
         for agent, own in rows.groupby("agent", sort=False):
-            faint = styles[agent] | {"linestyle": "none", "alpha": 0.2, "markersize": 3}
-            axes.plot(own["bits_a_day"], own["extra_cost_a_year"], **faint)
+            (points,) = axes.plot(own["bits_a_day"], own["extra_cost_a_year"], **styles[agent])
+            points.set(linestyle="none", alpha=0.2, markersize=3)
             medians = own.groupby("privacy_weight")[["bits_a_day", "extra_cost_a_year"]].median()
             axes.plot(medians["bits_a_day"], medians["extra_cost_a_year"], **styles[agent])
         axes.set_xscale("symlog", linthresh=1)
-        axes.xaxis.set_major_formatter("{x:g}")
-    figure.supylabel(_BILL, fontsize="medium")
-    for axes in figure.axes:
         axes.set_xlabel(_BITS)
+        _label_bits(axes.xaxis)
+    figure.supylabel(_BILL, fontsize="medium")
     _finish(figure, styles, "Bill against bound: each home faintly, and the medians", path)
 
 
@@ -53,7 +55,7 @@ def draw_bound_against_battery(summary: pd.DataFrame, path: Path) -> None:
             bars = own[["median_low", "median_high"]].sub(own["median"], axis=0).abs().fillna(0).T
             axes.errorbar(own["battery_kwh"], own["median"], bars, **styles[agent])
         axes.set_yscale("symlog", linthresh=1)
-        axes.yaxis.set_major_formatter("{x:g}")
+        _label_bits(axes.yaxis)
         axes.set_xlabel("battery, kWh")
     figure.supylabel(_BITS, fontsize="medium")
     _finish(figure, styles, "Bound against battery: medians over homes, with 95 % intervals from six homes on", path)
@@ -69,6 +71,11 @@ def _panels(figure: Figure, table: pd.DataFrame, column: str, title: str) -> Ite
         axes = figure.add_subplot(down, across, place, sharex=first, sharey=first, title=title.format(value))
         axes.grid(alpha=0.25)
         yield axes, rows
+
+
+def _label_bits(axis: Axis) -> None:
+    axis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
 
 
 def _finish(figure: Figure, styles: Styles, title: str, path: Path) -> None:

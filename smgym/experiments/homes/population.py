@@ -42,10 +42,11 @@ def named_sources(homes: Iterable[Any] | Mapping[str, Any]) -> dict[str, Any]:
 def check_apart(sources: Iterable[Any], outputs: Iterable[Path]) -> None:
     """Refuse outputs that would overwrite a home's file, or be read as a part of it by the next run."""
     outputs = [output.resolve() for output in outputs]
-    for source in sources:
-        for path in source if isinstance(source, list | tuple) else [source]:
-            if isinstance(path, str | os.PathLike) and any(o.is_relative_to(os.path.realpath(path)) for o in outputs):
-                raise ValueError(f"the results would be written over or within the home {path}; choose another folder")
+    paths = [path for source in sources for path in (source if isinstance(source, list | tuple) else [source])]
+    paths += {name.partition("-")[0] for name in map(public_name, paths) if name}  # a folder would hide the data set
+    for path in paths:
+        if isinstance(path, str | os.PathLike) and any(out.is_relative_to(os.path.realpath(path)) for out in outputs):
+            raise ValueError(f"the results would be written over or within the input {path}; choose another folder")
 
 
 class Population:
@@ -59,8 +60,13 @@ class Population:
     ) -> None:
         self._spool, self._sizes, self._reading, self._options = spool, sizes, reading, options
         self.homes: list[NamedHome] = []
-        self.notes: list[str] = []
         self.failed: list[dict[str, Any]] = []
+        self._homes_by_note: dict[str, list[str]] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        """Return what was inferred or repaired in reading, each note once, with the homes that it is about."""
+        return [f"{', '.join(names)}: {note}" for note, names in self._homes_by_note.items()]
 
     def add(self, name: str, source: Any) -> None:
         outcome = attempt(functools.partial(self._read, name, source))
@@ -69,14 +75,16 @@ class Population:
             self.failed.append(fields | {"error": outcome.message, "traceback": outcome.traceback})
         else:
             self.homes += outcome.result["homes"]
-            self.notes += [f"{name}: {note}" for note in (*outcome.result["notes"], *outcome.warnings)]
+            for note in (*outcome.result["notes"], *outcome.warnings):
+                self._homes_by_note.setdefault(note, []).append(name)
 
     def _read(self, name: str, source: Any) -> Result:
+        notes: tuple[str, ...] = ()
         if public := public_name(source):
-            meter, notes = fetch_home(public), ()
+            meter = fetch_home(public)
         else:
             prices = [] if "price_file" in self._options else ("price_column", "export_price_column")
-            others = {"other_columns": [self._options[key] for key in prices if self._options.get(key)]}
+            others: dict[str, Any] = {"other_columns": [self._options[key] for key in prices if self._options.get(key)]}
             meter = source if isinstance(source, MeterData) else read_meter(source, **others | self._reading)
             notes = meter.notes
         households = [fit(meter, battery_kwh=size, model=False, **self._options) for size in self._sizes]

@@ -1,6 +1,6 @@
 """This module reads the tracks of suite 2 from its stored file, which never changes."""
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, overload
 
 from smgym.agents.task import Task
 from smgym.evaluation.certificates import stored_ladder
@@ -58,6 +58,10 @@ def track_named(name: str) -> Track:
     return Track(name, tuple(stored["budgets"]), stored["evaluation_effort"], families)
 
 
+@overload
+def make_task(track: Literal["homes"], env_id: str, *, seed: int = 0) -> HomeTask: ...  # type: ignore[overload-overlap]
+@overload
+def make_task(track: str, env_id: str, *, steps: int | None = None, seed: int = 0) -> Task: ...
 def make_task(track: str, env_id: str, *, steps: int | None = None, seed: int = 0) -> Task | HomeTask:
     """Return the task that a factory is given on a track, to try the factory outside a benchmark.
 

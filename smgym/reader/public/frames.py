@@ -16,7 +16,8 @@ def public_table(name: str) -> tuple[pd.DataFrame, dict[str, Any], str]:
     """Return a public home's table, the layout that it is read by, and a note that credits its publisher."""
     files = files_of_home(name)
     key = files[0].data_set
-    frame, unit = {"fontana": _fontana, "ausgrid": _ausgrid, "refit": _refit}[key](*fetch_files(files))
+    readers: dict[str, Any] = {"fontana": _fontana, "ausgrid": _ausgrid, "refit": _refit}
+    frame, unit = readers[key](*fetch_files(files))
     layout: dict[str, Any] = {"time_column": "time", "stamps": "start", "readings": "interval", "unit": unit}
     layout["other_columns"] = list(frame.columns.difference(["time", "demand", "solar"]))
     data_set = DATA_SETS[key]

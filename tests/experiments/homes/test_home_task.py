@@ -93,3 +93,12 @@ def test_training_and_tuning_on_it_give_what_they_give_on_the_whole_home():
     chances = [learn(home, effort=0.001).reading_chances(whole.trace, readings) for home in homes]
     np.testing.assert_array_equal(*chances)
     assert tune(homes[0], "noise", [0.3], 0) == tune(homes[1], "noise", [0.3], 0)
+
+
+def test_envs_that_are_given_no_seed_follow_the_tasks():
+    def first_observations(seed):
+        task = HomeTask("home", fit(random_home(12), **OPTIONS), 0.3, seed)
+        return np.vstack([task.make_env().reset()[0], task.make_vec(2).reset()[0], task.make_sb3(2).reset()])
+
+    assert (first_observations(1) == first_observations(1)).all()
+    assert (first_observations(1) != first_observations(2)).any(axis=1).all()

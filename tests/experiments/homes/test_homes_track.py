@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import runpy
 import sys
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from smgym.cli import main
-from smgym.experiments import make_task, run_suite
+from smgym.experiments import make_task, published_results, run_suite
 from smgym.experiments.homes import scales, track
 from smgym.experiments.homes.entrants import agent_entrants
 from smgym.experiments.homes.track_tables import summarise_homes
@@ -221,3 +222,11 @@ def test_the_stored_ends_are_what_the_real_files_give(monkeypatch, tmp_path):
     assert main(["data", "fontana-3", "--from", str(SHARED / "homes")]) == 0
     ends = scales.work_out_scale(scales.track_home("fontana-3"))
     assert ends == pytest.approx(scales.stored_scales()["fontana-3"], rel=2e-3)
+
+
+def test_the_manual_shows_the_published_rows_and_those_are_on_the_stored_scale():
+    script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "leaderboard.py"))
+    assert script["page_text"](script["HOMES_PAGE"]) == script["HOMES_PAGE"].read_text(encoding="utf-8")
+    for row in published_results("homes").itertuples():
+        ends = scales.stored_scales()[row.id]
+        assert row.objective == pytest.approx(ends["zero"] + row.score * (ends["one"] - ends["zero"]))
