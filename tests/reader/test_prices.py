@@ -30,6 +30,7 @@ def priced(tmp_path):
     [
         text("Time,Price", HOURS, PRICE),
         text("Time,Volume,EUR/MWh", HOURS, same(7)[::2], 1000 * PRICE),
+        text("Time,Price (mEUR/kWh)", HOURS, 1000 * PRICE),
         text("Time,Preis (ct/kWh)", HOURS, 100 * PRICE),
         text("Time,Unit rate (p/kWh)", HOURS, 100 * PRICE),
         text("Time,price_cents", HOURS, 100 * PRICE),

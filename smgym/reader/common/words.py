@@ -269,6 +269,7 @@ _CENTS = re.compile(
     r"¢|(?<![a-z])(?:(?:euro?|€|us) ?)?(?:cents?|cts?|c€|pence|[öøo]re|rp|rappen|snt|gr(?= ?/)"
     r"|[cp](?=[ _]?(?:/|per|kwh\b|[)\]])))(?![a-z])"
 )
+_THOUSANDTHS = re.compile(r"(?<![A-Za-z])(?:m(?:EUR|USD|GBP|[€$£])|[Mm]ills?|[Mm]illi[- ]?\w+)(?![A-Za-z])")
 _CURRENCIES = {"€": "EUR", "euro": "EUR", "£": "GBP"}
 _CURRENCY = _words(r"eur euro usd gbp aud nzd cad chf sek nok dkk pln czk huf jpy [€£]")
 
@@ -279,6 +280,8 @@ def price_unit(text: str, is_price: bool = True) -> str | None:
     is_rate = re.search(r"(?i)(?:/|per)[ _]?[km]?w", text)
     if not (is_in_cents or (unit and (is_rate or (is_price and not unit.is_power)))):
         return None
+    if unit and unit.name == "kWh" and _THOUSANDTHS.search(text):
+        return "per MWh"  # which is the same number
     return f"{'cents ' if is_in_cents else ''}per {unit.name.removesuffix('h') if unit else 'kW'}h"
 
 
