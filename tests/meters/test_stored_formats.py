@@ -1,0 +1,34 @@
+"""Files as each new format first wrote them, for `rough_home`. They must open for ever, so never make them again."""
+
+import datetime
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from smgym.meters import Driver
+from smgym.meters.home.playing import play
+from smgym.meters.learners import load_controller
+from tests.meters.learned import rough_home
+
+STORED = Path(__file__).parents[1] / "stored"
+CONDITIONS = {"foreknowledge": "none", "curtailment": False, "battery_export": True}
+
+
+def test_a_controller_that_plans_ahead_plays_as_it_did():
+    home, controller = rough_home(**CONDITIONS), load_controller(STORED / "controller-2" / "neural-dp.npz")
+    played, then = play(home, controller(home)), json.loads((STORED / "controller-2" / "played.json").read_text())
+    assert controller.conditions == CONDITIONS
+    np.testing.assert_allclose(played.reading_kwh[:24], then["reading_kwh"], atol=1e-9)
+    np.testing.assert_allclose(
+        controller.reading_chances(home.trace, played.reading_kwh)[:24], then["chance"], rtol=1e-4
+    )
+
+
+def test_a_driver_goes_on_as_it_did():
+    driver = Driver(load_controller(STORED / "controller-2" / "neural-dp.npz"))
+    driver.restore(STORED / "driver-1" / "state.json")
+    for hour, set_point in enumerate(json.loads((STORED / "driver-1" / "set_points.json").read_text()), 5):
+        time = datetime.datetime(2024, 3, 4, hour)
+        assert driver.step(time, battery_kwh=1.5, used_kwh=hour / 2, drawn_kwh=hour / 3) == pytest.approx(set_point)
