@@ -2,7 +2,7 @@
 
     python benchmarks/inverter_results.py --enphase FILE --refit
 
-Figures are medians of three seeds on the held-out days. It runs no attack, and takes about half an hour of one core.
+Figures are medians of three seeds on the held-out days. It runs no attack, and takes about ten minutes of one core for Enphase.
 """
 
 import argparse
@@ -35,7 +35,7 @@ def cases(args: argparse.Namespace) -> Iterator[tuple[float, dict[str, Household
 
 
 def figures(home: Household, contender: contenders.Contender, weight: float, seed: int) -> dict[str, object]:
-    trace, (row, played, readings) = home.trace, play_contender(home, contender, seed)
+    trace, (row, played, readings) = home.trace, play_contender(home, contender, seed, trips=False)
     bound, cost = assess(trace, readings).bound, played.net_cost(home)[trace.held_out]
     return {
         "controller": contender.family,

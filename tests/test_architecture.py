@@ -105,7 +105,7 @@ def wheel(tmp_path_factory):
 
 def test_the_wheel_holds_every_module_under_one_name(wheel):
     held = {tuple(name.split("/")) for name in wheel.namelist() if ".dist-info/" not in name}
-    patterns = "agents/policies/*.npz", "agents/zoo/*.yml", "smgym/**/*.json", "smgym/**/*.csv"
+    patterns = "agents/policies/*.npz", "agents/zoo/*.yml", "smgym/**/*.json", "smgym/**/*.csv", "smgym/**/*.jinja"
     data = [path for pattern in patterns for path in ROOT.glob(pattern)]
     assert held == {installed_name(path) for path in (*SOURCES, *data, ROOT / "smgym" / "py.typed")}
 

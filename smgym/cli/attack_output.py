@@ -18,6 +18,10 @@ def print_attacks(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Ma
             ["controller", *shares.values()],
             ([row["controller"], *(_cell(row, key, ".0%") for key in shares)] for row in rows[1:]),
         )
+    print_secrets(rows, references)
+
+
+def print_secrets(rows: Sequence[Mapping[str, Any]], references: Mapping[str, Mapping[str, Any]]) -> None:
     no_meter = {"controller": "no meter", **references["no_meter"]}
     if secrets := [key for key in no_meter if key.startswith("secret:") and f"{key}_error" in no_meter]:
         print_table(

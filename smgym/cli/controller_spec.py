@@ -35,5 +35,7 @@ class _UsersCode:
         return _UsersCode(rule, self._spec) if callable(rule) else rule
 
     def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # as when it is being copied
+            raise AttributeError(name)
         found = getattr(self._target, name)
         return blaming(f"its {name} failed")(found) if name == "reading_chances" else found

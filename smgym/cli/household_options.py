@@ -76,17 +76,11 @@ def describe(summary: dict[str, Any]) -> str:
     solar = f" and makes {summary['solar_kwh_per_day']:,.1f} kWh of solar" if summary["solar_kwh_per_day"] else ""
     power = f", moves up to {summary['battery_kw']:g} kW" if summary["battery_kw"] else ""
     losses = f"returns {summary['efficiency']:.0%} of what it takes" if summary["efficiency"] < 1 else "loses nothing"
-    plans = "know each slot's demand beforehand" if summary["foreknowledge"] == "slot" else "plan before each slot"
-    wastes = (
-        f" and may{'' if summary['curtailment'] else ' not'} throw solar away" if summary["solar_kwh_per_day"] else ""
-    )
-    sells = "" if summary["battery_export"] else " The battery exports nothing."
     sold = summary["export_price_range"]
     return (
         f"The home uses {summary['demand_kwh_per_day']:,.1f} kWh a day{solar}. "
         f"Its battery holds {summary['battery_kwh']:g} kWh{power} and {losses}. "
         f"A kWh costs {_span(summary['price_range'])}, and {f'sells for {_span(sold)}' if sold else 'none is sold'}.\n"
-        f"Controllers {plans}{wastes}.{sells}\n"
         f"{summary['split']}, in slots of {summary['slot_minutes']} minutes, of which "
         f"{summary['missing_slots']:,} are missing.{' Demand minus solar is hidden.' * summary['net_load']}"
     )

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 HELP = "run controllers on a meter file; bound and attack what the meter shows"
 _JOBS = "replay-jobs"
-_QUICK: dict[str, Any] = {"weights": [0.1, 0.8], "effort": 0.05, "heuristics": ["greedy", "best-effort", "stepping"]}
+_QUICK_RULES = ["greedy", "greedy-rounded", "best-effort", "stepping", "cost-only"]
+_QUICK: dict[str, Any] = {"weights": [0.1, 0.8], "effort": 0.05, "heuristics": _QUICK_RULES}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,11 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --foreknowledge none: steer through the file's finer readings",
     )
     parser.add_argument("--no-model", action="store_true", help="fit no scenario, and so run no dp")
-    parser.add_argument("--all-rows", action="store_true", help="print every rule, not the best of each family")
+    parser.add_argument("--all-rows", action="store_true", help="also print the full tables, with every row")
+    parser.add_argument("--shareable-report", action="store_true", help="leave the true demand out of report.html")
     parser.add_argument(
         "--effort", type=float, metavar="E", help="about the minutes to solve or train a weight (default 0.6)"
     )
-    parser.add_argument("--quick", action="store_true", help="two weights, three rules and little effort")
+    parser.add_argument("--quick", action="store_true", help="two weights, few rules and little effort")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the controllers' draws (default 0)")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which gets the true demand")
@@ -91,14 +93,14 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     result["follow_readings"] = args.follow_readings
     result["notes"] = [*notes, *result["notes"], *outcome.notes]
     result |= {"attacks": outcome.attacks, "shortlist": outcome.shortlist, "conclusion": outcome.conclusion}
-    result["files"] = [str(path) for path in outcome.save(args.out)]
+    result["answer"] = outcome.answer._asdict()
+    result["files"] = [str(path) for path in outcome.save(args.out, shareable_report=args.shareable_report)]
     result["notes"].append(
-        f"masked.csv, replay.png and {_JOBS}/ show the home's true demand, and are no more readable than the meter's "
-        "file; share results.csv in their place"
+        f"masked.csv, replay.png{'' if args.shareable_report else ', report.html'} and {_JOBS}/ show the home's true "
+        "demand, and are no more readable than the meter's file; --shareable-report writes a report that does not"
     )
     if not args.json:
-        named = {*outcome.shortlist, *(_split_list(args.heuristics) or ())}
-        print_replay(result, [row for row in outcome.rows if args.all_rows or row["controller"] in named])
+        print_replay(result, args.all_rows)
     return result
 
 

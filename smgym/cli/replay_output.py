@@ -3,15 +3,37 @@
 from collections.abc import Callable
 from typing import Any
 
-from smgym.cli.attack_output import print_attacks
+from smgym.cli.attack_output import print_attacks, print_secrets
 from smgym.cli.display import console, print_table, printable, with_error
 from smgym.cli.household_options import describe
 
 Row = dict[str, Any]
 
 
-def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
+def print_replay(result: dict[str, Any], all_rows: bool) -> None:
+    answer, rows = result["answer"], result["results"]
     console().print(describe(result) + "\n")
+    if all_rows:
+        _print_all(result, rows)
+    else:
+        print_secrets([row for row in rows if row["controller"] in answer["labels"]], result["attacks"])
+    header, *lines = answer["table"]
+    print_table("On the held-out days. A bit is one answer of yes or no about the home", header, lines)
+    notes = [note for note in result["notes"] if note not in result["warnings"]]
+    console().print(printable(answer["conclusion"]))
+    for title, items in (
+        ("Still seen", answer["still_seen"]),
+        ("Assumed, with the flag that changes it", answer["conditions"]),
+        ("Notes", notes),
+    ):
+        if items:
+            console().print(f"\n{title}", style="bold")
+            console().print("\n".join(f"- {printable(item)}" for item in items))
+    more = "" if all_rows else " --all-rows prints every controller in full."
+    console().print("\n" + printable(f"Wrote {', '.join(result['files'])}.{more}"))
+
+
+def _print_all(result: dict[str, Any], rows: list[Row]) -> None:
     slots_a_day = len(result["price_per_kwh"])
     columns: dict[str, Callable[[Row], str]] = {
         "bought, kWh": lambda row: f"{row['grid_kwh']:,.0f}",
@@ -37,11 +59,6 @@ def print_replay(result: dict[str, Any], rows: list[Row]) -> None:
             "overridden": lambda row: f"{row['overridden_slots']:,}",
         }
         _print("In the model, and the slots on all days in which the home left it", columns, agents)
-    lines = [f"Note: {note}" for note in result["notes"] if note not in result["warnings"]]
-    if hidden := len(result["results"]) - len(rows):
-        lines.append(f"Of each family of rules, the best on the training days is shown; --all-rows adds {hidden} more.")
-    for line in (*lines, "Wrote " + ", ".join(result["files"]), "", result["conclusion"]):
-        console().print(printable(line))
 
 
 def _print(title: str, columns: dict[str, Callable[[Row], str]], rows: list[Row]) -> None:

@@ -24,13 +24,22 @@ def _sample(tmp_path, monkeypatch):
 
 
 def test_it_prints_the_tables_and_writes_the_files(capsys):
-    assert main([*REPLAY, "--weights", "0.5", "--effort", "0.005"]) == 0
+    assert main([*REPLAY, "--weights", "0.5", "--effort", "0.005", "--all-rows"]) == 0
     printed = capsys.readouterr().out
     for words in ("pass-through", "dp-0.5", "bound, bits a day", "attacker gains", "model leakage", "verdict", "gap"):
         assert words in printed
-    assert printed.splitlines()[-1].startswith("The cost of privacy: under dp-0.5")
+    for words in ("The cost of privacy: under", "Recommended (", "Still seen", "(--foreknowledge none)"):
+        assert words in printed
     written = {path.name for path in Path("replay").glob("*.*")}
-    assert written == {"results.csv", "masked.csv", "replay.png", "scenario.toml", "dp-0.5.npz", "neural-dp-0.5.npz"}
+    assert written == {
+        "results.csv",
+        "masked.csv",
+        "replay.png",
+        "report.html",
+        "scenario.toml",
+        "dp-0.5.npz",
+        "neural-dp-0.5.npz",
+    }
 
     learned = pd.read_csv("replay/results.csv", index_col="controller").loc["neural-dp-0.5"]
     again = [*REPLAY, "--weights", "none", "--controller", "replay/neural-dp-0.5.npz", "--out", "again", "--json"]
@@ -112,10 +121,11 @@ def test_a_factorys_own_predictor_counts_as_it_does_in_python(capsys):
 def test_what_shows_true_demand_is_as_private_as_the_meters_file_and_is_named(capsys):
     Path("home.csv").chmod(0o600)
     assert main([*REPLAY, *QUICK_ATTACKER, "--no-model", "--weights", "none"]) == 0
-    assert [Path("replay", name).stat().st_mode & 0o077 for name in ("masked.csv", "replay.png", "replay-jobs")] == [
-        0
-    ] * 3
-    assert "masked.csv, replay.png and replay-jobs/ show the home's true demand" in capsys.readouterr().out
+    assert [
+        Path("replay", name).stat().st_mode & 0o077
+        for name in ("masked.csv", "report.html", "replay.png", "replay-jobs")
+    ] == [0] * 4
+    assert "masked.csv, replay.png, report.html and replay-jobs/ show the home's true demand" in capsys.readouterr().out
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")

@@ -33,6 +33,7 @@ def fine_home(start=AUTUMN, seed=0, gap=slice(0), **conditions):
         *(kw * MINUTES / 60 for kw in (demand_kw, solar_kw)), minutes=MINUTES, zone="Europe/Berlin", start=start
     )
     options = {"battery_kw": 2.5, "efficiency": 0.9, "export_price": 0.3, "wear_cost": 0.02, "foreknowledge": "none"}
+    options["curtailment"] = False
     return fit(meter, battery_kwh=3, price=[1, 2], model=False, **options | conditions)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 from scipy.stats import quantile_test
 
-MEASURES = ["objective", "bits_a_day", "extra_cost_a_year"]
+MEASURES = ["objective", "bits_a_day", "extra_cost_a_year", "away_auc", "away_caught"]
 CONDITIONS = ["battery_kwh", "privacy_weight"]
 _FIGURES = ["homes", "median", "median_low", "median_high", "mean", "mean_low", "mean_high"]
 
@@ -21,9 +21,10 @@ def summarise_study(by_home: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each battery, weight, agent and measure."""
     keys = [*CONDITIONS, "agent"]
     rows = [
-        dict(zip(keys, key, strict=True)) | {"measure": measure} | _over_homes(own[measure])
+        dict(zip(keys, key, strict=True)) | {"measure": measure} | _over_homes(own[measure].dropna())
         for key, own in by_home.groupby(keys, sort=False)
         for measure in MEASURES
+        if own[measure].notna().any()  # a short trace has no absence test
     ]
     return pd.DataFrame(rows, columns=[*keys, "measure", *_FIGURES])
 

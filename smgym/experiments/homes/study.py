@@ -110,7 +110,7 @@ def run_study(
             report(_READING_SHARE * done / len(sources))
         if not population.homes:
             raise ValueError("no home could be read; for {id}: {error}".format(**population.failed[0]))
-        trials = home_trials(population.homes, entrants, weights, seeds, effort)
+        trials = home_trials(population.homes, entrants, weights, seeds, effort, absence_test=True)
         run = BenchmarkRun(trials, Path(out), _place_of, population.notes)
         run.failed += population.failed
         run.complete(fresh, jobs, scheduler, lambda share: report(_READING_SHARE + (1 - _READING_SHARE) * share))

@@ -23,8 +23,7 @@ from smgym.meters.home.battery import Battery
 from smgym.meters.home.home import Home
 from smgym.meters.home.trace import Trace
 from smgym.meters.learners.registry import DEFAULT_EFFORT
-from smgym.meters.privacy.assessment import assess
-from smgym.meters.privacy.bound import LeakageBound
+from smgym.meters.privacy.assessment import Assessment, assess
 from smgym.meters.privacy.own_predictor import checked_chances
 from smgym.meters.privacy.uncertainty import as_columns, jackknife
 from smgym.meters.replaying.contenders import Contender
@@ -37,6 +36,7 @@ MEASURES = (
     *("net_cost", "greedy_net_cost", "extra_cost_a_year", "extra_cost_a_year_error", "held_out_days", "missed_share"),
     *("effort", "seconds", "cpu_seconds", "scoring_cpu_seconds"),
 )
+ABSENCE = ("away_auc", "away_auc_error", "away_caught", "away_caught_error", "away_trips")
 _TUNING_SEED = 0
 _QUICK_EFFORT, _MOST_EFFORT = 0.02, 1e4
 
@@ -67,6 +67,7 @@ class HomeTrial:
     weights: tuple[float, ...]
     seeds: tuple[int, ...]
     effort: float
+    absence_test: bool
 
     @property
     def seed(self) -> int:
@@ -83,6 +84,7 @@ class HomeTrial:
             "battery": repr(self.home.battery),
             "weights": self.weights,
             "seeds": self.seeds,
+            "absence_test": self.absence_test,
             "effort": self.effort if is_learner else None,
         }
         seconds = 3 + 70 * self.effort if is_learner else 2 if entrant.is_rule else 15
@@ -100,7 +102,7 @@ class HomeTrial:
             elapsed = stopwatch()
             contenders = entrant.contenders(spec, task, self.weights, self.effort)
             spent = elapsed() | {"effort": self.effort if entrant.kind == "learner" else None}
-            scorer, rows = _Scorer(home, entrant), []
+            scorer, rows = _Scorer(home, entrant, self.absence_test), []
             weights = [self.weights] if len(contenders) == 1 else [(weight,) for weight in self.weights]
             for (contender, own_weights), seed in itertools.product(zip(contenders, weights, strict=True), self.seeds):
                 rows += [row | spent for row in scorer.rows(contender, own_weights, seed)]
@@ -113,7 +115,12 @@ def learners_effort(effort: float | None, quick: bool) -> float:
 
 
 def home_trials(
-    homes: Iterable[NamedHome], entrants: Sequence[HomeEntrant], weights: Sequence[float], seeds: int, effort: float
+    homes: Iterable[NamedHome],
+    entrants: Sequence[HomeEntrant],
+    weights: Sequence[float],
+    seeds: int,
+    effort: float,
+    absence_test: bool = False,
 ) -> list[HomeTrial]:
     """Return the trials of every entrant on every home. A rule tosses no coin, so it has one seed."""
     weights, all_seeds = tuple(weights), tuple(range(seeds))
@@ -124,26 +131,32 @@ def home_trials(
         groups = [weights] if entrant.is_controller else [(weight,) for weight in weights]
         return [(group, (seed,)) for group in groups for seed in all_seeds]
 
-    return [HomeTrial(one, home, *batch, effort) for home in homes for one in entrants for batch in batches(one)]
+    return [
+        HomeTrial(one, home, *batch, effort, absence_test)
+        for home in homes
+        for one in entrants
+        for batch in batches(one)
+    ]
 
 
-def results_table(run: BenchmarkRun, trials: Iterable[HomeTrial]) -> pd.DataFrame:
+def results_table(run: BenchmarkRun, trials: Sequence[HomeTrial]) -> pd.DataFrame:
     """Return a row for each home, battery, weight, agent and seed that has a result."""
     rows = [
         {"id": trial.home.name, "battery_kwh": trial.home.battery.capacity_kwh, "agent": trial.entrant.label} | row
         for trial in trials
         for row in (run.result_of(trial) or {"rows": []})["rows"]
     ]
-    columns = ["id", "battery_kwh", "privacy_weight", "agent", "seed", *MEASURES, "setting", "model_saw"]
-    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(MEASURES, float))
+    measures = [*MEASURES, *(ABSENCE if any(trial.absence_test for trial in trials) else ())]
+    columns = ["id", "battery_kwh", "privacy_weight", "agent", "seed", *measures, "setting", "model_saw"]
+    return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(measures, float))
 
 
 class _Scorer:
     """A _Scorer plays one entrant's contenders over a home, and bounds equal readings only once."""
 
-    def __init__(self, home: Home, entrant: HomeEntrant) -> None:
-        self._home, self._entrant = home, entrant
-        self._bounds: dict[str, LeakageBound] = {}
+    def __init__(self, home: Home, entrant: HomeEntrant, absence_test: bool) -> None:
+        self._home, self._entrant, self._absence_test = home, entrant, absence_test
+        self._assessed: dict[str, Assessment] = {}
 
     def rows(self, contender: Contender, weights: Sequence[float], seed: int) -> Iterator[dict[str, Any]]:
         home, trace, elapsed = self._home, self._home.trace, stopwatch()
@@ -151,16 +164,16 @@ class _Scorer:
         shown = home if self._entrant.is_rule else training_household(home, weights[0])
         with blaming(self._entrant.label) if contender.kind == "controller" else nullcontext():
             before = _probe(contender, trace)
-            details, played, readings = play_contender(home, contender, seed, shown)
+            details, played, readings = play_contender(home, contender, seed, shown, self._absence_test)
             if not np.allclose(before, _probe(contender, trace), rtol=0, atol=1e-5):
                 raise ValueError("its reading_chances changed while it was played, so they may know the demand")
         key = joblib.hash(tuple(readings))
-        if key not in self._bounds:
-            self._bounds[key] = assess(trace, readings).bound
-        bound, blocks = self._bounds[key], trace.block[trace.held_out]
+        if key not in self._assessed:
+            self._assessed[key] = assess(trace, readings)
+        (bound, _, absence), blocks = self._assessed[key], trace.block[trace.held_out]
         cost, greedy_cost = (record.net_cost(home)[trace.held_out] for record in (played, self_consumption(home)))
         per_slot = {"bits_a_day": bound.bits, "extra_cost_a_year": (cost - greedy_cost) * DAYS_A_YEAR}
-        row = {name: details.get(name) for name in ("setting", "model_saw", "missed_share")}
+        row = {name: details.get(name) for name in ("setting", "model_saw", "missed_share")} | absence
         row |= as_columns({name: jackknife(values * trace.period, blocks) for name, values in per_slot.items()})
         row |= {"net_cost": cost.sum(), "greedy_net_cost": greedy_cost.sum(), "held_out_days": len(cost) / trace.period}
         row |= {"seed": seed, "common_bits_a_day": bound.common_bits.mean() * trace.period}

@@ -44,7 +44,7 @@ def foresight(home: Home, final_kwh: float | None = None) -> Played:
     lost = before + trace.solar_kwh + draw - trace.demand_kwh - plan[_CURTAILED] - plan[_LEFT]
     cost = slot_bill(*prices, plan[_BOUGHT], plan[_GIVEN]) + slot_bill(*prices, -plan[_SOLD], 0.0)
     certain, moved = np.where(slots, 1.0, np.nan), np.zeros(len(slots), bool)
-    return Played(draw, certain, before, plan[_LEFT], plan[_CURTAILED], lost, cost, moved)
+    return Played(draw, certain, before, plan[_LEFT], plan[_CURTAILED], lost, plan[_GIVEN], cost, moved)
 
 
 def least_held_out_net_cost(home: Home) -> float:

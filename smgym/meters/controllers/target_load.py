@@ -32,7 +32,7 @@ class TargetLoad:
         self._battery, self._minutes = home.battery, trace.slot_minutes
         self._aim = float(target_kwh), float(stiffness), float(step_kwh)
         self.fallback, self.state = Fallback(step_kwh=float(step_kwh)), dict[str, float]()
-        self._errors = None if home.battery.foreknowledge else _forecast_errors(trace)
+        self._errors = None if home.battery.foreknowledge else forecast_errors(trace)
         series = trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price
         forecast = np.transpose([trace.by_time_of_day(values, trace.training) for values in series]).tolist()
         charges = np.linspace(0, home.battery.capacity_kwh, _CHARGES)
@@ -40,7 +40,7 @@ class TargetLoad:
         self._ahead = [ahead] * trace.period
         for time in list(reversed(range(trace.period))) * (_DAYS_AHEAD + 1):
             self._ahead[time] = ahead
-            ahead = _one_slot_earlier(home.battery, self._aim, ahead, charges, tuple(forecast[time]))
+            ahead = one_slot_earlier(home.battery, self._aim, ahead, charges, tuple(forecast[time]))
 
     @staticmethod
     def grid(home: Home) -> Grid:
@@ -56,11 +56,11 @@ class TargetLoad:
         time = (slot.time.hour * 60 + slot.time.minute) // self._minutes
         now = slot.demand_kwh, slot.solar_kwh, slot.price, slot.export_price
         if self._errors is None:
-            return _best_draw(self._battery, self._aim, self._ahead[time], slot.battery_kwh, now)[0]
-        return _best_plan(self._battery, self._aim, self._ahead[time], slot.battery_kwh, now, self._errors[time])
+            return best_draw(self._battery, self._aim, self._ahead[time], slot.battery_kwh, now)[0]
+        return best_plan(self._battery, self._aim, self._ahead[time], slot.battery_kwh, now, self._errors[time])
 
 
-def _forecast_errors(trace: Trace) -> np.ndarray:
+def forecast_errors(trace: Trace) -> np.ndarray:
     """Return quantiles of the change in net demand from the slot before, `[time of day, quantile]`."""
     change = np.diff(np.where(trace.training, trace.demand_kwh - trace.solar_kwh, np.nan), prepend=np.nan)
     by_time = (change[(trace.time_of_day == time) & ~np.isnan(change)] for time in range(trace.period))
@@ -68,17 +68,17 @@ def _forecast_errors(trace: Trace) -> np.ndarray:
 
 
 @compiled
-def _one_slot_earlier(
+def one_slot_earlier(
     battery: Battery, aim: tuple[float, ...], ahead: np.ndarray, charges: np.ndarray, now: tuple[float, ...]
 ) -> np.ndarray:
     costs = np.empty(len(charges))
     for index in range(len(charges)):
-        costs[index] = _best_draw(battery, aim, ahead, charges[index], now)[1]
+        costs[index] = best_draw(battery, aim, ahead, charges[index], now)[1]
     return costs
 
 
 @compiled
-def _best_draw(
+def best_draw(
     battery: Battery, aim: tuple[float, ...], ahead: np.ndarray, stored: float, now: tuple[float, ...]
 ) -> tuple[float, float]:
     """Return the best draw, and its cost from now on. `ahead[charge]` is the cost of the later slots."""
@@ -94,7 +94,7 @@ def _best_draw(
 
 
 @compiled
-def _best_plan(
+def best_plan(
     battery: Battery,
     aim: tuple[float, ...],
     ahead: np.ndarray,

@@ -1,5 +1,6 @@
 """This module plays a rule over a home's trace, one `step` after another, and works out the bill."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ class Played(NamedTuple):
 
     Attributes:
         probability: What the controller gave to the reading that the meter showed.
+        given_kwh: What the battery gave out.
         cost: The bill, with wear.
         moved: The controller's draw was not feasible, and the nearest one was made.
     """
@@ -26,6 +28,7 @@ class Played(NamedTuple):
     battery_kwh: np.ndarray
     curtailed_kwh: np.ndarray
     loss_kwh: np.ndarray
+    given_kwh: np.ndarray
     cost: np.ndarray
     moved: np.ndarray
 
@@ -51,14 +54,15 @@ def play(home: Home, rule: Rule, *, seed: int = 0, slots: np.ndarray | None = No
     fallback = Fallback() if battery.foreknowledge else stated_fallback(rule, factory)
     finer = [
         None if home.finer_readings is None else (trace.slot_minutes, home.finer_readings[slot])
-        for slot in np.flatnonzero(slots)
+        for slot in np.flatnonzero(slots).tolist()
     ]
-    outcomes = [SlotEnd(battery.initial_kwh)]
+    ends = [SlotEnd(battery.initial_kwh)]
     for arguments in zip(trace.time[slots].to_pydatetime(), *series, coins, finer, strict=True):
-        outcomes.append(step(battery, rule, fallback, outcomes[-1], *arguments))
+        ends.append(step(battery, rule, fallback, ends[-1], *arguments))
 
-    table, before = np.full((len(SlotEnd._fields), len(slots)), np.nan), np.full(len(slots), np.nan)
-    table[:, slots], before[slots] = np.transpose(outcomes[1:]), [outcome.battery_kwh for outcome in outcomes[:-1]]
+    records = np.fromiter(itertools.chain.from_iterable(ends), float).reshape(len(ends), -1)
+    table, before = np.full((records.shape[1], len(slots)), np.nan), np.full(len(slots), np.nan)
+    table[:, slots], before[slots] = records[1:].T, records[:-1, 0]
     left, draw, planned, probability, curtailed, given, lost, *_ = table
     cost = slot_bill(battery, trace.price, trace.export_price, draw, given)
-    return Played(draw, probability, before, left, curtailed, lost, cost, abs(draw - planned) > SLACK_KWH)
+    return Played(draw, probability, before, left, curtailed, lost, given, cost, abs(draw - planned) > SLACK_KWH)

@@ -105,8 +105,9 @@ def follow(
         for demand, solar in readings:
             used, drawn, rates = slot.used, slot.drawn, (slot.demand, slot.solar)
             if not np.isnan(demand):
-                least, _, most = draw_range(per_reading, charge, demand, solar)
-                draw = min(max(set_point(battery, fallback, plan, charge, slot) * interval, least), most)
+                least, filling, most = draw_range(per_reading, charge, demand, solar)
+                low, high = allowed_range(fallback, least, filling, most)
+                draw = min(max(set_point(battery, fallback, plan, charge, slot) * interval, low), high)
                 charge, curtailed, given, lost = serve(per_reading, charge, demand, solar, draw)
                 ends[index, 2] += curtailed
                 ends[index, 3] += given

@@ -93,7 +93,7 @@ def step(
     stored, expected = last.battery_kwh, (demand, solar) if battery.foreknowledge else (last.demand_kwh, last.solar_kwh)
     slot = coming_slot(battery, last, time, *expected, price, export_price)
     plans, chances = ask(rule, slot)
-    chosen = pick_plan(chances, coin)
+    chosen = pick_plan(chances, coin) if len(plans) > 1 else 0
     if finer_readings is not None:
         start = SlotSoFar(float(finer_readings[0]), 1 / len(finer_readings[1]), 0.0, 0.0, 0.0, *expected)
         ends = follow(battery, fallback, np.array(plans), stored, start, finer_readings[1])
@@ -158,10 +158,12 @@ def reading_chance(draws: list[float], chances: list[float], chosen: int) -> flo
 def ask(rule: Rule, slot: Slot) -> tuple[list[float], list[float]]:
     """Return a rule's checked answer, as planned draws and their chances."""
     answer, time = rule(slot), slot.time
-    if type(answer) is float or not isinstance(answer, Mapping):
+    if type(answer) is float or not (type(answer) is dict or isinstance(answer, Mapping)):
         return [_number(answer, "a draw", time)], [1.0]
-    plans = [_number(draw, "a draw", time) for draw in answer]
-    chances = [_number(chance, "a probability", time) for chance in answer.values()]
+    plans, chances = list(answer), list(answer.values())
+    if {*map(type, plans), *map(type, chances)} != {float} or math.isnan(sum(plans) + sum(chances)):  # the slow way
+        plans = [_number(draw, "a draw", time) for draw in plans]
+        chances = [_number(chance, "a probability", time) for chance in chances]
     if not chances or min(chances) < 0 or not abs(sum(chances) - 1) <= _SLACK_OF_SUM:
         raise ValueError(
             f"at {time} the controller's probabilities must be 0 or more and add up to 1, not {checks.shown(chances)}"

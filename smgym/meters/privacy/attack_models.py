@@ -1,5 +1,6 @@
 """These are the attackers' models. Each learns the truth on the training days, and guesses for the held-out ones."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-_MOST_ROUNDS = 120
-_FOREST_TREES = 40
+_MOST_ROUNDS = 32
+_FOREST_TREES, _MOST_ROWS_A_TREE = 40, 2500
 _FEWEST_ROWS = 4  # for a line, which is checked on as many folds
 _EXTRAPOLATION = 0.2  # of a feature's range, beyond which the line does not follow it
 _MOST_TRAINING_ROWS = 50_000
@@ -49,8 +50,9 @@ def guess_class(
     examples, known = examples.thinned(), np.eye(classes)
     if np.ptp(examples.truth) == 0:
         return np.tile(known[examples.truth[0]], (len(features), 1))
-    use_estimator = estimator is not None and is_classifier(estimator)
-    fitted = _fit_estimator(estimator, examples) if use_estimator else _boost(examples, classes, leaves)
+    if estimator is None or not is_classifier(estimator):
+        return _boost(examples, features, known, leaves)
+    fitted = _fit_estimator(estimator, examples)
     return _finite(fitted.predict_proba(features)) @ known[fitted.classes_]
 
 
@@ -78,35 +80,47 @@ def guess_amount(examples: TrainingSet, features: np.ndarray, estimator: Any = N
     # The forest guesses both the amount and what the line misses; each counts by how well it does out of bag.
     targets = np.column_stack([examples.truth, examples.truth - checked])
     forest = ExtraTreesRegressor(
-        _FOREST_TREES, min_samples_leaf=2, max_features=0.3, bootstrap=True, oob_score=True, random_state=0
+        _FOREST_TREES,
+        min_samples_leaf=2,
+        max_features=0.3,
+        bootstrap=True,
+        oob_score=True,
+        random_state=0,
+        max_samples=min(len(targets), _MOST_ROWS_A_TREE),
     ).fit(np.column_stack([examples.features, checked]), targets)
     weights = 1 / (np.mean((forest.oob_prediction_ - targets) ** 2, axis=0) + 1e-12)
     alone, missed = forest.predict(np.column_stack([features, guess])).T
     return np.average([alone, guess + missed], axis=0, weights=weights)
 
 
-def _boost(examples: TrainingSet, classes: int, leaves: int) -> HistGradientBoostingClassifier:
+def _boost(examples: TrainingSet, features: np.ndarray, known: np.ndarray, leaves: int) -> np.ndarray:
     def learn(part: TrainingSet, rounds: int) -> HistGradientBoostingClassifier:
         trees = HistGradientBoostingClassifier(
             max_iter=rounds,
-            learning_rate=0.07,
+            learning_rate=0.25,
+            max_features=0.5,
             max_leaf_nodes=leaves,
             min_samples_leaf=int(np.clip(len(part.truth) // 50, 5, 40)),
-            l2_regularization=5,
+            l2_regularization=10,
             max_bins=127,
             early_stopping=False,
             random_state=0,
         )
         return trees.fit(part.features, part.truth)
 
+    def guesses(trees: HistGradientBoostingClassifier, rounds: int) -> np.ndarray:
+        return next(itertools.islice(trees.staged_predict_proba(features), rounds - 1, None)) @ known[trees.classes_]
+
     # Whole blocks choose when to stop: a random split would reward memorising a slot's neighbours.
     checking = examples.block % 4 == 2
     if not checking.any() or len(np.unique(examples.truth[~checking])) < 2:
-        return learn(examples, _MOST_ROUNDS // 4)
+        return guesses(learn(examples, _MOST_ROUNDS // 4), _MOST_ROUNDS // 4)
     trial, check = learn(examples.at(~checking), _MOST_ROUNDS), examples.at(checking)
     right = check.truth[:, None] == trial.classes_
-    losses = [hedged_loss(guesses, right, classes).mean() for guesses in trial.staged_predict_proba(check.features)]
-    return learn(examples, 1 + int(np.argmin(losses)))
+    losses = [hedged_loss(stage, right, len(known)).mean() for stage in trial.staged_predict_proba(check.features)]
+    rounds = 1 + int(np.argmin(losses))
+    # Few large steps are noisy, so the trial counts too.
+    return (2 * guesses(learn(examples, rounds), rounds) + guesses(trial, rounds)) / 3
 
 
 def _fit_estimator(estimator: Any, examples: TrainingSet) -> Any:

@@ -23,6 +23,7 @@ _STEPS, _QUICK_STEPS = 300, 50  # of each fit
 _SLOTS_FOR_STEPS = 6000  # with more training slots, the full bound takes more steps
 _MOST_QUICK_SLOTS = 12_000
 _MIXING_RATE, _MIXING_DRIFT = 0.3, 0.003  # chosen on training days
+_UNSEEN_CHANCE, _BACK_OFF, _PARTS_OF_DAY = 1e-3, 10, 6
 _MOST_WATT_HOURS = 1e9
 
 
@@ -64,18 +65,34 @@ def leakage_bound(
     return LeakageBound(*jackknife(bits, trace.block[trace.held_out]), bits, log2_shown - np.log2(common))
 
 
-def quick_bound(trace: Trace, readings_kwh: np.ndarray, log2_probability: np.ndarray | None = None) -> float:
+def quick_bound(
+    trace: Trace,
+    readings_kwh: np.ndarray,
+    log2_probability: np.ndarray | None = None,
+    other_chances: Sequence[np.ndarray] = (),
+) -> float:
     """Return a rougher bound, to rank a controller's settings: each half of the training days predicts the other."""
     stride = math.ceil(np.count_nonzero(trace.training) / _MOST_QUICK_SLOTS)
     blocks = np.unique(trace.block[trace.training])[::stride]
     used = trace.training & np.isin(trace.block, blocks)
     public, readings = public_inputs(trace.public).at(used), _checked_readings(readings_kwh, used)[used]
-    bits = np.zeros(len(readings)) if log2_probability is None else log2_probability[used].astype(float)
+    common, log2_shown = np.empty(len(readings)), 0 if log2_probability is None else log2_probability[used]
     for half in (blocks[::2], blocks[1::2]):
         predicted = np.isin(trace.block[used], half)
         predictor = fit_predictor(public.at(~predicted), readings[~predicted], trace.period, _QUICK_STEPS, 1)
-        bits[predicted] -= np.log2(predictor(public, readings, predicted))
-    return float(bits.mean())
+        common[predicted] = predictor(public, readings, predicted)
+    return float(np.mean(log2_shown - _log2_mixed(common, [chances[used] for chances in other_chances])))
+
+
+def counted_bits(trace: Trace, readings_kwh: np.ndarray, log2_probability: np.ndarray, slots: np.ndarray) -> float:
+    """Guess the bound, to screen settings by: each reading of `slots` is predicted by counting the others."""
+    _, reading = np.unique(watt_hours(readings_kwh[slots]), return_inverse=True)
+    last, chance = np.roll(reading, 1), np.full(len(reading), _UNSEEN_CHANCE)
+    # Each context backs off to the one before it.
+    for context in (0 * last, last, last * _PARTS_OF_DAY + trace.time_of_day[slots] * _PARTS_OF_DAY // trace.period):
+        _, pair, together = np.unique(context * len(reading) + reading, return_inverse=True, return_counts=True)
+        chance = (together[pair] - 1 + _BACK_OFF * chance) / (np.bincount(context)[context] - 1 + _BACK_OFF)
+    return float(np.mean(log2_probability[slots] - np.log2(chance)))
 
 
 def _checked_readings(readings_kwh: np.ndarray, slots: np.ndarray) -> np.ndarray:

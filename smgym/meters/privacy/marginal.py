@@ -43,7 +43,8 @@ class Marginal:
         return heights[np.searchsorted(self.edges, readings)] + _TAIL_COUNT * tail
 
     def _distance(self, points: np.ndarray) -> np.ndarray:
-        return (points - np.median(self.edges)) / np.ptp(self.edges)
+        edges, middle = self.edges, len(self.edges) // 2
+        return (points - (edges[middle] + edges[-1 - middle]) / 2) / (edges[-1] - edges[0])
 
 
 def fit_marginal(readings: np.ndarray) -> Marginal:

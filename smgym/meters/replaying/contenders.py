@@ -11,6 +11,7 @@ from smgym.evaluation.agent import Agent
 from smgym.evaluation.long_run import evaluate
 from smgym.meters.controllers import heuristics
 from smgym.meters.controllers.agent_rule import AgentRule
+from smgym.meters.controllers.cost_only import CostOnly
 from smgym.meters.controllers.foresight import foresight
 from smgym.meters.controllers.tuning import RIVALS, Setting, rival, tune
 from smgym.meters.home.home import Home
@@ -20,10 +21,11 @@ from smgym.meters.learners.registry import learn
 from smgym.model.scenario import Scenario, model_of
 
 BARE_METER, SELF_CONSUMPTION, FORESIGHT = "pass-through", "greedy", "foresight"
-ROUNDED = "greedy-rounded"
+ROUNDED, COST_ONLY = "greedy-rounded", "cost-only"
+USERS_KINDS = ("controller", "policy")
 RULES = (BARE_METER, SELF_CONSUMPTION, "best-effort", "stepping")
 RULES_IN_UNITS = tuple(f"{rule}-units" for rule in RULES[1:])
-HEURISTICS = tuple(dict.fromkeys((*RULES, ROUNDED, *RULES_IN_UNITS, *RIVALS, FORESIGHT)))
+HEURISTICS = tuple(dict.fromkeys((*RULES, ROUNDED, *RULES_IN_UNITS, *RIVALS, COST_ONLY, FORESIGHT)))
 _EVALUATION_EFFORT = 0.05
 _MOST_KERNEL_NUMBERS = 100_000_000  # that are kept for the posteriors
 
@@ -94,13 +96,25 @@ def _bare_meter(home: Home) -> Played:
     return heuristics.self_consumption(Home(home.trace, home.battery.without_storage()))
 
 
-def tuned_rival(home: Home, seed: int, family: str, weights: Sequence[float]) -> list[Contender]:
+def tuned_rival(
+    home: Home, seed: int, family: str, weights: Sequence[float], screening: bool = False
+) -> list[Contender]:
     def contender(weight: float, setting: Setting) -> Contender:
         details = {"privacy_weight": weight, "setting": " ".join(f"{name}={value}" for name, value in setting)}
         factory = functools.partial(rival(family), **dict(setting))
         return Contender(weighted_name(family, weight), "tuned", family, factory, details)
 
-    return [contender(weight, setting) for weight, setting in tune(home, family, weights, seed).items()]
+    return [contender(weight, setting) for weight, setting in tune(home, family, weights, seed, screening).items()]
+
+
+def cheap_rules(home: Home) -> list[Contender]:
+    """Make the rules that stand for `cost-only`, unless another row is cheaper on the training days."""
+    factories: dict[str, Any] = {SELF_CONSUMPTION: heuristics.self_consumption, "look-ahead": CostOnly}
+    return [Contender(name, COST_ONLY, name, factory, {}) for name, factory in factories.items()]
+
+
+def cheap_learner(home: Home, seed: int, family: str, effort: float) -> list[Contender]:
+    return [trained_learner(home, seed, family, 0, effort)[0]._replace(kind=COST_ONLY, trained=None)]
 
 
 def solved_dp(model: TrainingModel, seed: int, weight: float, effort: float) -> list[Contender]:

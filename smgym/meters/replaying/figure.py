@@ -11,46 +11,45 @@ from matplotlib.ticker import SymmetricalLogLocator
 from smgym.meters.replaying.contenders import BARE_METER
 
 _DAYS_SHOWN = 3
-_BLUE, _ORANGE, _GREEN, _GREY = "#0072B2", "#E69F00", "#009E73", "#555555"
-_COLOURS = ("black", _GREY, _ORANGE, _GREEN, "#CC79A7", "#56B4E9", "#8C564B", "#BCBD22", _BLUE, "#D55E00", "#6A3D9A")
+BLUE, ORANGE, _GREEN, GREY = "#0072B2", "#E69F00", "#009E73", "#555555"
+_COLOURS = ("black", GREY, ORANGE, _GREEN, "#CC79A7", "#56B4E9", "#8C564B", "#BCBD22", BLUE, "#D55E00", "#6A3D9A")
 _MARKERS = "s^vD<>P*Xpho"
 
 
-def draw_replay(rows: list[dict[str, Any]], masked: pd.DataFrame, shortlist: list[str], slot_minutes: int) -> Figure:
+def draw_replay(rows: list[dict[str, Any]], masked: pd.DataFrame, recommended: str | None, slot_minutes: int) -> Figure:
     """Draw days before and after a controller on the left, and the bill against what is revealed on the right."""
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     layout = [["house", "bound"], ["before", "bound"], ["after", "attack"], ["battery", "attack"]]
     axes = figure.subplot_mosaic(layout, width_ratios=[1, 1], height_ratios=[4, 4, 4, 2])  # type: ignore[arg-type]
-    listed = [row for row in rows if row["controller"] in shortlist]
-    own = [row for row in listed if row["kind"] in ("controller", "policy")]
-    optimised = [row for row in listed if row["kind"] in ("dp", "learner")]
-    shown = own[0] if own else optimised[-1] if optimised else min(listed, key=lambda row: row["leakage_bound"])
-    _draw_days(axes, masked, shown["controller"], slot_minutes)
+    _draw_days(axes, masked, recommended or min(rows, key=lambda row: row["leakage_bound"])["controller"], slot_minutes)
     _draw_trade_offs(axes["bound"], axes["attack"], rows)
     for panel in axes.values():
         panel.spines[["top", "right"]].set_visible(False)
     return figure
 
 
-def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minutes: int) -> None:
-    before, after = (masked[masked["controller"] == shown] for shown in (BARE_METER, name))
-    dates = before["time"].dt.normalize()
-    held_out_days = dates[before["held_out"]].unique()
+def days_to_show(masked: pd.DataFrame) -> pd.DatetimeIndex:
+    held_out_days = pd.DatetimeIndex(masked["time"][masked["held_out"]].dt.normalize().unique())
     # From the middle of the trace, whatever happened there; consecutive days if there are any.
     firsts = np.arange(max(len(held_out_days) - _DAYS_SHOWN, 0) + 1)
     spans = held_out_days[np.minimum(firsts + _DAYS_SHOWN, len(held_out_days)) - 1] - held_out_days[firsts]
     closest = firsts[spans == spans.min()]
-    days = held_out_days[closest[len(closest) // 2] :][:_DAYS_SHOWN]
+    return held_out_days[closest[len(closest) // 2] :][:_DAYS_SHOWN]
+
+
+def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minutes: int) -> None:
+    before, after = (masked[masked["controller"] == shown] for shown in (BARE_METER, name))
+    dates, days = before["time"].dt.normalize(), days_to_show(before)
     chosen = dates.isin(days).to_numpy()
     before, after = before[chosen], after[chosen]
     edges = np.arange(len(before) + 1)
     per_hour = 60 / slot_minutes
 
-    axes["house"].stairs(before["solar_kwh"] * per_hour, edges, color=_ORANGE, fill=True, alpha=0.5, label="solar")
+    axes["house"].stairs(before["solar_kwh"] * per_hour, edges, color=ORANGE, fill=True, alpha=0.5, label="solar")
     axes["house"].stairs(before["demand_kwh"] * per_hour, edges, color="black", baseline=None, label="demand")
     axes["house"].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
-    axes["before"].stairs(before["draw_kwh"] * per_hour, edges, color=_GREY, fill=True, alpha=0.7)
-    axes["after"].stairs(after["draw_kwh"] * per_hour, edges, color=_BLUE, fill=True, alpha=0.7)
+    axes["before"].stairs(before["draw_kwh"] * per_hour, edges, color=GREY, fill=True, alpha=0.7)
+    axes["after"].stairs(after["draw_kwh"] * per_hour, edges, color=BLUE, fill=True, alpha=0.7)
     # A line per slot, so that none joins days that are not neighbours.
     levels = after[["battery_before_kwh", "battery_kwh"]].to_numpy().T
     axes["battery"].plot([edges[:-1], edges[1:]], levels, color=_GREEN, solid_capstyle="round")
@@ -61,7 +60,7 @@ def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minu
     for panel, title, unit in (
         ("house", "The household, on held-out days", "kW"),
         ("before", "The meter with no battery", "kW"),
-        ("after", f"The meter under {_plain(name)}", "kW"),
+        ("after", f"The meter under {plain_text(name)}", "kW"),
         ("battery", "The battery", "kWh"),
     ):
         axes[panel].set_title(title, loc="left", fontsize="medium")
@@ -89,27 +88,32 @@ def _draw_trade_offs(bound: Axes, attack: Axes, rows: list[dict[str, Any]]) -> N
             errors = [row[f"{key}_error"] or 0 for row in some]
             handle = panel.errorbar(costs, [row[key] for row in some], errors, **style)
         handles.append(handle)
-    bound.figure.legend(handles, map(_plain, series), frameon=False, ncols=7, loc="outside lower center")
+    bound.figure.legend(handles, map(plain_text, series), frameon=False, ncols=7, loc="outside lower center")
 
-    low, high = bound.get_xlim()
-    margin = max(0.01 * abs(high) - (high - low), 0) / 2  # equal costs must not be spread out by their rounding
-    for panel in (bound, attack):
-        panel.set_xlim(low - margin, high + margin)
-    bound.set_yscale("symlog", linthresh=1, linscale=0.3)
-    bits = [row["bits_a_day"] for row in rows]
-    bound.set_ylim(0.6 * min(bits) - 0.1, 1.4 * max(bits) + 0.1)
-    bound.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=1, base=10, subs=(1, 2, 5)))
-    bound.yaxis.set_major_formatter("{x:g}")
-    bound.grid(axis="y", alpha=0.3)
+    bits_axis(bound, rows)
+    attack.set_xlim(bound.get_xlim())
     bound.set_title(
         "The most that any observer learns, on held-out days with 95 % intervals", loc="left", fontsize="medium"
     )
     bound.set(ylabel="leakage bound, bits a day")
-    attack.axhline(0, color=_GREY, linewidth=0.5)
+    attack.axhline(0, color=GREY, linewidth=0.5)
     attack.set_title("What one attacker learns about a slot's demand", loc="left", fontsize="medium")
     attack.set(xlabel="bill, less the value of the energy stored", ylabel="the attacker's gain, bits a slot")
 
 
-def _plain(text: str) -> str:
+def bits_axis(panel: Axes, rows: list[dict[str, Any]]) -> None:
+    """Scale a panel of bits a day against a bill."""
+    low, high = panel.get_xlim()
+    margin = max(0.01 * abs(high) - (high - low), 0) / 2  # equal costs must not be spread out by their rounding
+    panel.set_xlim(low - margin, high + margin)
+    panel.set_yscale("symlog", linthresh=1, linscale=0.3)
+    bits = [row["bits_a_day"] for row in rows]
+    panel.set_ylim(0.6 * min(bits) - 0.1, 1.4 * max(bits) + 0.1)
+    panel.yaxis.set_major_locator(SymmetricalLogLocator(linthresh=1, base=10, subs=(1, 2, 5)))
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.grid(axis="y", alpha=0.3)
+
+
+def plain_text(text: str, longest: int = 30) -> str:
     """Return a user's name for a policy, shortened and made safe from mathtext."""
-    return (text if len(text) <= 30 else "..." + text[-27:]).replace("$", r"\$")
+    return (text if len(text) <= longest else "..." + text[3 - longest :]).replace("$", r"\$")

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+import math
 import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from smgym.meters.home.playing import Played
 from smgym.meters.privacy.assessment import Assessment, ShownReadings, assess
 from smgym.meters.privacy.attacks import Attacker, Losses
 from smgym.meters.privacy.bound import LeakageBound
+from smgym.meters.replaying.contenders import COST_ONLY, USERS_KINDS
 from smgym.meters.replaying.lineup import Entry
 from smgym.meters.replaying.runs import Run, play_contender
 
@@ -39,10 +41,12 @@ class ReplayJobs:
         jobs = []
         for entry in entries:
             work = functools.partial(_play, self._home, entry, settings["seed"])
-            if entry.from_user:  # a user's code need not be picklable, and nothing tells when it has changed
-                jobs.append(Job(entry.names[0], functools.partial(work, self._household), process="caller"))
+            # A user's code need not be picklable, nothing tells when it has changed, and a fault should show first.
+            if entry.from_user:
+                jobs.append(Job(entry.names[0], functools.partial(work, self._household), None, math.inf, "caller"))
             else:
-                jobs.append(self._job(entry.names[0], work, settings | {"names": entry.names}, entry.rough_seconds))
+                names = [entry.title] if entry.title else entry.names
+                jobs.append(self._job(names[0], work, settings | {"names": names}, entry.rough_seconds))
         to_assess = sum(len(entry.names) for entry in entries) + 1
         return [contender for result in self._run(jobs, to_assess) for contender in result["contenders"]]
 
@@ -71,6 +75,16 @@ class ReplayJobs:
         return self._runner.results(jobs, lambda job: self._progress(next(done), total))
 
 
+def with_cost_only(home: Home, contenders: Sequence[Result], as_row: bool) -> tuple[list[Result], Played]:
+    """Return the contenders that have rows, and the record of the cheapest of ours on the training days."""
+    ours = [each for each in contenders if each["row"]["kind"] not in ("bound", *USERS_KINDS)]
+    cheapest = min(ours, key=lambda each: Played(*each["played"]).net_cost(home)[home.trace.training].mean())
+    row = {"controller": COST_ONLY, "kind": "tuned", "family": COST_ONLY, "setting": cheapest["row"]["controller"]}
+    first = next(index for index, each in enumerate(contenders) if each["row"]["kind"] == COST_ONLY)
+    kept = [each for each in contenders if each["row"]["kind"] != COST_ONLY]
+    return kept[:first] + [cheapest | {"row": row}] * as_row + kept[first:], Played(*cheapest["played"])
+
+
 def load_trained(file: bytes, load: Callable[[Path], Any]) -> Any:
     """Read back the controller that a job trained."""
     with tempfile.TemporaryDirectory() as folder:
@@ -85,8 +99,12 @@ def _file_of(trained: Any) -> bytes:
 
 
 def _play(home: Home, entry: Entry, seed: int, household: Household | None = None) -> Result:
-    contenders = []
+    contenders: list[Result] = []
     for contender in entry.make():
+        setting = contender.details.get("setting")
+        if same := next((each for each in contenders if setting and each["row"]["setting"] == setting), None):
+            contenders.append(same | {"row": same["row"] | {"controller": contender.name} | contender.details})
+            continue
         row, played, readings = play_contender(home, contender, seed, household and isolated_copy(household))
         file = contender.trained and _file_of(contender.trained)
         contenders.append({"row": row, "played": played, "readings": readings, "file": file})
@@ -94,10 +112,11 @@ def _play(home: Home, entry: Entry, seed: int, household: Household | None = Non
 
 
 def _assess(home: Home, attacker: Attacker, contender: Result) -> Result:
-    bound, losses = assess(home.trace, ShownReadings(*contender["readings"]), attacker)
-    return {"bound": bound, "losses": losses, "training": training_score(home, Played(*contender["played"]))}
+    readings, played = ShownReadings(*contender["readings"]), Played(*contender["played"])
+    assessment = assess(home.trace, readings, attacker)
+    return assessment._asdict() | {"training": training_score(home, played, readings.own_chances)}
 
 
 def _as_run(contender: Result, assessed: Result) -> Run:
-    assessment = Assessment(LeakageBound(*assessed["bound"]), assessed["losses"])
+    assessment = Assessment(LeakageBound(*assessed["bound"]), assessed["losses"], assessed["absence"])
     return Run(contender["row"], Played(*contender["played"]), assessment, TrainingScore(*assessed["training"]))

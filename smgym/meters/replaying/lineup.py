@@ -13,7 +13,14 @@ from smgym.meters.home.home import plain_home
 from smgym.meters.home.step import Factory
 from smgym.meters.learners.registry import LEARNERS
 from smgym.meters.replaying import contenders
-from smgym.meters.replaying.contenders import FORESIGHT, RULES_IN_UNITS, Contender, TrainingModel, weighted_name
+from smgym.meters.replaying.contenders import (
+    COST_ONLY,
+    FORESIGHT,
+    RULES_IN_UNITS,
+    Contender,
+    TrainingModel,
+    weighted_name,
+)
 from smgym.support import checks
 
 
@@ -24,6 +31,7 @@ class Entry(NamedTuple):
     make: Callable[[], list[Contender]]
     rough_seconds: float = 1.0
     from_user: bool = False
+    title: str = ""  # of a job whose contenders only compete for the row `cost-only`
 
 
 def rule_entries(
@@ -31,7 +39,7 @@ def rule_entries(
 ) -> Iterator[Entry]:
     home = plain_home(household)
     if heuristics is None:
-        left_out = [contenders.ROUNDED, *([] if household.has_model else RULES_IN_UNITS)]
+        left_out = [] if household.has_model else [*RULES_IN_UNITS]
         left_out += [FORESIGHT] * int(home.trace.present.sum() > foresight.MAX_SLOTS)
         heuristics = [name for name in contenders.HEURISTICS if name not in left_out]
     asked = (contenders.BARE_METER, *heuristics)
@@ -42,7 +50,9 @@ def rule_entries(
             yield Entry([name], functools.partial(contenders.fixed_rule, home, model, seed, name))
     for family in filter(RIVALS.__contains__, names):
         tuned_names = [weighted_name(family, weight) for weight in weights]
-        yield Entry(tuned_names, functools.partial(contenders.tuned_rival, home, seed, family, weights), 15)
+        yield Entry(tuned_names, functools.partial(contenders.tuned_rival, home, seed, family, weights, True), 15)
+    # Privacy's cost is measured from the cheapest controller, whether or not that has a row.
+    yield Entry([COST_ONLY] * (COST_ONLY in names), functools.partial(contenders.cheap_rules, home), title=COST_ONLY)
     if FORESIGHT in names:
         foresight.check_size(home.trace)
         yield Entry([FORESIGHT], functools.partial(contenders.fixed_rule, home, None, seed, FORESIGHT))
@@ -59,6 +69,13 @@ def optimiser_entries(
         for weight in weights:
             train = functools.partial(contenders.trained_learner, home, seed, family, weight, effort)
             yield Entry([weighted_name(family, weight)], train, 60)
+
+
+def cheap_learner_entries(household: Household, learners: Sequence[str], effort: float, seed: int) -> Iterator[Entry]:
+    """Train the first learner for the bill alone, or privacy would be credited with what learning saves."""
+    for family in learners[:1]:
+        train = functools.partial(contenders.cheap_learner, plain_home(household), seed, family, effort)
+        yield Entry([], train, 60, title=f"{COST_ONLY}-{family}")
 
 
 def user_entries(

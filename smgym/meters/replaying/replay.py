@@ -47,7 +47,8 @@ def replay(
         weights: The privacy weights at which `dp` is solved, learners are trained and rivals are tuned, all on the
             training days. With none, rivals are tuned at the default weights.
         heuristics: By default all: `greedy`, `best-effort` and `stepping`, each also with `-units` appended; the
-            rivals `stepping`, `nill`, `target-load` and `noise`; and `foresight`. `pass-through` always runs.
+            rivals `stepping`, `nill`, `target-load` and `noise`; and `greedy-rounded`, `cost-only` and `foresight`.
+            `pass-through` always runs.
         policies: Agents of the household's scenario, by name.
         controllers: Factories by name. Each is given the household, and returns a function from a `Slot` to a draw
             in kWh, or to a dictionary of draws and their probabilities.
@@ -62,13 +63,19 @@ def replay(
         store: A folder that keeps each finished job, so that a replay that was stopped goes on where it was. It holds
             the true demand, so only its owner can read it. `fresh` clears it first.
         scheduler: The address of a Dask cluster to run on, whose workers are then sent the true demand.
+
+    Returns:
+        The table of every controller, the slots that each played, and the answer in plain words.
     """
     # Late, so that reading a meter file loads neither scikit-learn nor the solver.
     from smgym.agents.loading import load_policy
     from smgym.meters.learners import load_controller
+    from smgym.meters.privacy.assessment import ShownReadings
     from smgym.meters.privacy.attacks import Attacker
     from smgym.meters.replaying import lineup, summary
-    from smgym.meters.replaying.jobs import ReplayJobs, load_trained
+    from smgym.meters.replaying.answer import answer_of
+    from smgym.meters.replaying.contenders import COST_ONLY
+    from smgym.meters.replaying.jobs import ReplayJobs, load_trained, with_cost_only
     from smgym.meters.replaying.scoring import masked_slots, score_runs
 
     if not isinstance(household, Household):
@@ -87,13 +94,16 @@ def replay(
     effort, seed = checks.positive("effort", effort), checks.seed(seed)
     labels, notes = read_secrets(household.meter, household.trace, secrets)
     attacker = Attacker(household.trace, labels, estimator)
-    rival_weights = weights or DEFAULT_WEIGHTS
+    rival_weights, learners = weights or DEFAULT_WEIGHTS, _names("learners", learners)
     entries = [
         *lineup.rule_entries(household, heuristics, rival_weights, seed),
-        *lineup.optimiser_entries(household, _names("learners", learners), weights, effort, seed),
+        *lineup.optimiser_entries(household, learners, weights, effort, seed),
         *lineup.user_entries(household, policies or {}, controllers or {}, seed),
     ]
-    name, uses = Counter(name for entry in entries for name in entry.names).most_common(1)[0]
+    names = Counter(name for entry in entries for name in entry.names)
+    if COST_ONLY in names and weights and 0 not in weights:
+        entries += lineup.cheap_learner_entries(household, learners, effort, seed)
+    name, uses = names.most_common(1)[0]
     if uses > 1:
         raise ValueError(f"the name {name!r} is that of another controller")
 
@@ -105,6 +115,7 @@ def replay(
         played = work.play(
             entries, {"seed": seed, "effort": effort, "unit": household.has_model and household.unit_kwh}
         )
+        played, cheapest = with_cost_only(household, played, any(entry.title and entry.names for entry in entries))
         runs, no_meter = work.assess(played, attacker)
     if job_store:
         job_store.prune(keep=work.jobs)
@@ -114,8 +125,12 @@ def replay(
             one["row"]["controller"]: load_trained(one["file"], load) for one in played if one["row"]["kind"] == kind
         }
 
-    rows, middle_weight = score_runs(household, attacker, runs, no_meter), rival_weights[(len(rival_weights) - 1) // 2]
-    shortlist = summary.shortlist(runs, middle_weight)
+    rows, middle_weight = (
+        score_runs(household, attacker, runs, no_meter, cheapest),
+        rival_weights[(len(rival_weights) - 1) // 2],
+    )
+    answer = answer_of(household, runs, rows, middle_weight)
+    on_trips = {each["row"]["controller"]: ShownReadings(*each["readings"]).on_trips_kwh for each in played}
     return Replay(
         original,
         rows,
@@ -124,9 +139,11 @@ def replay(
         float(no_meter["gain"].mean()),
         trained("learner", load_controller),
         attacker.references(no_meter, runs[0].assessment.losses),
-        [run.row["controller"] for run in shortlist],
-        summary.conclusion(shortlist, rows, middle_weight),
+        [run.row["controller"] for run in summary.shortlist(runs, middle_weight)],
+        answer.conclusion,
         [*notes, *summary.caveats(household, rows)],
+        answer,
+        on_trips.get(answer.recommended),
     )
 
 

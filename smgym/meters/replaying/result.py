@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from smgym.meters.fitting.household import Household
@@ -15,8 +16,9 @@ from smgym.support.files import PathLike, as_csv_text, check_writable, replacing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("results.csv", "masked.csv", "replay.png", "scenario.toml")
-PRIVATE_FILES = ("masked.csv", "replay.png")  # they show the true demand
+    from smgym.meters.replaying.answer import Answer
+
+FILES = ("results.csv", "masked.csv", "replay.png", "scenario.toml", "report.html")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -31,8 +33,9 @@ class Replay:
         learned: The learners' controllers, by name.
         attacks: The attacker's own figures, with `no_meter` and with a `bare_meter`.
         shortlist: The names of the rows to look at first. Of each family of rules it has one.
-        conclusion: A sentence on what privacy costs a year, against self-consumption.
+        conclusion: What privacy costs a year under the recommended controller, and how sure that choice is.
         notes: What a user should know about the secrets and the runs.
+        answer: What the command prints: `recommended`, `table`, `conclusion`, `still_seen` and `conditions`.
     """
 
     household: Household
@@ -45,6 +48,8 @@ class Replay:
     shortlist: list[str] = dataclasses.field(repr=False)
     conclusion: str
     notes: list[str] = dataclasses.field(repr=False)
+    answer: "Answer" = dataclasses.field(repr=False)
+    _on_trips_kwh: np.ndarray | None = dataclasses.field(repr=False)  # under the recommended controller
 
     @property
     def table(self) -> pd.DataFrame:
@@ -55,19 +60,23 @@ class Replay:
         """Draw a few held-out days before and after, and every controller's bill against what it reveals."""
         from smgym.meters.replaying.figure import draw_replay
 
-        return draw_replay(self.rows, self.masked, self.shortlist, self.household.slot_minutes)
+        return draw_replay(self.rows, self.masked, self.answer.recommended, self.household.slot_minutes)
 
-    def save(self, folder: PathLike) -> list[Path]:
-        """Write the table, the masked trace, the figure, the training days' scenario and the controllers.
+    def save(self, folder: PathLike, *, shareable_report: bool = False) -> list[Path]:
+        """Write the table, the masked trace, the figure, the training days' scenario, the controllers and the report.
 
-        They replace an earlier replay's files as a set. `masked.csv` and `replay.png` show the true demand, and are
-        no more readable than the meter's file.
+        They replace an earlier replay's files as a set. `masked.csv`, `replay.png` and `report.html` show the true
+        demand, and are no more readable than the meter's file. With `shareable_report`, the report shows none.
         """
+        from smgym.meters.replaying.report import report_page
+
         sources = source_files(self.household.meter)
+        private = ("masked.csv", "replay.png", *(() if shareable_report else ("report.html",)))
+        notes = [*self.household.meter.notes, *self.household.to_dict()["notes"], *self.notes]
         with replacing_files(folder) as files:
 
             def path(name: str) -> Path:
-                return files.add(name, as_private_as=sources if name in PRIVATE_FILES else ())
+                return files.add(name, as_private_as=sources if name in private else ())
 
             # A controller that was replayed from its file is named by that file.
             files.discard(*_earlier_files(files.folder), spare=filter(os.path.isfile, self.table.index))
@@ -79,6 +88,11 @@ class Replay:
                 self.household.save(path("scenario.toml"), training_only=True)
             for name, controller in (self.policies | self.learned).items():
                 controller.save(path(f"{name}.npz"))
+            report = path("report.html")
+            page = report_page(
+                self.household, self.answer, self.rows, self.masked, self._on_trips_kwh, notes, shareable_report
+            )
+            report.write_text(page, encoding="utf-8", errors="replace")
         return list(files.paths.values())
 
 

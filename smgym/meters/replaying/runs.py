@@ -1,20 +1,24 @@
 """This module plays any contender over the whole trace, and holds the result once it has been assessed."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+import cloudpickle
 import numpy as np
 
 from smgym.meters.controllers.agent_rule import AgentRule
+from smgym.meters.controllers.foresight import foresight
 from smgym.meters.controllers.tuning import TrainingScore
 from smgym.meters.home.fallback import Fallback, is_level, stated_fallback
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played, play
+from smgym.meters.home.step import Rule
 from smgym.meters.home.trace import Trace
 from smgym.meters.learners.learned import LearnedController
+from smgym.meters.privacy.absence import has_room_for_trips, on_trips
 from smgym.meters.privacy.assessment import Assessment, ShownReadings
 from smgym.meters.privacy.own_predictor import tested_chances
 from smgym.meters.privacy.posteriors import posteriors
-from smgym.meters.replaying.contenders import Contender
+from smgym.meters.replaying.contenders import USERS_KINDS, Contender
 
 
 class Run(NamedTuple):
@@ -31,11 +35,11 @@ class Run(NamedTuple):
 
 
 def play_contender(
-    home: Home, contender: Contender, seed: int, home_copy: Home | None = None
+    home: Home, contender: Contender, seed: int, home_copy: Home | None = None, trips: bool = True
 ) -> tuple[dict[str, Any], Played, ShownReadings]:
     """Return a contender's row so far, its record, and its readings as `assess` takes them.
 
-    A user's factory is given `home_copy`, because it might change the home.
+    A user's factory is given `home_copy`, because it might change the home. `trips` also plays the absence test.
     """
     trace, factory = home.trace, contender.factory
     row = {"controller": contender.name, "kind": contender.kind, "family": contender.family} | contender.details
@@ -43,6 +47,8 @@ def play_contender(
         rule = factory(home_copy or home)
         if not (callable(rule) or isinstance(rule, Played)):
             raise ValueError(f"its factory must return a function of a slot, not {type(rule).__name__}")
+        trips = trips and has_room_for_trips(trace) and factory is not foresight
+        second_rule = _copy_of(rule) if trips and contender.kind in USERS_KINDS else None
         played = rule if isinstance(rule, Played) else play(home, rule, seed=seed, factory=factory)
         readings = ShownReadings(played.reading_kwh, played.probability)
         if hasattr(factory, "reading_chances"):
@@ -54,6 +60,10 @@ def play_contender(
     except ValueError as error:
         raise ValueError(f"cannot replay {contender.name}: {error}") from error
 
+    if trips:
+        readings = readings._replace(
+            on_trips_kwh=_on_trips(home, contender, seed, isinstance(rule, Played), second_rule)
+        )
     if not (home.battery.foreknowledge or isinstance(rule, Played)):
         row["missed_share"] = _missed_share(stated_fallback(rule, factory), played, trace.held_out)
     if isinstance(factory, LearnedController):
@@ -67,6 +77,25 @@ def play_contender(
             features, chances = posteriors(rule.model, trace, rule.unit_kwh, readings.kwh, *observed)
             readings = readings._replace(own_chances=chances, posteriors=features)
     return row, played, readings
+
+
+def _copy_of(rule: Any) -> Rule | None:
+    """Copy a user's rule with its closure, since its factory may be slow or may hand out one rule again and again."""
+    try:
+        return cloudpickle.loads(cloudpickle.dumps(rule))
+    except Exception:
+        return None
+
+
+def _on_trips(home: Home, contender: Contender, seed: int, gives_record: bool, users_rule: Any) -> np.ndarray | None:
+    """Return the readings of the absence test, or `None` if a user's rule cannot be played a second time."""
+    away, factory = on_trips(home), cast(Any, contender.factory)
+    if contender.kind not in USERS_KINDS:
+        return (factory(away) if gives_record else play(away, factory(home), seed=seed)).reading_kwh
+    try:
+        return None if users_rule is None else play(away, users_rule, seed=seed, factory=factory).reading_kwh
+    except Exception:
+        return None
 
 
 def _missed_share(fallback: Fallback, played: Played, slots: np.ndarray) -> float | None:

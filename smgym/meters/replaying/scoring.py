@@ -28,24 +28,29 @@ COLUMNS = (
     *("export_kwh", "loss_kwh", "trace_cost", "extra_cost_a_year", "extra_cost_a_year_error"),
     *("bound_margin", "bound_margin_error", "cost_margin", "cost_margin_error", "bound_verdict"),
     *("moved_slots", "over_limit_slots", "own_bound", "common_bound", "common_bound_error", "trained_for"),
-    "missed_share",
+    *("missed_share", "privacy_cost_a_year", "privacy_cost_a_year_error", "cycles_a_year", "curtailed_share"),
+    *("battery_export_kwh", "away_auc", "away_auc_error", "away_caught", "away_caught_error", "away_trips"),
 )
 _MASKED = ("draw_kwh", "curtailed_kwh", "battery_before_kwh", "battery_kwh", "loss_kwh", "cost", "probability")
 
 
-def score_runs(home: Home, attacker: Attacker, runs: Sequence[Run], no_meter: Losses) -> list[dict[str, Any]]:
+def score_runs(
+    home: Home, attacker: Attacker, runs: Sequence[Run], no_meter: Losses, cheapest: Played
+) -> list[dict[str, Any]]:
     """Return a row for each run, of which the first is the bare meter; `None` where a figure does not apply.
 
     Errors come from the same days for all the runs, so comparisons are paired.
     """
     trace = home.trace
-    blocks, usual_cost = trace.block[trace.held_out], self_consumption(home).net_cost(home)
+    blocks, references = trace.block[trace.held_out], {"extra": self_consumption(home), "privacy": cheapest}
     frontier = [run for run in runs if run.row["kind"] == "dp"]
 
     def row(run: Run) -> dict[str, Any]:
         figures: dict[str, Any] = dict.fromkeys(COLUMNS) | run.row | _totals(home, run.played)
-        extra_cost = (run.played.net_cost(home) - usual_cost)[trace.held_out] * trace.period * DAYS_A_YEAR
-        per_slot = {"common_bound": run.assessment.bound.common_bits, "extra_cost_a_year": extra_cost}
+        per_slot = {"common_bound": run.assessment.bound.common_bits}
+        for name, reference in references.items():
+            beyond = (run.played.net_cost(home) - reference.net_cost(home))[trace.held_out]
+            per_slot[f"{name}_cost_a_year"] = beyond * trace.period * DAYS_A_YEAR
         figures |= as_columns({column: jackknife(values, blocks) for column, values in per_slot.items()})
         if frontier and run.row["kind"] != "dp":
             figures |= _against_frontier(home, [run, *frontier], no_meter)
@@ -71,18 +76,22 @@ def masked_slots(trace: Trace, runs: Sequence[Run]) -> pd.DataFrame:
     return pd.concat([frame[trace.present] for frame in frames], ignore_index=True)
 
 
-def _totals(home: Home, played: Played) -> dict[str, float]:
-    trace = home.trace
+def _totals(home: Home, played: Played) -> dict[str, float | None]:
+    trace, battery = home.trace, home.battery
+    solar, given = trace.solar_kwh[trace.held_out].sum(), played.given_kwh[trace.held_out].mean()
     per_slot = {
         "grid_kwh": played.draw_kwh.clip(0),
         "export_kwh": (0 - played.draw_kwh).clip(0),
         "curtailed_kwh": played.curtailed_kwh,
         "loss_kwh": played.loss_kwh,
         "stored_kwh": played.battery_kwh - played.battery_before_kwh,
+        "battery_export_kwh": (np.minimum(trace.demand_kwh - trace.solar_kwh, 0) - played.draw_kwh).clip(0),
         "cost": played.cost,
         "net_cost": played.net_cost(home),
     }
     return {key: float(values[trace.held_out].sum()) for key, values in per_slot.items()} | {
+        "cycles_a_year": float(given * trace.period * DAYS_A_YEAR / (battery.capacity_kwh * battery.one_way)),
+        "curtailed_share": round(float(played.curtailed_kwh[trace.held_out].sum() / solar), 12) if solar else None,
         "trace_cost": float(played.cost[trace.present].sum()),
         "moved_slots": int(played.moved.sum()),
         "over_limit_slots": int(np.count_nonzero(played.draw_kwh > home.battery.import_limit_kwh + SLACK_KWH)),

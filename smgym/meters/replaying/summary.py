@@ -1,10 +1,10 @@
-"""This module picks what a replay puts first. It goes by the training days, never by those that score it."""
+"""This module picks a replay's shortlist, by the training days alone, and says what to beware of in its figures."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from smgym.meters.home.home import Home
-from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, SELF_CONSUMPTION
+from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, SELF_CONSUMPTION, USERS_KINDS
 from smgym.meters.replaying.runs import Run
 
 _RULES = ("heuristic", "tuned")
@@ -24,27 +24,6 @@ def _rank(run: Run, weight: float) -> tuple[bool, float]:
     return run.row["controller"] != SELF_CONSUMPTION, run.training.objective(weight)
 
 
-def conclusion(runs: Sequence[Run], rows: Sequence[dict[str, Any]], weight: float) -> str:
-    """Say what privacy costs a year, under the one of `runs` that is best at `weight`."""
-    by_name = {row["controller"]: row for row in rows}
-    hiding = [
-        run
-        for run in runs
-        if run.row["controller"] not in (BARE_METER, SELF_CONSUMPTION, FORESIGHT)
-        and run.row.get("model_saw") in (None, "training days", "other days")
-    ]
-    if not hiding:
-        return "No controller here is known to hide anything on unseen days, so this replay puts no price on privacy."
-    row = by_name[min(hiding, key=lambda run: run.training.objective(weight)).row["controller"]]
-    usual = f", against {_in_words(by_name[SELF_CONSUMPTION], 'bits_a_day')}" if SELF_CONSUMPTION in by_name else ""
-    side = "less" if row["extra_cost_a_year"] < 0 else "more"
-    return (
-        f"The cost of privacy: under {row['controller']}, the best on the training days at a weight of {weight:g}, "
-        f"this home pays {_in_words(row, 'extra_cost_a_year')} a year {side} than with self-consumption, in "
-        f"the tariff's money, and its meter reveals at most {_in_words(row, 'bits_a_day')} bits a day{usual}."
-    )
-
-
 def caveats(home: Home, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     trace, battery, conditions = home.trace, home.battery, home.battery.describe_conditions()
     if any(row["kind"] in ("dp", "policy") for row in rows) and "no " in conditions:
@@ -59,6 +38,8 @@ def caveats(home: Home, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
             yield f"{name} was trained on dates that are held out here; if on this home, its figures may flatter it"
         if row["trained_for"] not in (None, conditions):
             yield f"{name} was trained with {row['trained_for']}, and is run here with {conditions}"
+        if row["kind"] in USERS_KINDS and rows[0]["away_trips"] and not row["away_trips"]:
+            yield f"{name} has no absence test, because a copy of its rule could not be played on the trace with trips"
         if row["kind"] == "controller" and row["moved_slots"] and battery.foreknowledge:
             yield f"{row['moved_slots']:,} draws of {name} were not feasible, and were moved to the nearest that was"
         if name == FORESIGHT and ((trace.export_price > trace.price) | (trace.export_price < 0))[trace.present].any():
@@ -67,16 +48,9 @@ def caveats(home: Home, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
         minutes = trace.slot_minutes / home.finer_readings.shape[1]
         yield (
             f"plans were steered through readings of {minutes:g} minutes, but for {BARE_METER}, {SELF_CONSUMPTION} and "
-            f"{FORESIGHT}, which have none; the bounds are for a meter that shows only each slot's total"
+            f"{FORESIGHT}, which have none; bounds and bills are for a meter that shows only each slot's net total"
         )
     if rows[0]["bits_a_day_error"] is None:
         yield "one day is held out, which is too few for an error; take the figures as rough, or give more days"
     if most := max(row["over_limit_slots"] for row in rows):
         yield f"in up to {most:,} slots, demand could be met only by drawing past the grid's limit (over_limit_slots)"
-
-
-def _in_words(row: dict[str, Any], key: str) -> str:
-    value, error = row[key], row[f"{key}_error"]
-    value = abs(value) if key == "extra_cost_a_year" else value
-    spec = "z,.0f" if max(value, error or 0) >= 20 else "z.1f"
-    return format(value, spec) + ("" if error is None else f" +/- {error:{spec}}")

@@ -117,3 +117,14 @@ def test_tuning_trades_the_bill_for_bits_and_reads_no_held_out_day(monkeypatch):
     meter.frame.loc[home.trace.held_out, ["demand_kwh", "solar_kwh"]] *= 7
     assert tuning.tune(fit(meter, battery_kwh=3, export_price=0.9, model=False), "noise", [0, 1], seed=0) == settings
     assert {cheap, private} <= set(seen)
+
+
+def test_screening_scores_fewer_settings_and_finds_one_as_good(monkeypatch):
+    monkeypatch.setattr(tuning, "_REFINEMENTS", ())
+    home, scored, score = fit(random_home(24, minutes=180), battery_kwh=3, model=False), [], tuning.training_score
+    monkeypatch.setattr(tuning, "training_score", lambda *arguments: scored.append(score(*arguments)) or scored[-1])
+    tuning.tune(home, "stepping", [0.5], seed=0, screening=True)
+    few = len(scored)
+    tuning.tune(home, "stepping", [0.5], seed=0)
+    assert few < len(scored[few:]) / 5
+    assert min(one.objective(0.5) for one in scored[:few]) < 1.05 * min(one.objective(0.5) for one in scored[few:])

@@ -34,7 +34,7 @@ def test_a_stopped_replay_goes_on_where_it_was_in_a_private_store(tmp_path, play
     with pytest.raises(KeyboardInterrupt):
         replay(home(), store=store, progress=stop_at(2), **OPTIONS)
     resumed = replay(home(), store=store, **OPTIONS)
-    assert played == ["dp-0.5", "pass-through", "greedy"]
+    assert played == ["dp-0.5", "pass-through", "greedy", "greedy", "look-ahead"]  # the last two for cost-only
     assert {stat.S_IMODE(path.stat().st_mode) for path in (store, *store.iterdir())} == {0o700, 0o600}
     unstopped = replay(home(), **OPTIONS)
     assert resumed.rows == unstopped.rows

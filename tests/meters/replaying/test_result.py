@@ -121,6 +121,7 @@ def test_rivals_learners_and_own_controllers_need_no_model(real, tmp_path):
         "results.csv",
         "masked.csv",
         "replay.png",
+        "report.html",
         "neural-dp-0.9.npz",
     }
 
@@ -138,7 +139,7 @@ def test_the_conclusion_prices_a_year_against_self_consumption(real):
     extra = (real.table["net_cost"] - usual) / 4 * 365
     assert real.table["extra_cost_a_year"].to_numpy() == pytest.approx(extra)
     (named,) = [name for name in extra.index if f"under {name}," in real.conclusion]
-    assert f"pays {abs(extra[named]):,.0f} +/- " in real.conclusion
+    assert f"and {abs(extra[named]):,.0f} +/- " in real.conclusion
 
 
 @pytest.mark.parametrize(
