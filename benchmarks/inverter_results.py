@@ -2,7 +2,8 @@
 
     python benchmarks/inverter_results.py --enphase FILE --refit
 
-Figures are medians of three seeds on the held-out days. It runs no attack, and takes about ten minutes of one core for Enphase.
+Figures are medians of three seeds on the held-out days. It runs no attack.
+Enphase takes about ten minutes of one core.
 """
 
 import argparse

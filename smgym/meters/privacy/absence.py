@@ -75,7 +75,9 @@ def absence_columns(trace: Trace, at_home_kwh: np.ndarray, on_trips_kwh: np.ndar
     trip, tested = np.append(trips.trip, 0 * trips.trip), np.tile(trips.tested, 2)
     attacker = make_pipeline(StandardScaler(), LogisticRegression()).fit(features[~tested], trip[~tested] > 0)
     scores = attacker.decision_function(features).round(9)  # equal days must tie
-    return detection_columns(trips, scores)
+    # If it cannot tell a training trip from the same days at home, it has only learnt their weather by chance.
+    with_trips, without = scores.reshape(2, -1)[:, ~trips.tested & (trips.trip > 0)]
+    return detection_columns(trips, scores * (with_trips.mean() > without.mean()))
 
 
 def detection_columns(trips: Trips, scores: np.ndarray) -> Columns:

@@ -37,14 +37,14 @@ def test_it_finds_nothing_in_constant_readings_and_every_trip_in_a_bare_meter():
     found = absence_columns(home.trace, constant, constant)
     assert (found["away_auc"], found["away_caught"]) == (0.5, 0)
     found = absence_columns(home.trace, home.trace.demand_kwh, on_trips(home).trace.demand_kwh)
-    assert (found["away_auc"], found["away_caught"], found["away_trips"]) == (1, 1, 15)
-    assert found["away_caught_error"] == pytest.approx(1.96**2 / (15 + 1.96**2), abs=1e-3)  # Wilson's
+    assert (found["away_auc"], found["away_caught"], found["away_trips"]) == (1, 1, 14)
+    assert found["away_caught_error"] == pytest.approx(1.96**2 / (14 + 1.96**2), abs=1e-3)  # Wilson's
 
 
 def test_public_solar_beside_constant_readings_is_no_evidence():
     trace = home_of_days(365).trace
     found = absence_columns(trace, *np.full((2, len(trace.time)), 0.4))
-    assert abs(found["away_auc"] - 0.5) < found["away_auc_error"]
+    assert (found["away_auc"], found["away_caught"]) == (0.5, 0)
 
 
 def test_the_attacker_is_told_no_demand():
