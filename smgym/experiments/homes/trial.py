@@ -67,7 +67,7 @@ class HomeTrial:
     weights: tuple[float, ...]
     seeds: tuple[int, ...]
     effort: float
-    absence_test: bool
+    absence_test: bool = False
 
     @property
     def seed(self) -> int:

@@ -46,7 +46,7 @@ class Answer(NamedTuple):
 
 def answer_of(home: Home, runs: Sequence[Run], rows: Sequence[Row], weight: float) -> Answer:
     """Recommend the run that is best at `weight` on the training days, and describe it by the held-out ones."""
-    by_name, run_of = ({row["controller"]: one for row, one in zip(rows, ones, strict=True)} for ones in (rows, runs))
+    by_name, run_of = {row["controller"]: row for row in rows}, {run.row["controller"]: run for run in runs}
     hiding = sorted(_hiding(run_of), key=lambda run: run.training.objective(weight))
     name = hiding[0].row["controller"] if hiding else None
 

@@ -116,7 +116,7 @@ def _trade_off(trace: Trace, answer: Answer, rows: list[dict[str, Any]]) -> Figu
     figure = Figure(figsize=(_WIDTH, 3.2 + 0.22 * len(answer.labels)), layout="constrained")
     panel, markers = figure.subplots(), iter("sD^vP<>Xph" * len(rows))
     rows = [row for row in rows if row["controller"] != FORESIGHT or FORESIGHT in answer.labels]
-    handles = {}
+    handles: dict[str, Any] = {}
     for row in rows:
         name, point = row["controller"], (row["net_cost"] / years, row["bits_a_day"])
         if name not in answer.labels:
