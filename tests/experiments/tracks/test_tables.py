@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from smgym.experiments import published_results
 from smgym.experiments.suite.leaderboard import as_markdown
-from smgym.experiments.tracks.definition import track_named
+from smgym.experiments.tracks.definition import track_named, track_names
 from smgym.experiments.tracks.tables import results_table, summarise_track, track_leaderboard
 
 MEMORY, TRANSFER = track_named("memory"), track_named("transfer")
@@ -50,3 +51,16 @@ def test_only_whole_seeds_count_and_one_run_marks_an_agent():
     ]
     assert summary["mean"].tolist() == pytest.approx([0.2, np.nan], nan_ok=True)
     assert "| ` a b` | 8 | 1 | 0.200 | 0.200 Paper | 0.200 | yes |" in as_markdown(track_leaderboard(results, MEMORY))
+
+
+@pytest.mark.parametrize("name", track_names())
+def test_the_published_learners_have_five_seeds_on_every_task_within_budget(name):
+    track, results = track_named(name), published_results(name)
+    summary = summarise_track(results, track)
+    learners = summary[summary["access"] == "model-free"]
+    assert set(learners["seeds"]) == {5}
+    assert set(learners["steps"]) <= set(track.budgets)
+    assert (results["steps_used"] <= results["steps"]).all()
+    scales = {(point.scale.id, point.name): point.scale for point in track.points}
+    for row in results.itertuples():
+        assert row.score == pytest.approx(scales[row.id, row.point].score(row.objective, 0)[0], abs=1e-4)
