@@ -21,6 +21,7 @@ _SHOWN = {
     "objective": ("objective", ".3f"),
     "bits_a_day": ("bits a day", ".1f"),
     "extra_cost_a_year": ("extra cost a year", ",.0f"),
+    "away_caught": ("trips caught", ".0%"),
 }
 
 
@@ -90,9 +91,10 @@ def _print_medians(title: str, table: "DataFrame") -> None:
         median, low, high = (f"{value:z{spec}}" for value in (row.median, row.median_low, row.median_high))
         return median if math.isnan(row.median_low) else f"{median} ({low} to {high})"
 
-    lines = [
-        [agent, f"{kwh:g}", f"{weight:g}", str(rows["homes"].iloc[0]), *map(cell, rows.itertuples())]
-        for (kwh, weight, agent), rows in table.groupby(["battery_kwh", "privacy_weight", "agent"], sort=False)
-    ]
+    measures, lines = [measure for measure in _SHOWN if measure in set(table["measure"])], []
+    for (kwh, weight, agent), rows in table.groupby(["battery_kwh", "privacy_weight", "agent"], sort=False):
+        cells = {row.measure: cell(row) for row in rows.itertuples() if row.measure in measures}
+        labels = [agent, f"{kwh:g}", f"{weight:g}", str(rows["homes"].max())]
+        lines.append([*labels, *(cells.get(measure, "") for measure in measures)])
     if lines:
-        print_table(title, ["agent", "kWh", "weight", "homes", *(name for name, _ in _SHOWN.values())], lines)
+        print_table(title, ["agent", "kWh", "weight", "homes", *(_SHOWN[measure][0] for measure in measures)], lines)

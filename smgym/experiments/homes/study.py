@@ -151,7 +151,7 @@ def _write_outputs(run: BenchmarkRun, results: "DataFrame") -> tuple["DataFrame"
     if len(results):
         figures.draw_bill_against_bound(by_home, run.output("bill.png"))
         figures.draw_bound_against_battery(tables[1], run.output("battery.png"))
-    if tables[1]["homes"].nunique() > 1:
+    if tables[1].query("measure == 'objective'")["homes"].nunique() > 1:
         run.notes.append("some jobs failed, so the summary's rows are over different homes; compare by the differences")
     for agent in results.loc[results["model_saw"] == "held-out days", "agent"].unique():
         run.notes.append(f"{agent} was trained on dates that some homes hold out; on its own home, that flatters it")

@@ -1,5 +1,6 @@
 """A study over many homes: its statistics, its files, unreadable homes, resuming and a cluster."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from smgym.cli import main
 from smgym.experiments import run_study
 from smgym.experiments.homes.statistics import means_by_home, paired_differences, summarise_study
 from smgym.meters import fit, replay
-from smgym.meters.controllers.heuristics import self_consumption
+from smgym.meters.controllers.heuristics import Noise, self_consumption
+from smgym.meters.controllers.tuning import tune
 from tests.meters.homes import random_home
 from tests.public_homes import cache_made_up_fontana
 
@@ -28,7 +30,9 @@ def test_medians_and_paired_differences_are_over_homes():
         if agent != "c" or home < 5
     ]
     by_home = means_by_home(
-        pd.DataFrame(rows).assign(battery_kwh=1, privacy_weight=0.3, bits_a_day=0.0, extra_cost_a_year=0.0)
+        pd.DataFrame(rows)
+        .assign(battery_kwh=1, privacy_weight=0.3, bits_a_day=0.0, extra_cost_a_year=0.0)
+        .assign(away_auc=np.nan, away_caught=np.nan)
     )
     summary = summarise_study(by_home).set_index(["measure", "agent"]).loc["objective"]
     differences = paired_differences(by_home).set_index(["measure", "agent", "against"]).sort_index().loc["objective"]
@@ -45,7 +49,7 @@ def test_medians_and_paired_differences_are_over_homes():
 def test_the_command_goes_past_an_unreadable_home_and_resumes(monkeypatch, tmp_path, capsys):
     cache_made_up_fontana(monkeypatch, tmp_path / "cache")
     monkeypatch.chdir(tmp_path)
-    meter = random_home(12)
+    meter = random_home(30)  # long enough for the absence test, which the other home is not
     meter.frame.to_csv("=mine.csv", index=False)
     Path("broken.csv").write_text("no readings\n")
     command = ["study", "broken.csv", "=mine.csv", "fontana-2", "--battery-kwh", "3,1", "--weights", "0.2,0.6"]
@@ -71,11 +75,13 @@ def test_the_command_goes_past_an_unreadable_home_and_resumes(monkeypatch, tmp_p
     ]
     assert "\n'=mine.csv," in Path("study/results.csv").read_text()
 
-    random_home(12, seed=1).frame.to_csv("=mine.csv", index=False)
+    random_home(30, seed=1).frame.to_csv("=mine.csv", index=False)
     assert main(command) == 1
     printed = capsys.readouterr()
     assert "4 done, 4 reused" in printed.out
     assert "differences from greedy-rounded" in printed.out
+    assert "trips caught" in printed.out
+    assert "different homes" not in printed.out
     assert printed.err.startswith("Failed: broken.csv: ")
 
 
@@ -94,7 +100,9 @@ def test_rivals_and_controllers_on_a_cluster_get_what_a_replay_gives_them(tmp_pa
         study = run_study({"home": meter}, ["noise"], weights=[0.1, 0.9], controllers=controllers, **where, **options)
     assert study.failed == []
     household = fit(meter, model=False, **options)
-    table = replay(household, weights=[0.1, 0.9], heuristics=["noise"], controllers=controllers, jobs=1).table
+    for weight, setting in tune(household, "noise", [0.1, 0.9], 0).items():  # a replay's own tuning is a quicker one
+        controllers[f"noise-{weight}"] = functools.partial(Noise, **dict(setting))
+    table = replay(household, weights=[], heuristics=[], controllers=controllers, jobs=1).table
     columns = ["bits_a_day", "net_cost"]
     expected = table.loc[["noise-0.1", "noise-0.9", "mine", "mine"], columns]
     np.testing.assert_allclose(study.results[columns], expected.astype(float), rtol=1e-6)
