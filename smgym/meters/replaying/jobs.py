@@ -101,7 +101,7 @@ def _file_of(trained: Any) -> bytes:
 def _play(home: Home, entry: Entry, seed: int, household: Household | None = None) -> Result:
     contenders: list[Result] = []
     for contender in entry.make():
-        setting = contender.details.get("setting")
+        setting = contender.details.get("setting")  # a rival often has one setting for several weights
         if same := next((each for each in contenders if setting and each["row"]["setting"] == setting), None):
             contenders.append(same | {"row": same["row"] | {"controller": contender.name} | contender.details})
             continue

@@ -100,10 +100,10 @@ def replay(
         *lineup.optimiser_entries(household, learners, weights, effort, seed),
         *lineup.user_entries(household, policies or {}, controllers or {}, seed),
     ]
-    names = Counter(name for entry in entries for name in entry.names)
-    if COST_ONLY in names and weights and 0 not in weights:
+    has_cost_only_row = heuristics is None or COST_ONLY in heuristics
+    if has_cost_only_row and weights and 0 not in weights:
         entries += lineup.cheap_learner_entries(household, learners, effort, seed)
-    name, uses = names.most_common(1)[0]
+    name, uses = Counter(name for entry in entries for name in entry.names).most_common(1)[0]
     if uses > 1:
         raise ValueError(f"the name {name!r} is that of another controller")
 
@@ -112,10 +112,8 @@ def replay(
         if checks.flag("fresh", fresh) and job_store:
             job_store.prune()
         work = ReplayJobs(household, runner, jobs == 1, progress)
-        played = work.play(
-            entries, {"seed": seed, "effort": effort, "unit": household.has_model and household.unit_kwh}
-        )
-        played, cheapest = with_cost_only(household, played, any(entry.title and entry.names for entry in entries))
+        settings = {"seed": seed, "effort": effort, "unit": household.has_model and household.unit_kwh}
+        played, cheapest = with_cost_only(household, work.play(entries, settings), has_cost_only_row)
         runs, no_meter = work.assess(played, attacker)
     if job_store:
         job_store.prune(keep=work.jobs)
@@ -125,10 +123,8 @@ def replay(
             one["row"]["controller"]: load_trained(one["file"], load) for one in played if one["row"]["kind"] == kind
         }
 
-    rows, middle_weight = (
-        score_runs(household, attacker, runs, no_meter, cheapest),
-        rival_weights[(len(rival_weights) - 1) // 2],
-    )
+    rows = score_runs(household, attacker, runs, no_meter, cheapest)
+    middle_weight = rival_weights[(len(rival_weights) - 1) // 2]
     answer = answer_of(household, runs, rows, middle_weight)
     on_trips = {each["row"]["controller"]: ShownReadings(*each["readings"]).on_trips_kwh for each in played}
     return Replay(
