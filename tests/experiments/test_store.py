@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from smgym import Scenario
-from smgym.experiments.factories import Source
+from smgym.experiments.factories import FactorySource
 from smgym.experiments.trial import Entrant, Trial
 from smgym.jobs.job import Success
 from smgym.jobs.store import JobStore
@@ -34,7 +34,7 @@ def from_file(content):
 
 
 def from_factory(folder, helper):
-    source = Source(folder, {"mine.py": b"import helper", "helper.py": helper})
+    source = FactorySource(folder, {"mine.py": b"import helper", "helper.py": helper})
     return dataclasses.replace(JOB, entrant=Entrant("mine:make", "factory", "mine:make", source=source))
 
 
