@@ -41,6 +41,8 @@ def parameters(name, function):
     listed = [p for p in inspect.signature(function).parameters.values() if p.name not in ("self", "cls")]
     for position, parameter in enumerate(listed):
         place = "" if parameter.kind in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD) else f"{position}: "
+        if inspect.ismodule(parameter.default):  # its repr has a path
+            parameter = parameter.replace(default=parameter.default.__name__)
         yield f"{name}({place}{parameter.replace(annotation=parameter.empty)})"
 
 
