@@ -1,5 +1,6 @@
 """This module does the jobs whose results are not stored yet."""
 
+import multiprocessing.util
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -111,4 +112,6 @@ def _unwinding_on_sigterm() -> Iterator[None]:
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if received:
+            # The signal skips Python's own exit, where the pools' semaphores are freed. There is no public call for it.
+            multiprocessing.util._run_finalizers(0)  # type: ignore[attr-defined]  # noqa: SLF001
             signal.raise_signal(signal.SIGTERM)
