@@ -119,8 +119,8 @@ def test_a_missing_reading_is_refused():
         leakage_bound(MONTH, np.where(MONTH.day == 1, np.nan, ROUNDED))
 
 
-def test_three_days_with_one_reading_each_have_a_bound(few_steps):
-    trace = make_trace(meter_of(np.where(np.arange(72) % 24, np.nan, 1)))
+def test_the_fewest_readings_that_are_taken_have_a_bound(few_steps):
+    trace = make_trace(meter_of(np.ones(12), minutes=360))
     found = leakage_bound(trace, trace.demand_kwh * trace.day)
     assert 0 < found.value < 50
     assert found.error is None
