@@ -3,12 +3,12 @@
 PyTorch is loaded only by training, `RegretCallback` and the `VecEnv` classes.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from smgym.agents.learned import PPOAgent
 from smgym.agents.loading import load_policy, pretrained_ppo
 from smgym.agents.training import train, train_ppo
+from smgym.support.exports import expose
 
 if TYPE_CHECKING:
     from smgym.agents.logit_env import LogitVecEnv
@@ -26,14 +26,4 @@ __all__ = [
     "train_ppo",
 ]
 
-_NEED_TORCH = {"LogitVecEnv": "logit_env", "RegretCallback": "regret_callback", "SmartMeterVecEnv": "vec_env"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _NEED_TORCH:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_NEED_TORCH[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+expose(__name__, LogitVecEnv="logit_env", RegretCallback="regret_callback", SmartMeterVecEnv="vec_env")

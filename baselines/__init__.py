@@ -3,6 +3,7 @@
 from smgym.baselines.dp import Solution, solve
 from smgym.baselines.finite_horizon import Bound, solve_finite_horizon
 from smgym.baselines.registry import BASELINES, BOUNDS, bound, make_baseline, why_not
+from smgym.support.exports import expose
 
 __all__ = [
     "BASELINES",
@@ -15,3 +16,5 @@ __all__ = [
     "solve_finite_horizon",
     "why_not",
 ]
+
+expose(__name__)

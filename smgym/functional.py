@@ -18,8 +18,11 @@ import numpy as np
 from array_api_compat import array_namespace
 
 from smgym.model.scenario import ScenarioLike, as_scenario, model_of
+from smgym.support.exports import expose
 
 __all__ = ["Parameters", "Step", "observe", "parameters", "step"]
+
+expose(__name__)
 
 Array = Any
 _MAX_TABLE_SIZE = 1 << 26

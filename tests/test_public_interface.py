@@ -62,6 +62,7 @@ def members(name, cls):
 def python_names():
     for package in PACKAGES:
         module = importlib.import_module(package)
+        yield from (f"{package}.{short}" for short in dir(module) if short[0] != "_")  # the late names too
         for short in module.__all__:
             name, value = f"{package}.{short}", getattr(module, short)
             yield name

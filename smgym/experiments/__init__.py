@@ -9,6 +9,7 @@ from smgym.experiments.scoring import Score, score
 from smgym.experiments.suites import Suite, run_suite
 from smgym.experiments.tracks.definition import make_task
 from smgym.experiments.tracks.published import published_results
+from smgym.support.exports import expose
 
 __all__ = [
     "Benchmark",
@@ -25,3 +26,5 @@ __all__ = [
     "score",
     "stored_certificate",
 ]
+
+expose(__name__)

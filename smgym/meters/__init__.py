@@ -4,6 +4,8 @@ The file's readings are the true demand, which is to be hidden. The *shown* read
 grid in whole watt-hours, and only they reach the bound and the attackers.
 """
 
+from typing import TYPE_CHECKING
+
 from smgym.meters.controllers.online import Controller
 from smgym.meters.driver import Driver
 from smgym.meters.fitting.household import Household, fit
@@ -13,6 +15,11 @@ from smgym.meters.privacy.audit import Audit, audit
 from smgym.meters.replaying.replay import replay
 from smgym.meters.replaying.result import Replay
 from smgym.reader import MeterData, fetch_home, read_meter
+from smgym.support.exports import expose
+
+if TYPE_CHECKING:
+    from smgym.meters import env as env
+    from smgym.meters import learners as learners
 
 __all__ = [
     "Audit",
@@ -29,3 +36,5 @@ __all__ = [
     "replay",
     "write_sample",
 ]
+
+expose(__name__, submodules=("env", "learners"))

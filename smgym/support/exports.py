@@ -1,0 +1,32 @@
+"""This module sets what a public package shows: its names in `dir()`, and those that load on first use."""
+
+import sys
+from importlib import import_module
+from typing import Any
+
+
+def expose(package: str, *, submodules: tuple[str, ...] = (), **late: str) -> None:
+    """Make `dir()` of a package list its public names alone, and load some of them only when they are asked for.
+
+    The package should import the late names under `TYPE_CHECKING`. Type checkers then see those, and still refuse a
+    misspelt one, which a `__getattr__` in the package's own text would let through.
+
+    Args:
+        package: The package's `__name__`.
+        submodules: Its public sub-packages and modules.
+        **late: For each late name, the module that defines it, relative to the package.
+    """
+    namespace = vars(sys.modules[package])
+
+    def load(name: str) -> Any:
+        if name in submodules:
+            return import_module(f"{package}.{name}")
+        if name in late:
+            return getattr(import_module(f"{package}.{late[name]}"), name)
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+
+    def public_names() -> list[str]:
+        special = [name for name in namespace if name.startswith("__") and name not in ("__getattr__", "__dir__")]
+        return sorted({*special, *namespace["__all__"], *submodules, *late})
+
+    namespace.update(__getattr__=load, __dir__=public_names)
