@@ -9,9 +9,14 @@ HELP = "list the public homes that a name stands for, and fetch them"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Fetch the public homes that are named, and list all with their sources and what is cached."
+    parser.epilog = (
+        "The variable SMGYM_DATA names the cache, by default smgym in your cache folder. SMGYM_DATA_URL names a mirror "
+        "that serves REPOSITORY/COMMIT/PATH, or is none to forbid downloads."
+    )
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="homes to fetch, such as fontana-1; a data set, as fontana; or all")
-    add("--from", dest="folder", metavar="FOLDER", help="take the files from here, by checksum, and download nothing")
+    add("--from", dest="folder", metavar="FOLDER", help="download nothing: take copies, by checksum, at any depth")
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:

@@ -9,10 +9,17 @@ HELP = "show how a meter file is understood"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_meter_arguments(parser)
-    parser.add_argument(
-        "--save-layout", metavar="FILE", help="write how the file is read, to edit and pass as --layout"
+    parser.description = (
+        "Show a meter file's totals, how it was read, and notes on all that was inferred, repaired or left out. "
+        "An ambiguous file stops the command with status 2 and the flag or key that settles it."
     )
+    parser.epilog = (
+        "With --json the keys are the attributes of smgym.meters.MeterData, with slots (their number), first_slot "
+        "and last_slot (their starts) in place of frame."
+    )
+    add_meter_arguments(parser)
+    text = "write how the file is read as TOML, to edit and pass as --layout; also if the file is refused"
+    parser.add_argument("--save-layout", metavar="FILE", help=text)
 
 
 def run(args: argparse.Namespace) -> dict[str, Any]:

@@ -13,25 +13,25 @@ if TYPE_CHECKING:
 # The keyword of `read_meter`, the flag's placeholder, and its help.
 _OPTIONS = (
     ("layout", "FILE", "how to read the file, as `inspect --save-layout` writes it; the flags below override it"),
-    ("unit", "UNIT", "kWh, Wh or MWh for energy; kW, W or MW for mean power"),
+    ("unit", "UNIT", "kWh, Wh or MWh for energy; kW, W or MW for mean power; it overrides the file's"),
     ("demand_column", "NAME", "the column or register with demand; repeat to add several up"),
     ("solar_column", "NAME", "the same for solar, or 'none'"),
     ("time_column", "NAME", "the column with the times; repeat for a date and a time of day"),
-    ("household", "ID", "which household to read, if the file has several"),
-    ("date_order", "ORDER", "dmy, mdy or ymd"),
-    ("stamps", "start|end", "which end of its interval a time marks"),
-    ("timezone", "ZONE", "the household's time zone, such as Europe/Paris"),
+    ("household", "ID", "which of several homes to read: an identifier, or part of the name of a column or file"),
+    ("date_order", "ORDER", "dmy, mdy or ymd, for dates that fit more than one order"),
+    ("stamps", "start|end", "which end of its interval a time marks (default: the start, if nothing shows which)"),
+    ("timezone", "ZONE", "the household's, as Europe/Paris, if times are in another or clocks change on unusual dates"),
     ("readings", "KIND", "cumulative for a running total, held for a power that holds until it changes, or interval"),
-    ("duplicates", "RULE", "what to keep of readings for the same time: first, last, mean or sum"),
-    ("decimal", "point|comma", "the decimal mark"),
-    ("separator", "CHARACTER", "the character between cells, or tab or space"),
-    ("encoding", "NAME", "the text encoding, such as cp1250"),
-    ("start", "TIME", "for rows with no dates, when the first begins, such as '2024-01-31 00:00'"),
-    ("interval_minutes", "N", "how long each reading lasts; needed with --start"),
-    ("header_row", "N", "the line with the columns' names, from 1; 0 if there is none"),
-    ("sheet", "NAME", "the sheet of a workbook, by name or number"),
-    ("metering", "net|gross", "net if demand and solar are really grid import and export"),
-    ("max_kw", "KW", "the most power that a real reading has; any above it is left out"),
+    ("duplicates", "RULE", "what to keep of different readings for the same time: first, last, mean or sum"),
+    ("decimal", "point|comma", "the decimal mark, for numbers that all look like 1,234"),
+    ("separator", "CHARACTER", "the character between cells, or tab or space; these two and , ; | are found unaided"),
+    ("encoding", "NAME", "a Python codec, such as cp1250, for names that come out wrong"),
+    ("start", "TIME", "for rows with no dates, when the first begins, as '2024-01-31 00:00'; each row is a slot"),
+    ("interval_minutes", "N", "how long each reading lasts, with --start or where the times do not show it"),
+    ("header_row", "N", "the line with the columns' names, from 1, or 0 for none; only 200 lines are searched for it"),
+    ("sheet", "NAME", "the sheet of a workbook, by name or number from 1 (default: all that are visible)"),
+    ("metering", "net|gross", "net if demand and solar are really grid import and export, gross if not"),
+    ("max_kw", "KW", "readings above this power are left out, in place of the rule for absurd cells"),
 )
 _NUMBERS = {"interval_minutes": float, "header_row": int, "max_kw": float}
 
@@ -41,7 +41,11 @@ def add_meter_arguments(parser: argparse.ArgumentParser, *, many: bool = False) 
     if many:
         text = "the homes, each a meter file, a folder or a name from `smgym data`; fontana stands for all 17"
     parser.add_argument("file", nargs="+", metavar="HOME" if many else "FILE", help=text)
-    group = parser.add_argument_group("reading the file", "Needed only where the file leaves it open.")
+    group = parser.add_argument_group(
+        "reading the file",
+        "These are needed only where the file leaves them open, and an error then names the flag. Case, accents and "
+        "punctuation in a name do not matter, and some of its words are enough for a column of readings.",
+    )
     for keyword, placeholder, text in _OPTIONS:
         action = "append" if keyword.endswith("_column") else "store"
         group.add_argument(

@@ -14,13 +14,15 @@ from smgym.reader.extra_columns import ExtraColumn, ParsedSource
 class MeterData:
     """A MeterData holds one household's energy in even slots, which are as long as its file's readings.
 
+    `read_meter` and `fetch_home` return one. Demand is what the home used, and solar what its panels made.
+
     Attributes:
         frame: One row per slot, evenly spaced in elapsed time: a repeated clock hour is extra rows and a
             skipped one is no gap. `time` is the slot's start on the local wall clock; `demand_kwh` and
             `solar_kwh` are NaN where missing. `solar_kwh` is 0 throughout if the source has no solar.
-        interval_minutes: The length of a slot.
+        interval_minutes: The length of a slot, in minutes.
         net_metered: Whether `demand_kwh` and `solar_kwh` are really grid import and export.
-        understood: How the source was read, such as its separator, time columns and units.
+        understood: How the source was read, by topic, such as `separator`, `time`, `unit` and `not used`.
         notes: Everything that was inferred, repaired or left out.
     """
 
@@ -34,12 +36,12 @@ class MeterData:
 
     @property
     def demand_kwh(self) -> float:
-        """Return the total of the demand readings that are present."""
+        """Return the total of the demand readings that are present, in kWh."""
         return float(self.frame["demand_kwh"].sum())
 
     @property
     def solar_kwh(self) -> float:
-        """Return the total of the solar readings that are present."""
+        """Return the total of the solar readings that are present, in kWh."""
         return float(self.frame["solar_kwh"].sum())
 
     @property

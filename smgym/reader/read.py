@@ -53,32 +53,34 @@ def read_meter(
 ) -> MeterData:
     """Read one household's demand and solar from meter files or a data frame.
 
-    Every option is found from the source if it can be, and asked for by name if it cannot.
+    An option is needed only where the source leaves it open, and an error then asks for it by name. Case, accents and
+    punctuation in the name of a column do not matter, and some of its words are enough for a column of readings.
 
     Args:
         source: A file, a folder or a list of them, or a frame with its times in columns or in its index. A file may
             be delimited text, a workbook, NEM12 or Green Button XML, also in gzip or zip. The name of a public home is
             read as by `fetch_home`, unless a file has that name.
-        unit: `"kWh"`, `"Wh"` or `"MWh"` for energy; `"kW"`, `"W"` or `"MW"` for mean power.
+        unit: `"kWh"`, `"Wh"` or `"MWh"` for energy; `"kW"`, `"W"` or `"MW"` for mean power. It overrides the source's.
         demand_column: The column or register that holds demand, or several to add up.
         solar_column: The same for solar; `"none"` to read no solar.
         time_column: The column with the times, or the date column and the time-of-day column.
-        household: An identifier in the rows, or a part of the names of one household's columns.
-        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
-        stamps: Whether a time marks the `"start"` or the `"end"` of its interval.
-        timezone: The household's zone, such as `"Europe/Paris"`.
+        household: Which of several homes to read: an identifier in the rows, or part of the name of a column or file.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`, for dates that fit more than one order.
+        stamps: Whether a time marks the `"start"` or the `"end"` of its interval; the start, if nothing shows which.
+        timezone: The household's zone, such as `"Europe/Paris"`, for times that are in another or for clocks that
+            change on unusual dates.
         readings: `"cumulative"` for a running total, `"held"` for a power that holds until it changes, or `"interval"`.
-        duplicates: What to keep of readings for the same time: `"first"`, `"last"`, `"mean"` or `"sum"`.
-        decimal: `"point"` or `"comma"`.
-        separator: The character between cells, or `"tab"` or `"space"`.
-        encoding: The name of a Python codec.
-        start: For rows with no dates, when the first begins, such as `"2024-01-31 00:00"`.
-        interval_minutes: How long each reading lasts. It is needed with `start`.
-        header_row: The line with the columns' names, counted from 1; 0 if there is none.
-        sheet: The name of a workbook's sheet, or its number from 1.
+        duplicates: What to keep of different readings for the same time: `"first"`, `"last"`, `"mean"` or `"sum"`.
+        decimal: `"point"` or `"comma"`, for numbers that all look like `1,234`.
+        separator: The character between cells, or `"tab"` or `"space"`. These two, `,`, `;` and `|` are found unaided.
+        encoding: The name of a Python codec, for names in a legacy code page that come out wrong.
+        start: For rows with no dates, when the first begins, such as `"2024-01-31 00:00"`. Each row is the next slot.
+        interval_minutes: How long each reading lasts, with `start` or where the times do not show it.
+        header_row: The line with the columns' names, from 1; 0 if there is none. Only 200 lines are searched for it.
+        sheet: The name of a workbook's sheet, or its number from 1. By default all visible sheets are one home's.
         metering: `"net"` if demand and solar are really grid import and export, `"gross"` if not.
-        max_kw: The most power that a real reading has; any above it is left out.
-        other_columns: Columns that are neither demand nor solar, such as prices or appliances.
+        max_kw: The most power that a real reading has; any above it is left out. It replaces the rule for absurd cells.
+        other_columns: Columns that are never guessed to be demand or solar, such as prices or appliances.
         layout: A TOML file, or a mapping with its keys, that says how to read the source. Nothing that it states is
             guessed, and the options above override it.
         save_layout: Where to write the layout that was used, or as much of one as is known if the source is refused.
@@ -88,6 +90,21 @@ def read_meter(
 
     Raises:
         ValueError: The source is unreadable, ambiguous or too large. The message names the cause.
+
+    Example:
+        >>> import pandas as pd
+        >>> from smgym.meters import read_meter
+        >>> times = pd.date_range("2024-01-15", periods=4, freq="30min")
+        >>> data = read_meter(pd.DataFrame({"Load (kW)": [0.4, 0.8, None, 0.6]}, index=times))
+        >>> round(data.demand_kwh, 3), data.interval_minutes, data.missing_slots
+        (0.9, 30, 1)
+
+        A layout states what the names leave open:
+
+        >>> frame = pd.DataFrame({"A": [400, -200, 0, 600], "B": [0, 800, 400, 0]}, index=times)
+        >>> layout = {"unit": "W", "columns": {"A": {"role": "net"}, "B": {"role": "solar"}}}
+        >>> read_meter(frame, layout=layout).frame["demand_kwh"].round(3).tolist()
+        [0.2, 0.3, 0.2, 0.3]
     """
     credit: list[str] = []
     own_layout = None
@@ -123,9 +140,19 @@ def read_meter(
 
 
 def fetch_home(name: str) -> MeterData:
-    """Return the readings of a public home, such as `"fontana-1"`. `smgym data` lists them, with their licences.
+    """Return the readings of a public home. `smgym data` lists the homes, with their sources and licences.
 
-    Its files are downloaded once, into the folder `SMGYM_DATA` or the user's cache folder, and checked at each use.
+    Its files are downloaded when first used, and checked by SHA-256 at each use. The environment variable `SMGYM_DATA`
+    names the cache, by default `smgym` in the user's cache folder. `SMGYM_DATA_URL` names a mirror that serves
+    `REPOSITORY/COMMIT/PATH`, or is `none` to forbid downloads.
+
+    Args:
+        name: `"fontana-1"` to `"fontana-17"`, each a year by the hour with solar and a tariff in the column `price`;
+            `"ausgrid-12"`, a year by the half hour with solar; or `"refit-20"`, 16 months by the minute with four
+            appliances in W.
+
+    Returns:
+        The readings, whose first note credits their publisher.
 
     Raises:
         ValueError: The name is unknown, or a file cannot be had. The message says what to do.
