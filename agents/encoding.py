@@ -11,7 +11,15 @@ _NEVER = -1e30  # finite, since a state that is never reached may have no feasib
 
 
 class Sizes(NamedTuple):
-    """Sizes say what each number of an observation stands for. They hold no probability or price."""
+    """Sizes say what each number of an observation stands for. They hold no probability or price.
+
+    Attributes:
+        capacity: The battery's, in units.
+        n_demands: The number of levels of demand.
+        n_draws: The number of draws that the meter can show.
+        n_levels: The number of renewable levels that an observation tells apart.
+        period: The number of times of day.
+    """
 
     capacity: int
     n_demands: int
@@ -21,6 +29,7 @@ class Sizes(NamedTuple):
 
     @property
     def n_states(self) -> int:
+        """Return the number of pairs of battery level and demand, which is the length of a belief."""
         return (self.capacity + 1) * self.n_demands
 
 

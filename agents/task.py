@@ -30,14 +30,19 @@ _ONE_PROCESS = (
 class Task:
     """A Task makes the envs that a learner trains on, and counts their steps. `smgym.experiments.make_task` gives one.
 
-    An env that is reset with no seed takes one that follows from `seed`.
+    On a track, a factory is given a task, and returns anything that `smgym.evaluate` takes. That agent plays the
+    `action_form` of the envs that it made; if they had both, it says which in an attribute of that name. One that
+    reached the model by another way than `scenario` must have the attribute `model_free = False`.
+
+    An env that is reset with no seed takes one that follows from `seed`. The envs cannot go to another process.
 
     Attributes:
         id: The env id.
         steps: The budget, for all of its envs together. A step past it raises `RuntimeError`.
         seed: That of this run.
-        observe, vary: The options of all its envs.
-        sizes: The scenario's `capacity`, `n_demands`, `n_draws`, `n_levels`, `period` and `n_states`.
+        observe: What its envs show: `"belief"`, or on the memory track `"readings"`.
+        vary: The range of each field that its envs draw for each episode. It is empty but on the transfer track.
+        sizes: The `Sizes` that shape an observation. Reading them is no use of the model.
     """
 
     def __init__(self, env_id: str, scenario: Scenario, options: EnvOptions, steps: int, seed: int) -> None:
@@ -59,7 +64,12 @@ class Task:
         return self._scenario
 
     def make_env(self, *, action_form: str = "kernel", max_episode_steps: int | None = None) -> gym.Env[Any, Any]:
-        """Return one Gymnasium env. Episodes have 200 steps by default, and never end with `max_episode_steps=-1`."""
+        """Make one Gymnasium env.
+
+        Args:
+            action_form: `"kernel"`, or `"logits"` for the short action.
+            max_episode_steps: The length of an episode; by default 200. With -1, episodes never end.
+        """
         limit = checked_limit(max_episode_steps, EPISODE_STEPS)
         env = _CountedEnv(self._scenario, action_form=action_form, **self._options)
         env.count_in(self._usage, *self._rng.spawn(1))
@@ -73,7 +83,14 @@ class Task:
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> SmartMeterVectorEnv:
-        """Return `n` envs as a Gymnasium vector env. The keywords are those of `gym.make_vec`."""
+        """Make a Gymnasium vector env.
+
+        Args:
+            n: The number of envs. Each step counts so many against the budget.
+            action_form: As in `make_env`.
+            max_episode_steps: As in `make_env`.
+            autoreset_mode: When an env whose episode has ended is reset, as in Gymnasium.
+        """
         keywords = {"action_form": action_form, "max_episode_steps": max_episode_steps, **self._options}
         envs = _CountedVectorEnv(n, self._scenario, autoreset_mode=autoreset_mode, **keywords)
         envs.count_in(self._usage, *self._rng.spawn(1))
@@ -82,7 +99,13 @@ class Task:
     def make_sb3(
         self, n: int, *, action_form: str = "kernel", max_episode_steps: int | None = None
     ) -> "SmartMeterVecEnv":
-        """Return `n` envs as a `VecEnv` of Stable-Baselines3. The keywords are those of `make_env`."""
+        """Make a `VecEnv` of Stable-Baselines3.
+
+        Args:
+            n: The number of envs. Each step counts so many against the budget.
+            action_form: As in `make_env`.
+            max_episode_steps: As in `make_env`.
+        """
         from smgym.agents.vec_env import around_native
 
         keywords: dict[str, Any] = {"action_form": action_form, "max_episode_steps": max_episode_steps}

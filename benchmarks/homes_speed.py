@@ -14,14 +14,14 @@ from pathlib import Path
 
 from smgym.meters import write_sample
 
-OPTIONS = {"battery_kwh": 5, "export_price": 0.2, "foreknowledge": "none", "curtailment": False, "jobs": 1}
+FITTING = {"export_price": 0.2, "foreknowledge": "none", "curtailment": False}
 
 
 def study(out: str, agent: str, homes: list[str]) -> dict[str, float]:
     """Return a study's CPU seconds and peak memory, in this process and in its worker, which has ended by then."""
     from smgym.experiments import run_study
 
-    found = run_study(homes, [agent], quick=True, out=out, fresh=True, **OPTIONS)  # type: ignore[arg-type]
+    found = run_study(homes, [agent], battery_kwh=5, fitting=FITTING, quick=True, out=out, fresh=True, jobs=1)
     assert not found.failed, found.failed
     caller, worker = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     megabyte = 2**20 if sys.platform == "darwin" else 2**10

@@ -17,13 +17,25 @@ _SHARED_OPTIONS = ("seeds", "steps", "effort", "quick", "out", "fresh", "jobs", 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "It writes results.csv, summary.csv and run.json. A sweep adds benchmark.png, policies.png, and "
+        "learning_curves and frontier as .csv and .png; a suite adds leaderboard.md and suite.png. "
+        "`smgym.experiments.Benchmark` and `smgym.experiments.Suite` describe the columns. --json prints results, "
+        "summary, notes, failed, computed, reused and files, with the sweep, or the suite and its track. "
+        "Each job is stored in jobs/ as it ends: run the command again to resume, or to add agents, points or seeds. "
+        "If a job fails, the others finish and the exit status is 1. A flag for the swept field, such as "
+        "--recharge-prob 0.3, runs that one point, and so does a --scenario with recharge_prob, unless --sweep or "
+        "--values is given. A suite takes no scenario."
+    )
     add = parser.add_argument
     add(
         "--agents",
         metavar="A,B",
-        help="baselines, bounds, ppo, ppo-tuned, sac, ppo-stock, ppo-pretrained, policy files and module:factory "
+        help="baselines, bounds, ppo, ppo-tuned, sac, ppo-stock, ppo-pretrained, policy files and module:factory; "
+        "a track takes baselines, ppo-tuned, sac, ppo-stock, ppo-window, ppo-lstm and module:factory of a task, "
+        "and homes the agents of `smgym study` "
         "(default: every baseline and bound that applies and the three PPOs; with --suite, every baseline and learner; "
-        "with --track, the rules, ppo-tuned and sac, and on memory also ppo-window and ppo-lstm; "
+        "with --track, the rules, ppo-tuned, sac at the small budget, and on memory also ppo-window and ppo-lstm; "
         "on homes, neural-dp, ppo, greedy-rounded and the tuned rivals)",
     )
     add(
@@ -35,21 +47,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="score the agents on suite 1, the nine ids of the ladder, in place of a sweep",
     )
     add("--track", metavar="NAME", help="score them on a track of suite 2: control, memory, transfer or homes")
-    add("--ids", metavar="A,B", help="with --suite or --track: only these, such as Household,Tariff, or development")
-    add("--quick", action="store_true", help="three points and small budgets: under a minute")
+    add(
+        "--ids",
+        metavar="A,B",
+        help="with --suite or --track: only these, such as Paper,NetLoad; on homes, their names, development, or test "
+        "(the default)",
+    )
+    add("--quick", action="store_true", help="three points, small budgets and a coarse evaluation, as a trial run")
     add("--out", default="results", metavar="DIR", help="folder for tables, figures and stored jobs (default results)")
     add("--sweep", metavar="FIELD", help="recharge_prob (the default), or privacy_weight (the default with renewable)")
-    add("--values", metavar="A,B", help="the points of the sweep (default 0.1 to 0.9, or seven weights from 0 to 1)")
+    add(
+        "--values",
+        metavar="A,B",
+        help="the points of the sweep, at most 1,000 (default 0.1 to 0.9, or the weights 0,0.1,0.2,0.3,0.5,0.7,1)",
+    )
     add("--seeds", type=int, default=1, metavar="N", help="runs of each learner and factory at each point (default 1)")
     add(
         "--steps",
         type=int,
         metavar="N",
-        help="training steps of each learner (default: chosen for the scenario; on a track, both 65536 and 524288)",
+        help="training steps of each learner and factory (default: chosen for the scenario; on a track, both 65536 "
+        "and 524288; homes takes none)",
     )
-    add("--effort", type=float, metavar="E", help="the solver's budget at each point; 1, the default, is half a minute")
+    add(
+        "--effort",
+        type=float,
+        metavar="E",
+        help="the solver's budget of work at each point (default 1), or on homes each learner's (default 0.6); "
+        "time is proportional to it, and results repeat",
+    )
     add("--no-frontier", action="store_true", help="skip the small extra sweep for the leakage-cost frontier")
-    add("--fresh", action="store_true", help="redo the jobs that an earlier run stored")
+    add("--fresh", action="store_true", help="redo the stored jobs, as after changing a file that a factory reads")
     add("--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask cluster")
     add_scenario_arguments(parser)

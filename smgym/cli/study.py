@@ -26,18 +26,32 @@ _SHOWN = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "It writes results.csv, with a row for each home, battery, weight, agent and seed; summary.csv and "
+        "differences.csv, with medians and means over homes; bill.png, battery.png and run.json. "
+        "`smgym.experiments.Study` describes the columns. The reader's flags apply to all but the public homes. "
+        "Run it again to do only the jobs that are missing, or whose home has changed. If a home cannot be read or "
+        "a job fails, the others go on and the exit status is 1."
+    )
     add = parser.add_argument
     add(
         "--agents",
         metavar="A,B",
-        help="neural-dp, ppo, the rivals stepping, nill, target-load and noise, rules, and module:factory of a task; "
+        help="the learners neural-dp and ppo; the rivals stepping, nill, target-load and noise; the rules "
+        "pass-through, greedy, greedy-rounded and best-effort; foresight; module:factory of a task; "
         "or none (default greedy,greedy-rounded,stepping,neural-dp)",
     )
-    add("--controller", action="append", default=[], metavar="SPEC", help="as in `smgym replay`; repeatable")
-    add("--weights", default="0.3", metavar="A,B", help="privacy weights (default 0.3)")
+    add(
+        "--controller",
+        action="append",
+        default=[],
+        metavar="SPEC",
+        help="a learner's file, or module:factory of a household, which lacks the held-out days; repeatable",
+    )
+    add("--weights", default="0.3", metavar="A,B", help="privacy weights, up to 32 (default 0.3)")
     add("--seeds", type=int, default=1, metavar="N", help="runs of all but the rules (default 1)")
-    add("--effort", type=float, metavar="E", help="about the minutes that a learner trains for (default 0.6)")
-    add("--quick", action="store_true", help="train for seconds, to check that all runs")
+    add("--effort", type=float, metavar="E", help="a learner's budget of work; time is proportional (default 0.6)")
+    add("--quick", action="store_true", help="train very briefly, to check that all runs")
     add("--out", default="study", metavar="DIR", help="folder for tables, figures and stored jobs (default study)")
     add("--fresh", action="store_true", help="redo the jobs that an earlier run stored")
     add("--jobs", type=int, metavar="N", help="local worker processes (default: one for each core)")
@@ -48,16 +62,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> dict[str, Any]:
     from smgym.experiments import run_study
 
-    options = {name: getattr(args, name) for name in _SHARED_OPTIONS} | fit_keywords(args)
-    options["battery_kwh"] = _numbers("--battery-kwh", args.battery_kwh)
+    options = {name: getattr(args, name) for name in _SHARED_OPTIONS}
+    fitting = fit_keywords(args)
+    sizes = _numbers("--battery-kwh", fitting.pop("battery_kwh"))
     agents = None if args.agents is None else [] if args.agents == "none" else args.agents.replace(",", " ").split()
     with progress_share("Study") as progress:
         study = run_study(
             args.file,
             agents,
+            battery_kwh=sizes,
             weights=_numbers("--weights", args.weights),
             controllers={spec: spec for spec in args.controller},
             reading=reader_keywords(args),
+            fitting=fitting,
             progress=progress,
             **options,
         )

@@ -1,7 +1,8 @@
 """This package scores one agent against the certified optimum, or compares many over a sweep, a suite or homes."""
 
+from smgym.agents.encoding import Sizes
 from smgym.agents.task import Task
-from smgym.evaluation.certificates import stored_certificate
+from smgym.evaluation.certificates import StoredCertificate, stored_certificate
 from smgym.experiments.benchmark import Benchmark, run_benchmark
 from smgym.experiments.homes.study import Study, run_study
 from smgym.experiments.homes.task import HomeTask
@@ -15,6 +16,8 @@ __all__ = [
     "Benchmark",
     "HomeTask",
     "Score",
+    "Sizes",
+    "StoredCertificate",
     "Study",
     "Suite",
     "Task",

@@ -28,17 +28,18 @@ class _Front(SmartMeterBase):
         effort: float = 0.05,
         episode_steps: int = EPISODE_STEPS,
     ) -> list[np.ndarray]:
-        """Return vectors `[-leakage, -cost]` of the solver's policies, from the cheapest to the most private.
-
-        None of them dominates another.
+        """Solve the scenario for several privacy weights, and list what the solver's policies reach.
 
         Args:
-            gamma: With a discount, each is the expected discounted return of an episode, as in MO-Gymnasium. It is
-                estimated from 2,048 episodes, of policies that are optimal in the long run and so need not be for
+            gamma: With a discount, each vector is the expected discounted return of an episode, as in MO-Gymnasium. It
+                is estimated from 2,048 episodes, of policies that are optimal in the long run and so need not be for
                 this discount. Without one, each is the long-run mean per slot.
-            weights: The values of `privacy_weight` to solve for.
-            effort: The solver's budget for each; see `smgym.baselines.solve`.
-            episode_steps: The length of an episode, with `gamma`.
+            weights: The values of `privacy_weight` to solve for; by default 21, from 0.01 to 0.99.
+            effort: The solver's budget of work for each, as in `smgym.solve`.
+            episode_steps: The length of an episode with `gamma`, whatever the env's own limit.
+
+        Returns:
+            Vectors `[-leakage, -cost]`, from the cheapest to the most private. None of them dominates another.
         """
         weights = sorted({checks.number("weight", weight, 0, 1) for weight in listed("weights", weights)})
         effort, steps = (

@@ -26,11 +26,15 @@ class Score:
 
     Attributes:
         agent: Its name.
-        objective, leakage, cost, error: As in `smgym.Evaluation`. A bound has no leakage or cost.
+        objective: The weighted sum of leakage and cost.
+        leakage: In bits. It is `None` for a bound.
+        cost: It is `None` for a bound.
+        error: The objective's evaluation error (95 %), or a bound's numerical error.
         regret: `objective - lower`. It overstates the distance to the optimum by at most `upper - lower`.
-        lower, upper: The optimum lies between them.
-        converged: Whether the gap is within a tenth of the error, or 1e-6.
-        stored: Whether `lower` and `upper` came with smgym, and not from a fresh solve.
+        lower: A certified lower bound on the optimum.
+        upper: A certified upper bound on the optimum.
+        converged: Whether the gap between them is within a tenth of the error, or 1e-6.
+        stored: Whether they came with smgym, and not from a fresh solve.
     """
 
     agent: str
@@ -53,17 +57,27 @@ def score(
     effort: float = 1.0,
     time_limit: float | None = None,
 ) -> Score:
-    """Return an agent's `Score`, with the optimum solved for to a tenth of the evaluation's error, or to 1e-6.
+    """Evaluate an agent, and measure its regret from the certified optimum.
 
-    An id of the ladder needs no solve: its certificate is stored.
+    An env id has a stored certificate. Any other scenario, or any with the agent `"dp"`, is solved to a tenth of the
+    evaluation's error or to 1e-6. If the solver stops short it warns, and the bounds hold all the same.
 
     Args:
-        agent: Anything that `smgym.evaluate` takes; or the name of a baseline or bound, a policy file, or
-            `"module:factory"`.
+        agent: Anything that `smgym.evaluate` takes, or an agent as `run_benchmark` names one, but for a learner that
+            has yet to be trained.
         scenario: By default the agent's own, or else the paper's example.
-        seed, effort: As in `smgym.evaluate`.
-        time_limit: Seconds for the solver, which then runs even if a certificate is stored. It warns if it stops
-            short; the bounds hold all the same.
+        seed: That of the evaluation, and of a factory.
+        effort: The evaluation's budget of work, from 0.01 to 100, as in `smgym.evaluate`.
+        time_limit: Seconds for the solver, which then runs even if a certificate is stored.
+
+    Returns:
+        A `Score`, with the objective, the regret and the certificate.
+
+    Example:
+        >>> from smgym.experiments import score
+        >>> found = score("greedy", "SmartMeterPrivacy-v0", effort=0.1)
+        >>> round(found.regret, 2), found.stored
+        (0.13, True)
     """
     seed, effort = checks.seed(seed), checks.number("effort", effort, 0.01, 100)
     if time_limit is not None:

@@ -21,11 +21,57 @@ if TYPE_CHECKING:
 class Suite:
     """A Suite holds what `run_suite` found.
 
+    On the tracks `control`, `memory` and `transfer`, `results` has a row for each task, agent, budget and seed:
+
+    - `suite`, `track`, `id`, `point`: the task. `point` gives the varied fields on `transfer`, and is otherwise empty.
+    - `agent`, `seed`: the run.
+    - `access`: `"model-free"`, `"model"`, `"rule"` or `"unstated"`.
+    - `shared_seeds`: whether steps were taken from one seed twice.
+    - `steps`, `steps_used`: the budget, and the steps that were counted. A baseline has a row under every budget.
+    - `score`: `(uniform - objective) / (uniform - lower)`, where `uniform` is the uniform kernel's objective.
+    - `score_error`: the sum of what the two evaluations (95 %) and the certificate's gap can each move the score by.
+    - `objective`, `leakage`, `cost`, `error`, `regret`, `lower`, `upper`, `seconds`: as in `Benchmark`.
+    - `cpu_seconds`: the processor time to train or make the agent.
+    - `evaluation_effort`: the `effort` of `smgym.evaluate`, which is the suite's own unless the run was quick.
+
+    Their `summary` has a row for each budget (`steps`) and agent, with its `access` and `shared_seeds`, and:
+
+    - `ids`, `seeds`: how many ids were run, and how many seeds have every task. The figures count only those seeds.
+    - `mean`: the figure to cite, which is the mean over tasks with each run's score floored at 0.
+    - `mean_low`, `mean_high`: Student's 95 % interval over seeds, which needs five.
+    - `iqm`: the interquartile mean of the floored scores.
+    - `worst`, `worst_task`: the lowest of the tasks' mean scores, not floored, and that task.
+    - `steps_used`, `cpu_seconds`: the means for a run.
+
+    On the track `homes`, `results` has the columns of a `Study` without the absence test and `model_saw`, and `suite`,
+    `track`, an empty `steps`, and:
+
+    - `split`: `"development"` or `"test"`.
+    - `score`: 0 at the objective of `greedy-rounded`, and 1 at no leakage and the least net cost that the held-out
+      days allow.
+    - `common_score`: the same without the controller's own predictor.
+
+    Its `summary` has a row for each split and agent, with the figures above but `steps_used`. Three seeds give an
+    interval. `common_mean` is the mean of the floored `common_score`. `bits_a_day`, `net_cost`, `greedy_net_cost` and
+    `extra_cost_share`, the share by which the net cost exceeds self-consumption's, are medians over homes.
+
+    In suite 1, `results` lacks `track`, `point`, `shared_seeds` and `steps_used`, and `steps` are those that the agent
+    says it took. `summary` has a row for each agent, with `access`, `ids` and `seeds`; the `iqm`, which is the figure
+    to cite, and the `mean` of unfloored scores, each with the `_low` and `_high` ends of a 95 % bootstrap interval;
+    and `steps` and `cpu_seconds`, summed over ids.
+
+    A run writes `results.csv` and `summary.csv`, its tables in `leaderboard.md`, its figure in `suite.png`, and
+    `run.json`.
+
     Attributes:
-        version: The suite's.
-        results: The rows of `results.csv`, one for each id, agent and seed, and on a track each budget and point.
-        summary: The rows of `summary.csv`, one for each agent, and on a track each budget.
-        notes, failed, computed, reused, files: As in `Benchmark`. A failure has an `id` in place of the point.
+        version: The suite's, 1 or 2.
+        results: The rows of `results.csv`.
+        summary: The rows of `summary.csv`, with the best agent first.
+        notes: What was left out or stopped short, and why.
+        failed: For each failed job its `agent`, `id`, `seed`, `error` and `traceback`, and any budget of `steps`.
+        computed: How many jobs were finished in this run.
+        reused: How many jobs were found stored.
+        files: The path of each file that was written, by its name.
         track: That of suite 2, or `None`.
     """
 
@@ -56,20 +102,36 @@ def run_suite(
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Suite:
-    """Score agents on a track of suite 2, or on suite 1: 1 at the optimum and 0 at the uniform kernel.
+    """Score agents on a track of suite 2, or on suite 1.
 
     Args:
-        agents: Names and `"module:factory"`, and in suite 1 policy files. On a track a factory is given a `Task`.
-            By default the track's learners and the rules, or in suite 1 every baseline and learner.
-        track: `"control"`, `"memory"`, `"transfer"` or `"homes"`. With none, suite 1 is run. On real homes the
-            agents are as in `run_study`, `ids` may be `"development"` or `"test"` (the default), `effort` is the
-            learners', and there are no `steps`.
+        agents: In suite 1 they are as in `run_benchmark`, but for bounds, and by default every baseline and learner.
+            A factory's agent may state `model_free` and `num_timesteps`.
+
+            On a track they are baselines, the learners `ppo-tuned`, `sac`, `ppo-stock`, `ppo-window` and `ppo-lstm`,
+            and `"module:factory"` for a function from a `Task` to an agent. By default they are `ppo-tuned`, `sac` at
+            the small budget, the rules, and on `memory` also `ppo-window` and `ppo-lstm`.
+
+            On `homes` they are as in `run_study`, but for `foresight`. By default they are `neural-dp`, `ppo`,
+            `greedy-rounded` and the tuned rivals.
+        track: `"control"`, `"memory"`, `"transfer"` or `"homes"`. With none, suite 1 is run.
         version: 2 with a track, and 1 without. A version never changes.
-        ids: Only these, whole or short as in `"Household"`. The figures over a suite need them all.
-        steps: On a track, one budget in place of both. In suite 1, as in `run_benchmark`.
-        effort: The budget of `dp`. Scores are measured from stored certificates, so it changes no other agent's.
-        quick: Small budgets and a coarse evaluation, to check that all runs.
-        seeds, out, fresh, jobs, scheduler, progress: As in `run_benchmark`.
+        ids: Only these, whole or short as in `"Household"` and `"Paper"`. The figure to cite needs them all. On `homes`
+            they are homes, `"development"` or `"test"`, which is the default.
+        seeds: Learners, factories and the homes' rivals are run with seeds 0 to `seeds - 1`.
+        steps: On a track, one budget in place of both 65,536 and 524,288; `homes` takes none. In suite 1, the training
+            steps of each learner and factory.
+        effort: The budget of work of `dp`. Scores are measured from stored certificates, so it changes no other
+            agent's. On `homes` it is that of the built-in learners.
+        quick: Take small budgets and a coarse evaluation, to check that all runs. The results are not for publishing.
+        out: The folder for tables, figures and stored jobs. The same call resumes from those.
+        fresh: Redo jobs even if they are stored.
+        jobs: The number of local worker processes; by default one for each core.
+        scheduler: The address of a Dask scheduler, to run the jobs there instead.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        A `Suite`, which describes the tables and the files.
 
     Raises:
         ValueError: For bad input, before any job starts. A job that fails is listed in `failed` instead.

@@ -56,9 +56,9 @@ class Population:
     """
 
     def __init__(
-        self, spool: IO[bytes], sizes: Sequence[float], reading: dict[str, Any], options: dict[str, Any]
+        self, spool: IO[bytes], sizes: Sequence[float], reading: dict[str, Any], fitting: dict[str, Any]
     ) -> None:
-        self._spool, self._sizes, self._reading, self._options = spool, sizes, reading, options
+        self._spool, self._sizes, self._reading, self._fitting = spool, sizes, reading, fitting
         self.homes: list[NamedHome] = []
         self.failed: list[dict[str, Any]] = []
         self._homes_by_note: dict[str, list[str]] = {}
@@ -83,11 +83,11 @@ class Population:
         if public := public_name(source):
             meter = fetch_home(public)
         else:
-            prices = [] if "price_file" in self._options else ("price_column", "export_price_column")
-            others: dict[str, Any] = {"other_columns": [self._options[key] for key in prices if self._options.get(key)]}
+            prices = [] if "price_file" in self._fitting else ("price_column", "export_price_column")
+            others: dict[str, Any] = {"other_columns": [self._fitting[key] for key in prices if self._fitting.get(key)]}
             meter = source if isinstance(source, MeterData) else read_meter(source, **others | self._reading)
             notes = meter.notes
-        households = [fit(meter, battery_kwh=size, model=False, **self._options) for size in self._sizes]
+        households = [fit(meter, battery_kwh=size, model=False, **self._fitting) for size in self._sizes]
         trace = dataclasses.replace(households[0].trace, slot_of_reading=np.zeros(0, int))
         spooled, digest = _Spooled(self._spool, trace), digest_of(trace)
         homes = [NamedHome(name, spooled, digest, household.battery) for household in households]

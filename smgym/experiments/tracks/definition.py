@@ -63,13 +63,26 @@ def make_task(track: Literal["homes"], env_id: str, *, seed: int = 0) -> HomeTas
 @overload
 def make_task(track: str, env_id: str, *, steps: int | None = None, seed: int = 0) -> Task: ...
 def make_task(track: str, env_id: str, *, steps: int | None = None, seed: int = 0) -> Task | HomeTask:
-    """Return the task that a factory is given on a track, to try the factory outside a benchmark.
+    """Make the task that a factory is given on a track, to try the factory outside a benchmark.
 
     Args:
         track: `"control"`, `"memory"`, `"transfer"` or `"homes"`.
-        env_id: One of the track's ids, whole or short as in `"NetLoad"`.
-        steps: The budget; by default the smaller of the suite's two. A real home has none.
+        env_id: One of the track's ids, whole or short as in `"NetLoad"` and `"Paper"`, or a home such as `"fontana-1"`,
+            which is downloaded if it is not cached.
+        steps: The budget; by default 65,536, the smaller of the suite's two. A real home has none.
         seed: That of the run.
+
+    Returns:
+        A `HomeTask` on `homes`, and otherwise a `Task`.
+
+    Example:
+        >>> from smgym.experiments import make_task
+        >>> task = make_task("memory", "Paper", steps=1000)
+        >>> envs = task.make_vec(8, action_form="logits")
+        >>> observations, info = envs.reset()
+        >>> observations, rewards, *_ = envs.step(envs.action_space.sample())
+        >>> task.observe, task.steps_used
+        ('readings', 8)
     """
     if track == HOMES:
         from smgym.experiments.homes.track import track_task  # late, since it loads pandas

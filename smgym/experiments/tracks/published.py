@@ -14,7 +14,21 @@ PUBLISHED_HOMES = Path(__file__).parents[1] / "homes" / "leaderboard.csv"
 
 
 def published_results(track: str | None = None) -> "DataFrame":
-    """Return the rows of a track's leaderboard, as in a run's `results.csv`; by default of all but `homes`."""
+    """Read the published rows of suite 2's leaderboard, which come with smgym.
+
+    Args:
+        track: `"control"`, `"memory"`, `"transfer"` or `"homes"`; by default the first three together.
+
+    Returns:
+        A table with the columns of `Suite.results` on that track.
+
+    Example:
+        >>> from smgym.experiments import published_results
+        >>> rows = published_results("memory")
+        >>> scores = rows.groupby(["steps", "agent"])["score"].mean()
+        >>> bool(scores[65_536, "ppo-tuned"] > scores[65_536, "stepping"])
+        True
+    """
     if track == HOMES:
         return read_results(PUBLISHED_HOMES)
     rows = read_results(PUBLISHED)

@@ -4,6 +4,7 @@ import gc
 import pickle
 import types
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -58,7 +59,12 @@ def test_a_factory_cannot_reach_held_out_demand_through_its_task(options, tmp_pa
     tasks = [HomeTask("home", household, 0.3, 0) for household in (first, marked)]
     assert pickle.dumps(tasks[0]) == pickle.dumps(tasks[1])
     task = tasks[1]
-    envs = [task.make_env(days="all"), task.make_vec(2), task.make_sb3(2)]
+    envs = [
+        task.make_env(),
+        gym.make("SmartMeterHome-v0", household=task.household, days="all"),
+        task.make_vec(2),
+        task.make_sb3(2),
+    ]
     for env in envs:
         env.reset()
     assert traces_of_the_mark([task, envs], path) == []
@@ -66,7 +72,7 @@ def test_a_factory_cannot_reach_held_out_demand_through_its_task(options, tmp_pa
     arrays = [[item for item in reachable(root) if isinstance(item, np.ndarray)] for root in (task, marked)]
     assert not any(np.shares_memory(ours, theirs) for ours in arrays[0] for theirs in arrays[1])
     with pytest.raises(ValueError, match="no held-out days"):
-        task.make_env(days="held-out")
+        gym.make("SmartMeterHome-v0", household=task.household, days="held-out")
     with pytest.raises(ValueError, match="no held-out days"):
         replay(task.household, weights=[], heuristics=[], jobs=1)
 
@@ -102,3 +108,14 @@ def test_envs_that_are_given_no_seed_follow_the_tasks():
 
     assert (first_observations(1) == first_observations(1)).all()
     assert (first_observations(1) != first_observations(2)).any(axis=1).all()
+
+
+def test_the_keywords_reach_each_kind_of_env():
+    task = HomeTask("home", fit(random_home(12), **OPTIONS), 0.3, 0)
+    keywords = {"levels": 4, "max_episode_steps": 1}
+    env, envs, sb3 = task.make_env(**keywords), task.make_vec(2, **keywords), task.make_sb3(2, **keywords)
+    for made in (env, envs, sb3):
+        made.reset()
+    assert env.step(np.zeros(4))[3]
+    assert envs.step(np.zeros((2, 4)))[3].all()
+    assert sb3.step(np.zeros((2, 4)))[2].all()

@@ -87,7 +87,7 @@ def test_the_command_goes_past_an_unreadable_home_and_resumes(monkeypatch, tmp_p
 
 def test_rivals_and_controllers_on_a_cluster_get_what_a_replay_gives_them(tmp_path):
     distributed = pytest.importorskip("distributed")
-    meter, options = random_home(9), {"battery_kwh": 2, "price": [1, 2]}
+    meter, options = random_home(9), {"price": [1, 2]}
 
     def half_full(household):
         return lambda slot: max(slot.demand_kwh + household.battery_kwh / 2 - slot.battery_kwh, 0) // 0.5 / 2
@@ -97,9 +97,10 @@ def test_rivals_and_controllers_on_a_cluster_get_what_a_replay_gives_them(tmp_pa
     local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, local_directory=tmp_path, **local) as cluster:
         where = {"out": tmp_path / "study", "scheduler": cluster.scheduler_address}
-        study = run_study({"home": meter}, ["noise"], weights=[0.1, 0.9], controllers=controllers, **where, **options)
+        home = {"battery_kwh": 2, "fitting": options}
+        study = run_study({"home": meter}, ["noise"], weights=[0.1, 0.9], controllers=controllers, **where, **home)
     assert study.failed == []
-    household = fit(meter, model=False, **options)
+    household = fit(meter, battery_kwh=2, model=False, **options)
     for weight, setting in tune(household, "noise", [0.1, 0.9], 0).items():  # a replay's own tuning is a quicker one
         controllers[f"noise-{weight}"] = functools.partial(Noise, **dict(setting))
     table = replay(household, weights=[], heuristics=[], controllers=controllers, jobs=1).table
@@ -116,8 +117,9 @@ def test_rivals_and_controllers_on_a_cluster_get_what_a_replay_gives_them(tmp_pa
         ({"homes": ["missing.csv"]}, "no home could be read; for missing.csv"),
         ({"homes": ["."]}, "within the input"),
         ({"homes": ["fontana"], "out": "fontana"}, "within the input fontana"),
-        ({"efficiency": 7}, "efficiency must be"),
-        ({"eficiency": 1}, "did you mean 'efficiency'"),
+        ({"fitting": {"efficiency": 7}}, "efficiency must be"),
+        ({"fitting": {"eficiency": 1}}, "did you mean 'efficiency'"),
+        ({"fitting": 0.9}, "fitting must be a dictionary"),
         ({"reading": {"save_layout": "x"}}, "unknown keyword"),
         ({"battery_kwh": [1, 0]}, "battery_kwh"),
         ({"weights": [2]}, "weights"),
