@@ -5,7 +5,7 @@ PyTorch is loaded only by training, `RegretCallback` and the `VecEnv` classes.
 
 from typing import TYPE_CHECKING
 
-from smgym.agents.learned import PPOAgent
+from smgym.agents.learned import LearnedAgent, PPOAgent
 from smgym.agents.loading import load_policy, pretrained_ppo
 from smgym.agents.training import train, train_ppo
 from smgym.support.exports import expose
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from smgym.agents.vec_env import SmartMeterVecEnv
 
 __all__ = [
+    "LearnedAgent",
     "LogitVecEnv",
     "PPOAgent",
     "RegretCallback",

@@ -34,6 +34,8 @@ _ACTIVATIONS: dict[str, tuple[Callable[[np.ndarray], np.ndarray], ...]] = {
 class LearnedAgent(BeliefAgent):
     """A LearnedAgent plays a trained policy's mean action. `train`, `load_policy` and `pretrained_ppo` give one.
 
+    It runs in NumPy, without PyTorch.
+
     Attributes:
         scenario: What it was trained on.
         details: How it was made: `learner`, `seed`, `steps`, `stock`, `pretrained` and the libraries' `versions`.
@@ -49,16 +51,16 @@ class LearnedAgent(BeliefAgent):
 
     @property
     def learner(self) -> str:
-        """Return the name of the learner that trained it."""
+        """This is the name of the learner that trained it."""
         return self.details.get("learner", "ppo-stock" if self._stock else "ppo")  # early files do not say
 
     @property
     def pretrained(self) -> bool:
-        """Return whether this policy came with smgym."""
+        """This tells whether the policy came with smgym. A saved copy keeps it."""
         return self.details["pretrained"]
 
     def save(self, path: PathLike) -> None:
-        """Write a policy file that `load_policy` reads back exactly."""
+        """Write a policy file at `path`, which `load_policy` reads back exactly and `smgym evaluate` scores."""
         arrays: dict[str, np.ndarray] = {}
         for index, (weights, biases) in enumerate(self._layers):
             arrays |= {f"weights_{index}": weights, f"biases_{index}": biases}

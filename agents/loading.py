@@ -40,10 +40,20 @@ def load_policy(path: PathLike) -> "LearnedAgent | DPAgent":
 
 
 def pretrained_ppo(scenario: ScenarioLike = None) -> PPOAgent:
-    """Return smgym's own policy for `scenario`: the paper's example at a `recharge_prob` of 0.1, 0.2, ... or 0.9.
+    """Return the `PPOAgent` that comes with smgym for a scenario.
+
+    Args:
+        scenario: The paper's example at a `recharge_prob` of 0.1, 0.2, ... or 0.9; by default 0.2.
 
     Raises:
         ValueError: For any other scenario.
+
+    Example:
+        >>> import smgym
+        >>> agent = smgym.agents.pretrained_ppo(smgym.Scenario(recharge_prob=0.5))
+        >>> agent.save("ppo.npz")
+        >>> print(f"{smgym.evaluate(smgym.agents.load_policy('ppo.npz')).objective:.3f}")
+        0.088
     """
     scenario = as_scenario(scenario)
     # Rounding lets in the 0.30000000000000004 of a computed sweep.

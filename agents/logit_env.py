@@ -25,10 +25,11 @@ class LogitVecEnv(VecEnvWrapper):
     """A LogitVecEnv gives smgym's envs a short action, features for a network, and centred and scaled rewards.
 
     An action has a number for each draw, and then one for each value of `battery + draw - demand`. A move's logit is
-    the sum of its two, and the kernel is the softmax over the feasible moves.
+    the sum of its two, and the kernel is the softmax over the feasible moves. Score a model that learned here
+    through `as_agent`.
 
     Args:
-        venv: Such as a `SmartMeterVecEnv`.
+        venv: Plain envs that share one scenario, such as a `SmartMeterVecEnv`.
         limit: Each number of an action lies within plus or minus this.
 
     Attributes:
@@ -52,12 +53,15 @@ class LogitVecEnv(VecEnvWrapper):
         return _LogitAgent(self._scenario, model)
 
     def reset(self) -> np.ndarray:
+        """Begin an episode in every env, and return the features."""
         return self._observe(self.venv.reset())
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Hand on the kernels that these short actions stand for."""
         self.venv.step_async(_plain_actions(self._model, actions @ self.terms, self._contexts))
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play one slot, and return the features, the scaled rewards, which episodes ended, and a list of infos."""
         observations, rewards, dones, infos = self.venv.step_wait()
         for row in np.flatnonzero(dones):
             infos[row]["terminal_observation"] = self._observe(infos[row]["terminal_observation"])[0]

@@ -25,13 +25,13 @@ class RegretCallback(BaseCallback):
     Args:
         scenario: What to evaluate on. By default the training env's scenario when training starts, with the
             weights of MO-Gymnasium's `LinearReward`.
-        lower: What regret is measured from: a `Solution` or a number. By default the stored certificate of an id of
-            the ladder; for another scenario `smgym.baselines.solve` finds it when training starts.
+        lower: What regret is measured from, as for `smgym.evaluate`. By default the stored certificate of an env id;
+            for another scenario `smgym.solve` finds it when training starts.
         every: Env steps between evaluations.
-        effort: As for `smgym.evaluate`.
+        effort: That of each evaluation, from 0.01 to 100. More gives a smaller error.
 
     Attributes:
-        history: `(steps, evaluation)` for each evaluation so far.
+        history: The env steps and the `Evaluation`, as a pair, for each evaluation so far.
         lower: The bound in use.
     """
 

@@ -23,6 +23,7 @@ class SharedVecEnv(VecEnv):
             self.seed(checks.seed(seed))
 
     def reset(self) -> np.ndarray:
+        """Begin an episode in every env, and return the observations."""
         if any(options != self._options[0] for options in self._options):
             raise ValueError("the envs share their settings, so set_options cannot give them different options")
         if "reset_mask" in self._options[0]:
@@ -33,19 +34,24 @@ class SharedVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions for `step_wait`."""
         self.actions = actions
 
     def close(self) -> None:
+        """Close the envs."""
         self.native.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
+        """Return a frame for each env, which is `None` unless `render_mode` is `"rgb_array"`."""
         return list(self.native.render()) if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return a shared attribute, once for each env of `indices`."""
         value = getattr(self.native, _PER_ENV_NAMES.get(attr_name, attr_name))
         return [value for _ in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of all the envs. It cannot be set for only some."""
         if len(set(self._rows(indices))) != self.num_envs:
             raise ValueError("the envs share their attributes, so set_attr cannot change only some of them")
         setattr(self.native, attr_name, value)
@@ -53,12 +59,14 @@ class SharedVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
+        """Call a shared method once, and return its result for each env of `indices`."""
         if method_name in ("reset", "step"):
             raise ValueError(f"the envs move together: call {method_name} on the VecEnv itself")
         result = getattr(self.native, method_name)(*method_args, **method_kwargs)
         return [result[row] if method_name == "render" and result else result for row in self._rows(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """Return `False` for each env of `indices`, since none has a wrapper of its own."""
         return [False for _ in self._rows(indices)]
 
     def _rows(self, indices: VecEnvIndices) -> list[int]:

@@ -20,19 +20,30 @@ def train(
     steps: int | None = None,
     progress: Progress | None = None,
 ) -> LearnedAgent:
-    """Train one of Stable-Baselines3's algorithms on one core, and return its policy as an agent.
+    """Train one of Stable-Baselines3's algorithms on one core, and return its policy as a `LearnedAgent`.
+
+    The global random generators and PyTorch's thread count are left as they were.
 
     Args:
-        learner: `"ppo"`, which uses the scenario's probabilities; or `"ppo-tuned"`, `"sac"` or `"ppo-stock"`, which
-            learn through `reset` and `step` alone.
-        scenario: A `Scenario`, an env id or a TOML path. By default the paper's example.
+        learner: `"ppo"`, which uses the scenario's probabilities; or one that learns through `reset` and `step` alone:
+            `"ppo-tuned"`, `"sac"`, or `"ppo-stock"`, which has Stable-Baselines3's defaults.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
         seed: One seed gives one policy, on one machine with one set of libraries.
-        steps: Env steps, rounded up to whole updates. By default it follows from the scenario's size.
+        steps: Env steps, rounded up to whole updates. The schedules stretch to fit. By default `ppo` takes 512,000 to
+            2,560,000 by the scenario's size, and `ppo-stock` 24,576. `ppo-tuned` takes 409,600 and `sac` 204,800, or
+            three times as many where feasible moves times contexts exceed 200.
         progress: Called after each update as `progress(done, total, snapshot)`, with the steps done and to be
             done in all. `snapshot()` returns the agent so far. Nothing that it does disturbs training.
 
     Raises:
-        ValueError: For a bad argument, or a scenario that leaves no choice or is too large.
+        ValueError: For a bad argument, a scenario that leaves no choice, or one whose feasible moves times draws
+            exceed 250,000.
+
+    Example:
+        >>> from smgym.agents import train
+        >>> agent = train("ppo", "SmartMeterPrivacy-v0", steps=1000)  # leave out `steps` for a full run
+        >>> agent.details["steps"]
+        1024
     """
     name, scenario, seed = checks.one_of("learner", learner, LEARNERS), as_scenario(scenario), checks.seed(seed)
     model = model_of(scenario)
@@ -73,5 +84,8 @@ def train_ppo(
     stock: bool = False,
     progress: Progress | None = None,
 ) -> PPOAgent:
-    """Return `train("ppo", ...)`, or with `stock`, `train("ppo-stock", ...)`."""
+    """Return the `PPOAgent` of `train("ppo", ...)`, or with `stock` that of `train("ppo-stock", ...)`.
+
+    It takes `scenario`, `seed`, `steps` and `progress` as `train` does.
+    """
     return cast(PPOAgent, train("ppo-stock" if stock else "ppo", scenario, seed=seed, steps=steps, progress=progress))

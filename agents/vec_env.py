@@ -11,21 +11,29 @@ from smgym.envs.requests import warn_of_field
 from smgym.envs.vector import INFO_KEYS, SmartMeterVectorEnv
 from smgym.model.options import Ranges
 from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario
+from smgym.support.exports import shows_keywords
 
 
 class SmartMeterVecEnv(SharedVecEnv):
     """A SmartMeterVecEnv steps many `SmartMeterEnv` at once, and returns what a `DummyVecEnv` would, seed for seed.
 
-    Wrap it in `VecMonitor` for episode statistics. The envs share their attributes and methods.
+    An env is reset in the step that ends its episode, with `terminal_observation` in its info. Wrap it in `VecMonitor`
+    for episode statistics. The envs share their attributes and methods.
 
     Args:
         num_envs: How many.
-        scenario, action_form, observe, vary, observe_last_draw, fields: As for `SmartMeterEnv`.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
         max_episode_steps: As for `gym.make`: 200 by default, and -1 for no limit.
         seed: For the first reset, as in `make_vec_env`. Env `i` gets `seed + i`.
+        action_form: As for `SmartMeterEnv`.
+        observe: As for `SmartMeterEnv`.
+        vary: As for `SmartMeterEnv`.
+        observe_last_draw: As for `SmartMeterEnv`.
         render_mode: `"rgb_array"` or `"ansi"`.
+        **fields: Any field of `Scenario`, which overrides that of `scenario`.
     """
 
+    @shows_keywords(FIELDS)
     def __init__(
         self,
         num_envs: int = 1,
@@ -56,7 +64,7 @@ class SmartMeterVecEnv(SharedVecEnv):
 
     @property
     def scenario(self) -> Scenario:
-        """Return the scenario of all the envs. It can be set, as theirs can."""
+        """This is the scenario of all the envs. Setting another of the same shape restarts their households."""
         return self.native.scenario
 
     @scenario.setter
@@ -64,6 +72,7 @@ class SmartMeterVecEnv(SharedVecEnv):
         self.native.scenario = value
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play one slot, and return the observations, the rewards, which episodes ended, and a list of infos."""
         observations, rewards, _, truncated, info = self.native.step(self.actions)
         ended = bool(truncated[0])  # they all start together, and nothing terminates
         played = info["final_info"] if ended else info
@@ -75,6 +84,7 @@ class SmartMeterVecEnv(SharedVecEnv):
         return observations, rewards.astype(np.float32), truncated, infos
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of all the envs, such as `scenario`. Setting one of its fields only brings a warning."""
         super().set_attr(attr_name, value, indices)
         if attr_name in FIELDS:
             warn_of_field(attr_name)

@@ -28,7 +28,11 @@ from smgym.support.jit import check_compiles
 
 
 class DPAgent(BeliefAgent):
-    """This agent plays the solver's policy, which meets the solution's `upper` in the long run."""
+    """A DPAgent plays the solver's policy, which meets the solution's `upper` in the long run.
+
+    Under a `cost_limit` it plays one of two policies in each episode, so it meets the limit on average over episodes.
+    It then needs `observe_last_draw`, and keeps memory in `state`.
+    """
 
     def __init__(self, scenario: Scenario, policy: NodePolicy | SharedGraphs) -> None:
         super().__init__(scenario)
@@ -47,7 +51,7 @@ class DPAgent(BeliefAgent):
         return policy.actions[nodes], (nodes,)
 
     def save(self, path: PathLike) -> None:
-        """Write a policy file, which `smgym.agents.load_policy` and `smgym evaluate` read."""
+        """Write a policy file at `path`, which `smgym.agents.load_policy` and `smgym evaluate` read."""
         write_policy(path, StoredPolicy("dp", self.scenario, {}, self._policy._asdict()))
 
 
@@ -71,12 +75,14 @@ class Solution:
     Attributes:
         lower: No policy does better.
         upper: `agent` does at least this well.
-        leakage, cost: Estimates of the two parts of `upper`, in bits and in price times units per slot. They are not
-            certified; `smgym.evaluate` gives those of `agent`, with their errors.
+        leakage: An estimate of the bits per slot within `upper`. It is not certified: `smgym.evaluate` gives that of
+            `agent`, with its error.
+        cost: The same for the cost per slot.
         converged: Whether the gap is within the tolerance.
         stopped_by: `"tolerance"`, `"time limit"`, `"effort"` or `"interrupt"`.
         seconds: The time taken, without compilation.
-        nodes: The size of the policy.
+        nodes: The size of the policy's graph.
+        agent: The policy, which can be played, scored and saved.
         cost_limit: If there is one, the bounds are on the leakage among the policies that meet it, and `leakage` and
             `cost` are certified upper bounds for `agent`. `upper` is infinite until some policy is known to meet it.
     """
@@ -99,6 +105,7 @@ class Solution:
 
     @property
     def gap(self) -> float:
+        """This is `upper - lower`, the most by which a regret from `lower` overstates the true one."""
         return self.upper - self.lower
 
 
@@ -127,11 +134,11 @@ def solve(
     Ctrl-C returns the best solution so far. Check `converged` to see whether the tolerance was reached.
 
     Args:
-        scenario: A `Scenario`, an env id or a TOML path; by default the paper's example.
-        tolerance: Stop when `upper - lower` is at most this.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+        tolerance: Stop when `upper - lower` is at most this. It is absolute, and 1e-10 at the least.
         time_limit: Stop after this many seconds, compilation aside.
-        effort: Stop after this much work, where 1 is about half a minute of one core. Unlike a time limit it gives the
-            same result every time. It is 1 by default, or unlimited if there is a time limit.
+        effort: Stop after this much work. The budget is deterministic, so unlike a time limit it gives the same result
+            every time, and time is proportional to it. It is 1 by default, or unlimited if there is a time limit.
         progress: Called with `lower` and `upper` whenever one of them improves.
         threads: How many cores to use. By default all, or as many as `OMP_NUM_THREADS` or `NUMBA_NUM_THREADS` allow.
             The result for an `effort` does not depend on it.
@@ -140,6 +147,12 @@ def solve(
 
     Raises:
         ValueError: For bad input, and with the least cost if no policy meets `cost_limit`.
+
+    Example:
+        >>> import smgym
+        >>> best = smgym.solve(smgym.Scenario(recharge_prob=0.5))
+        >>> print(f"{best.lower:.4f} to {best.upper:.4f}, stopped by the {best.stopped_by}")
+        0.0876 to 0.0876, stopped by the tolerance
     """
     scenario = as_scenario(scenario)
     tolerance = checks.number("tolerance", tolerance, 1e-10, 1e9)

@@ -27,7 +27,12 @@ _RUNNING, _STARTING, _IDLE = _PHASES = range(3)
 
 
 class Bound(NamedTuple):
-    """A Bound says that an exact figure lies between `value` and `value + error`."""
+    """A Bound says that an exact figure lies between `value` and `value + error`.
+
+    Attributes:
+        value: The certified lower end.
+        error: The width, which covers the solver's gap and the rest of a sum that was cut short.
+    """
 
     value: float
     error: float
@@ -91,9 +96,14 @@ def least_objective(scenario: Scenario) -> float:
 
 
 def solve_finite_horizon(horizon: int, scenario: ScenarioLike = None) -> Bound:
-    """Return a `Bound` on the best mean objective over `horizon` slots of `scenario`, with no renewable energy.
+    """Return a `Bound` on the paper's `U(T)`: the best mean objective over some slots with no renewable energy.
 
     The battery starts full, as the utility knows. `make_baseline("tp", horizon=...)` plays the optimal policy.
+
+    Args:
+        horizon: The number of slots, from 1 to 1,000.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+            It needs independent demand, and nothing that depends on the time of day.
     """
     scenario, horizon = as_scenario(scenario), checks.integer("horizon", horizon, 1, MAX_HORIZON)
     if reason := why_not(scenario, horizon):

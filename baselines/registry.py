@@ -11,6 +11,7 @@ from smgym.baselines.stepping import Stepping
 from smgym.evaluation.agent import BeliefAgent
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario
 from smgym.support import checks
+from smgym.support.exports import shows_keywords
 from smgym.support.warn import warn
 
 
@@ -54,22 +55,81 @@ BASELINES = tuple(_BASELINES)
 BOUNDS = tuple(_BOUNDS)
 
 
+def _options(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)[1:]
+
+
+@shows_keywords(option for entry in _BASELINES.values() for option in _options(entry.make))
 def make_baseline(name: str, scenario: ScenarioLike = None, **options: Any) -> BeliefAgent:
-    """Return the agent `name` of `BASELINES`, for a `Scenario`, an env id or a TOML path; by default the paper's.
+    """Return a baseline: an agent that needs no training.
+
+    These are the names, each with its options. `tp` and `tp-best` need *restarts*: independent demand that the meter
+    can show, independent recharges of the battery with a probability above 0, and no time of day.
+
+    - `"dp"`: the solver's policy, with a warning if the solver stops short. It takes `tolerance`, `time_limit`,
+      `effort` and `threads` as `solve` does.
+    - `"quantized-dp"`: the paper's value iteration on beliefs that are rounded to multiples of `1 / resolution` (20),
+      with `kernel_resolution` (10) steps for each number of an action and at most `max_iterations` (10,000) sweeps.
+      It needs a small grid. Its `estimate` is what the rounded problem claims, which can be less than any policy gets.
+    - `"tp"`: the threshold policy. After each recharge it plays the optimal policy for `horizon` slots, by default
+      `1 / recharge_prob` rounded half up, and then draws the demand.
+    - `"tp-best"`: the same with the best of `horizons`, by default 1 to 15. Its `horizon` tells which.
+    - `"bcp"`: the battery-conditioned policy, with a tuned `charge_prob`, `discharge_prob` and, for a net load,
+      `store_prob` at each battery level. `leakage_only=True` tunes for leakage alone, as the paper does. It needs a
+      battery of at most 64 units, and arrivals that go to the battery.
+    - `"pass-through"`: draws the demand, less any solar that reaches the house.
+    - `"greedy"`: uses the battery first, never charges it from the grid, and exports only what it cannot store.
+    - `"best-effort"`: holds the last draw while that is feasible, and else takes the nearest feasible one.
+    - `"stepping"`: draws a multiple of `step`, and holds it while the battery can sustain it. By default `step` is
+      half the battery, within the range of draws and the rate limits.
+
+    The last two need an env with `observe_last_draw`.
+
+    Args:
+        name: One of `BASELINES`.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+        **options: Those of this baseline.
 
     Raises:
         ValueError: For an unknown name or option, or with the reason that the baseline does not apply.
+
+    Example:
+        >>> import smgym
+        >>> from smgym.baselines import make_baseline
+        >>> agent = make_baseline("tp", smgym.Scenario(recharge_prob=0.5), horizon=2)
+        >>> print(f"{smgym.evaluate(agent).objective:.4f}")
+        0.1875
     """
     return _make(checks.one_of("baseline", name, BASELINES), as_scenario(scenario), options)
 
 
 def bound(name: str, scenario: ScenarioLike = None) -> Bound:
-    """Return the `Bound` `name` of `BOUNDS` for the scenario. Its `value` is certified to be below the exact figure."""
+    """Return a lower bound on the optimum, as a `Bound`, by cutting time at each recharge.
+
+    Each is a sum over `T >= 1`, with `p` for `recharge_prob` and `U(T)` from `solve_finite_horizon`. Both need
+    restarts, as `make_baseline` defines them, and a `p` of about 0.015 or more.
+
+    - `"bound-paper"` sums `p (1-p)^T U(T)`, as the paper prints it. It is loose, and is refused with export, wear, a
+      `demand_min` or a negative price.
+    - `"bound-foresight"` sums `p^2 (1-p)^(T-1) T U(T)`: the optimum if each recharge were known in advance.
+
+    Args:
+        name: One of `BOUNDS`.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+
+    Raises:
+        ValueError: For an unknown name, or with the reason that the bound does not apply.
+    """
     return _make(checks.one_of("bound", name, BOUNDS), as_scenario(scenario), {})
 
 
 def why_not(name: str, scenario: ScenarioLike = None) -> str | None:
-    """Return why the baseline or bound `name` does not apply to the scenario, or `None` if it does."""
+    """Return why a baseline or a bound does not apply to a scenario, or `None` if it does.
+
+    Args:
+        name: One of `BASELINES` or `BOUNDS`.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+    """
     entries = _BASELINES | _BOUNDS
     return entries[checks.one_of("baseline or bound", name, entries)].why_not(as_scenario(scenario))
 
@@ -83,7 +143,3 @@ def _make(name: str, scenario: Scenario, options: dict[str, Any]) -> Any:
     if reason := entry.why_not(scenario, **{key: options[key] for key in _options(entry.why_not) if key in options}):
         raise ValueError(f"{name} does not apply to this scenario: {reason}")
     return entry.make(scenario, **options)
-
-
-def _options(function: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(function).parameters)[1:]

@@ -29,41 +29,67 @@ _MAX_TABLE_SIZE = 1 << 26
 
 
 class Parameters(NamedTuple):
-    """Parameters are a scenario's tables. All are arrays, so they can be traced, batched and differentiated."""
+    """Parameters are a scenario's tables. All are arrays, so they can be traced, batched and differentiated.
 
-    start_belief: Array  # [state]
-    start_level: Array  # [level]: the distribution of the first context
+    Attributes:
+        start_belief: The first belief, `[state]`.
+        start_level: The distribution of the first context, `[level]`.
+        privacy_weight: The weight of leakage in the objective.
+        cost: A slot's bill, `[context, state, draw]`.
+        demand: Its chain, `[time it leads into, demand, next demand]`.
+        renewable: The chain of levels, `[time it leads into, level, next level]`.
+        feasible: 1 or 0, `[level, state, draw]`.
+        leaves: 1 at the battery level that a draw leaves, `[demand, draw, level * battery, battery left]`.
+        charges: 1 at the battery level after an arrival, `[next level, battery left, next battery]`.
+        action_index: Which number of an action decides whether to stop at a draw, `[state * draw]`.
+        even_chance: The chance of stopping that makes the remaining draws equally likely, `[action]`.
+    """
+
+    start_belief: Array
+    start_level: Array
     privacy_weight: Array
-    cost: Array  # [context, state, draw]
-    demand: Array  # [time it leads into, demand, next demand]
-    renewable: Array  # [time it leads into, level, next level]
-    feasible: Array  # [level, state, draw]: 1 or 0
-    leaves: Array  # [demand, draw, level * battery, battery left]: 1 or 0
-    charges: Array  # [next level, battery left, next battery]: 1 or 0
-    action_index: Array  # [state * draw]: the number of an action that decides whether to stop at this draw
-    even_chance: Array  # [action]: the chance of stopping that makes the remaining draws equally likely
+    cost: Array
+    demand: Array
+    renewable: Array
+    feasible: Array
+    leaves: Array
+    charges: Array
+    action_index: Array
+    even_chance: Array
 
 
 class Step(NamedTuple):
-    """A Step holds one slot's means, and every way in which it can end. The draw and the next level are independent."""
+    """A Step holds one slot's means, and every way in which it can end. The draw and the next level are independent.
 
-    objective: Array  # [...]: the weighted sum of the next two
-    leakage: Array  # [...], in bits
-    cost: Array  # [...]
-    draw_probabilities: Array  # [..., draw], from the lowest draw up
-    level_probabilities: Array  # [..., next level]
-    next_beliefs: Array  # [..., draw, next level, state]
-    next_contexts: Array  # [..., next level]
+    Attributes:
+        objective: The weighted sum of leakage and cost, `[...]`. The env's reward is minus this.
+        leakage: In bits, `[...]`.
+        cost: The expected bill, `[...]`.
+        draw_probabilities: `[..., draw]`, from `-export_max` up.
+        level_probabilities: `[..., next level]`.
+        next_beliefs: `[..., draw, next level, state]`.
+        next_contexts: `[..., next level]`.
+    """
+
+    objective: Array
+    leakage: Array
+    cost: Array
+    draw_probabilities: Array
+    level_probabilities: Array
+    next_beliefs: Array
+    next_contexts: Array
 
 
 def parameters(
     scenario: ScenarioLike = None, library: Any = np, *, dtype: Any = None, device: Any = None
 ) -> Parameters:
-    """Return the tables of a `Scenario`, an env id or a TOML path; by default those of the paper's example.
+    """Return a scenario's tables, as `Parameters`. They are dense, and one past 2^26 entries is refused.
 
     Args:
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
         library: The module whose arrays to make, such as `numpy`, `torch` or `jax.numpy`.
-        dtype, device: Of those arrays; by default the library's own, which in PyTorch and JAX means float32.
+        dtype: That of the arrays; by default the library's own, which in PyTorch and JAX means float32.
+        device: Where to put them; by default the library's own.
     """
     model = model_of(as_scenario(scenario))
     batteries, shape = model.capacity + 1, (model.n_states, model.n_draws)
@@ -100,10 +126,24 @@ def parameters(
 
 
 def step(parameters: Parameters, beliefs: Array, contexts: Array, actions: Array) -> Step:
-    """Return the `Step` from `beliefs[..., state]` and integer `contexts[...]` under the env's `actions[..., action]`.
+    """Return the `Step` of one slot. Nothing is sampled.
 
     After a draw that the belief holds impossible, the states that allow it are equally likely, as in the env. Such a
     draw adds nothing to a gradient.
+
+    Args:
+        parameters: The scenario's tables.
+        beliefs: `[..., state]`.
+        contexts: Integers `[...]`, each `time of day * renewable levels + level`.
+        actions: The env's default actions, `[..., action]`.
+
+    Example:
+        >>> import numpy as np
+        >>> from smgym import functional
+        >>> parameters = functional.parameters("SmartMeterPrivacy-v0")
+        >>> step = functional.step(parameters, parameters.start_belief, 1, np.zeros(4))
+        >>> print(step.draw_probabilities, f"{step.leakage:.2f} bits")
+        [0.75 0.25] 0.31 bits
     """
     xp, batch = array_namespace(parameters.cost, beliefs, actions), tuple(beliefs.shape[:-1])
     (period, levels, _), (_, states, _) = parameters.renewable.shape, parameters.cost.shape
@@ -138,7 +178,10 @@ def step(parameters: Parameters, beliefs: Array, contexts: Array, actions: Array
 
 
 def observe(parameters: Parameters, beliefs: Array, contexts: Array) -> Array:
-    """Return the env's observations, `[..., feature]`, so that a policy that is trained here also acts there."""
+    """Return the env's observations, `[..., feature]`, so that a policy that is trained here also acts there.
+
+    It takes `parameters`, `beliefs` and `contexts` as `step` does.
+    """
     xp, (period, levels, _) = array_namespace(beliefs), parameters.renewable.shape
     contexts = xp.broadcast_to(xp.asarray(contexts), beliefs.shape[:-1])[..., None]
     level = xp.astype(contexts % levels, beliefs.dtype) / max(levels - 1, 1)

@@ -10,11 +10,17 @@ HELP = "score an agent, with its regret against the certified optimum"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Give an agent's long-run objective with its error, and its regret against the certified optimum. The optimum "
+        "of an env id is stored. Any other is solved for, to a tenth of the evaluation's error or to 1e-6."
+    )
+    parser.epilog = "The JSON has the fields of smgym.experiments.Score, and pretrained and scenario."
     parser.add_argument(
         "agent",
         metavar="AGENT",
-        help="a baseline's name such as tp-best; ppo-pretrained; a policy file, whose own scenario is the default; "
-        "or module:factory, where factory(scenario) returns an agent, a function of observations or a rule",
+        help="the name of a baseline or bound, such as tp-best; ppo-pretrained; a policy file, whose own scenario is "
+        "the default; or module:factory, where factory(scenario) returns an agent, a function of observations "
+        "or a rule",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the evaluation (default 0)")
     parser.add_argument(

@@ -31,6 +31,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     # No abbreviations: a flag added later would break the scripts that used one.
     parser = _Parser(prog="smgym", description="Smart-meter privacy, with a certified optimum.", allow_abbrev=False)
+    parser.epilog = "The exit status is 0, or 2 for bad input, 1 if some jobs failed, or 130 after Ctrl-C."
     parser.add_argument("--version", action="version", version=f"smgym {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name in COMMANDS:

@@ -14,7 +14,7 @@ def add_time_limit(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="S",
         help="seconds for the solver, whose bound regret is measured from "
-        "(default: the stored certificate of an id of the ladder, or else a budget of about half a minute)",
+        "(default: the stored certificate of an env id, or else a solve with an effort of 1)",
     )
 
 

@@ -13,6 +13,15 @@ HELP = "find the optimum, between a certified lower and upper bound"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Bracket the best long-run objective that any policy can reach, and find a policy that meets the upper end. "
+        "Both bounds hold wherever the solver stops."
+    )
+    parser.epilog = (
+        "The JSON has lower, upper, gap, leakage, cost, converged, stopped_by, seconds, nodes and cost_limit, as "
+        "smgym.baselines.Solution describes them. While no policy is known to meet --cost-limit, upper and gap are "
+        "null and --out saves nothing."
+    )
     parser.add_argument("--tolerance", type=float, default=1e-6, metavar="T", help="stop at this gap (default 1e-6)")
     parser.add_argument(
         "--time-limit",
@@ -24,7 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--effort",
         type=float,
         metavar="E",
-        help="stop after a repeatable amount of work; 1 is about 30 s of one core (default 1, none with --time-limit)",
+        help="stop after this deterministic budget of work, to which time is proportional "
+        "(default 1, or no limit with --time-limit)",
     )
     parser.add_argument(
         "--cost-limit",
@@ -32,8 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="C",
         help="bound the least leakage among policies whose mean cost per slot is at most C, in place of the objective",
     )
-    parser.add_argument("--threads", type=int, metavar="N", help="cores to use (default: all); the result is the same")
-    parser.add_argument("--out", metavar="FILE", help="save the policy, for smgym evaluate")
+    parser.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help="cores to use (default: all that OMP_NUM_THREADS and NUMBA_NUM_THREADS allow); the result is the same",
+    )
+    parser.add_argument("--out", metavar="FILE", help="save the policy as an .npz file, for smgym evaluate")
     add_scenario_arguments(parser)
 
 

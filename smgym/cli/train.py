@@ -15,6 +15,8 @@ HELP = "train a learner, save its policy and score it"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Train a learner on one core, save its policy, and then score it as smgym evaluate does."
+    parser.epilog = "The JSON is that of smgym evaluate, with out, learner, seed, steps and seconds."
     parser.add_argument("--out", required=True, metavar="FILE", help="where to save the policy, such as ppo.npz")
     parser.add_argument(
         "--learner",
@@ -23,7 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="ppo (the default), which uses the model; or the model-free ppo-tuned, sac or ppo-stock",
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="one seed gives one policy (default 0)")
-    parser.add_argument("--steps", type=int, metavar="N", help="env steps (default: chosen for the scenario)")
+    parser.add_argument(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="env steps, rounded up to whole updates (default: by the learner and the scenario's size)",
+    )
     add_time_limit(parser)
     add_scenario_arguments(parser)
 

@@ -1,4 +1,8 @@
-"""This package holds the Gymnasium environments of the model."""
+"""This package holds the Gymnasium environments of the model.
+
+`LADDER` maps nine ids of `gym.make`, from `SmartMeterPrivacy-v0` to harder ones, to their `Scenario`. An id's scenario
+never changes. `SmartMeterPrivacyMultiObjective-v0` takes the same keywords, and has the reward `[-leakage, -cost]`.
+"""
 
 from smgym.envs.discrete import DiscreteKernels
 from smgym.envs.ladder import LADDER

@@ -58,7 +58,11 @@ class SmartMeterBase:
 
     @property
     def scenario(self) -> Scenario:
-        """Return the scenario in use. Setting another of the same shape restarts the households under it at once."""
+        """This is the scenario in use, without the values that `vary` draws.
+
+        Setting another of the same shape restarts the households under it at once, and the episode's steps count on.
+        Set on a wrapper, it takes effect at the next reset.
+        """
         return self._scenario
 
     @scenario.setter
@@ -69,15 +73,19 @@ class SmartMeterBase:
             self._change_scenario(scenario)
 
     @property
-    def smgym_label(self) -> Label:
-        """Return what `smgym.evaluate` learns of the env and its wrappers. Its content is not for other use."""
+    def smgym_label(self) -> Mapping[str, Any]:
+        """This is what `smgym.evaluate` learns of the env and its wrappers. Its content is not for other use."""
         self._update_label(callers_of(self))
         return self._label
 
     def kernel_from_action(self, action: Any, level: int | None = None) -> np.ndarray:
-        """Return the probabilities `kernel[battery, demand, draw]` that one `action` stands for.
+        """Return the probabilities `kernel[battery, demand, draw]` that one action stands for.
 
-        Where the feasible draws depend on the renewable level, `level` is by default that of the coming slot.
+        Demands count from `demand_min`, and draws from `-export_max`.
+
+        Args:
+            action: One action of this env.
+            level: The renewable level, where the feasible draws depend on it; by default that of the coming slot.
         """
         if level is None and self._simulator.started and len(levels := set(self._simulator.levels().tolist())) == 1:
             level = levels.pop()
@@ -85,14 +93,19 @@ class SmartMeterBase:
         return actions.kernel_from_action(self._simulator.model, action, level, logits)
 
     def action_from_kernel(self, kernel: Any, level: int | None = None) -> np.ndarray:
-        """Return the action of a `kernel[..., battery, demand, draw]`, feasible at renewable `level` or at some."""
+        """Return the action that stands for a kernel. With `action_form="logits"` it is refused.
+
+        Args:
+            kernel: The probabilities `[..., battery, demand, draw]`.
+            level: The renewable level at which it must be feasible; by default any.
+        """
         if self._env_options.action_form == "logits":
             raise ValueError('action_form="logits" cannot express every kernel: make the env without it')
         return actions.action_from_kernel(self._simulator.model, kernel, level)
 
     @property
     def spec(self) -> EnvSpec | None:
-        """Return how Gymnasium made this env, with arrays and paths as lists and strings so that `to_json` works."""
+        """This is how Gymnasium made the env, with arrays and paths as lists and strings so that `to_json` works."""
         return self._spec
 
     @spec.setter

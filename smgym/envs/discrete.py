@@ -31,7 +31,7 @@ class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
       is. `room` is an arch over the battery level that the draw leaves, which steers away from empty and full.
 
     Args:
-        env: A smart-meter env.
+        env: A single smart-meter env, with the default `action_form`.
         kernels: Your own menu, `[choice, battery, demand, draw]`.
     """
 
@@ -53,7 +53,7 @@ class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
 
     @property
     def kernels(self) -> np.ndarray:
-        """Return the menu, `[choice, battery, demand, draw]`, at the renewable level that allows the most draws."""
+        """This is the menu, `[choice, battery, demand, draw]`, at the renewable level that allows the most draws."""
         model = model_of(self._scenario)
         level = int(model.feasible.sum(axis=1).argmax())
         return np.array([kernel_from_action(model, action, level) for action in self._menu])
@@ -63,7 +63,11 @@ class DiscreteKernels(gym.ActionWrapper[np.ndarray, Any, np.ndarray], gym.utils.
         return _look_up(self._menu, action)
 
     def as_agent(self, chooser: Any) -> Agent:
-        """Return an agent for the plain env and `smgym.evaluate`, from a `chooser` that picks from this menu."""
+        """Return an agent for the plain env and `smgym.evaluate`.
+
+        Args:
+            chooser: What picks from this menu: a model that was trained here, or a function of a batch of observations.
+        """
         scenario, last_draw = self.unwrapped.get_wrapper_attr("scenario"), self.get_wrapper_attr("observe_last_draw")
         options = self._env_options
         agent = _MenuAgent(as_chooser(chooser, scenario, options.keywords()), self._menu, scenario, last_draw)

@@ -12,8 +12,9 @@ from smgym.envs.callers import callers_of
 from smgym.envs.dynamics import ENERGIES, FIGURES
 from smgym.envs.screen import RENDER_FPS
 from smgym.model.options import EnvOptions, Ranges
-from smgym.model.scenario import ScenarioLike
+from smgym.model.scenario import FIELDS, ScenarioLike
 from smgym.support import checks
+from smgym.support.exports import shows_keywords
 
 _ONLY_ROW = np.zeros(1, np.int64)
 _NO_SLOT = dict.fromkeys(FIGURES[1:], 0.0) | dict.fromkeys(ENERGIES, 0)
@@ -23,54 +24,58 @@ _unpack_record: Callable[[Any], tuple[Any, ...]] = struct.Struct(f"{len(FIGURES)
 class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
     """In this env a battery hides a home's demand from a utility that reads the meter and sees the renewable supply.
 
-    The problem is that of Erdemir, Dragotti and Gündüz, ICASSP 2019, arXiv:1902.07739.
+    The problem is that of Erdemir, Dragotti and Gündüz, ICASSP 2019, arXiv:1902.07739. `gym.make` passes its keywords
+    here, but for `max_episode_steps`.
 
-    ## Observation space
+    **Observation.** It is a flat float32 `Box(0, 1)` of what the utility knows, in this order:
 
-    A flat float32 `Box(0, 1)`, with nothing in it that is hidden from the utility: its belief `[battery, demand]`
-    row by row; the renewable level that just arrived, over the highest; a one-hot time of day if the scenario has
-    one; and with `observe_last_draw` the previous draw, from `-export_max` at 0 to `grid_max` at 1. Before the first
-    slot that draw is 0 units.
+    - the belief: the probability of each `[battery, demand]` in the coming slot, row by row; or with
+      `observe="readings"` the previous draw, one-hot from `-export_max` to `grid_max`;
+    - the renewable level that just arrived, over the highest, which is 1 on a recharge;
+    - the time of day, one-hot, if the scenario has several;
+    - with `observe_last_draw`, the previous draw, from 0 at `-export_max` to 1 at `grid_max`;
+    - the fields of `vary` in its order, each from 0 at its low end to 1 at its high.
 
-    ## Action space
+    **Action.** It stands for a *kernel*, the probability of each draw in each hidden state: see `kernel_from_action`.
+    The space is `Box(-1, 1)`, with `k - 1` numbers for a state that has `k` feasible draws. All -1 draws the least,
+    all +1 the most, and all 0 uniformly.
 
-    `Box(-1, 1)`. An action stands for a kernel, the probability of each draw in each hidden state: see
-    `kernel_from_action` and `action_from_kernel`. Values out of range are clipped. NaN or a wrong shape raises
-    `ValueError` and changes nothing.
+    **Reward.** It is `-(privacy_weight * leakage + (1 - privacy_weight) * cost)`, with both as in the info of `step`.
 
-    ## Reward
+    **Episodes.** One starts at time of day 0, after a draw of 0 units, with a full battery that the utility knows
+    about. It never terminates. `gym.make` truncates it after 200 steps or `max_episode_steps`, where -1 means never.
 
-    `-(privacy_weight * leakage + (1 - privacy_weight) * cost)`, both expected under the belief.
+    Args:
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+        action_form: `"kernel"`, or `"logits"` for a short action in `Box(-4, 4)`: a number for each draw, and then one
+            for each value of `battery + draw - demand`. A move's logit is the sum of its two, and the kernel is the
+            softmax over each state's feasible moves.
+        observe: `"belief"`, or `"readings"` to hide the belief and so test memory.
+        vary: Ranges such as `{"recharge_prob": (0.1, 0.9)}`, from which each episode draws these fields uniformly. It
+            takes any of `recharge_prob`, `privacy_weight`, `price`, `export_price` and `wear_cost` that the scenario
+            has as one number.
+        observe_last_draw: Whether to append the previous draw. It is refused with `"readings"`, which shows that.
+        reset_info: Whether `reset` returns the keys of a step's info, all 0, as recorders such as Minari need.
+        render_mode: `"rgb_array"`, `"ansi"`, or `"human"`: a window, or text where none can open.
+        **fields: Any field of `Scenario`, which overrides that of `scenario`.
 
-    ## Starting state
+    Raises:
+        ValueError: For a bad value, or a scenario that leaves no choice. The error for an unknown keyword is a
+            `TypeError` as well.
 
-    Time of day 0, with a full battery that the utility knows about.
-
-    ## Episode end
-
-    It never terminates. `gym.make` truncates it after 200 steps, or `max_episode_steps`.
-
-    ## Info
-
-    The slot just played: the reward's `leakage` and `cost`; the `price`; and the simulated household's `renewable`
-    arrival, `battery` (before the draw, and with the arrival if that goes to the battery), `demand` and `grid_energy`
-    (the draw). A net load's demand and an export's draw are negative.
-
-    ## Arguments
-
-    - `scenario`: a `Scenario`, an env id or the path of a TOML file. By default the paper's example.
-    - Any field of `Scenario`, which overrides that of `scenario`.
-    - `action_form`: `"logits"` takes a short action in `Box(-4, 4)`, whose softmax is the kernel.
-    - `observe`: `"readings"` shows the previous draw, one-hot, in place of the belief.
-    - `vary`: ranges such as `{"recharge_prob": (0.1, 0.9)}`, from which each episode draws these fields uniformly.
-      The observation ends with their values, from 0 at the low end to 1 at the high.
-    - `observe_last_draw`: append the previous draw to the observation.
-    - `reset_info`: make `reset` return the keys of a step's `info`, all 0, as recorders such as Minari need.
-    - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> env = gym.make("smgym:SmartMeterPrivacy-v0", recharge_prob=0.3)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(np.zeros(4))
+        >>> print(f"demand {info['demand']}, meter {info['grid_energy']}, {info['leakage']:.2f} bits")
+        demand 1, meter 0, 0.31 bits
     """
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
+    @shows_keywords(FIELDS)
     def __init__(
         self,
         scenario: ScenarioLike = None,
@@ -93,6 +98,7 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def observation_space(self) -> gym.Space[np.ndarray]:
+        """This is the `Box` of the observations, with the label that tells `smgym.evaluate` how a model was trained."""
         self._update_label_before_first_step()
         return self._observation_space
 
@@ -102,6 +108,7 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
 
     @property
     def action_space(self) -> gym.Space[np.ndarray]:
+        """This is the `Box` of the actions, with the same label."""
         self._update_label_before_first_step()
         return self._action_space
 
@@ -112,7 +119,12 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Begin an episode; return its observation and info. `options` may change the `scenario` or its fields."""
+        """Begin an episode, and return its observation and an info, which is empty without `reset_info`.
+
+        Args:
+            seed: One seed gives one trajectory.
+            options: Another `"scenario"` of the same shape, or fields as in `{"price": 2}`, for this episode and on.
+        """
         self._before_episode(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if self._seeded_by is not self.np_random:
@@ -123,6 +135,21 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
         return observation, dict(self._reset_info)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
+        """Play one slot, and return the observation, the reward, `False`, `False` and an info.
+
+        The info describes the slot just played, in three floats and four integers:
+
+        - `leakage`: the mutual information between hidden state and draw, in bits, under the belief and the kernel.
+        - `cost`: the expected bill under the same: purchases and wear, less what exports earn.
+        - `price`: the slot's price of a unit.
+        - `renewable`: the units that arrived at its start, with any overflow. A recharge is `battery_capacity` units.
+        - `battery`: the true level before the draw. It includes the arrival unless `renewable_to="house"`.
+        - `demand`: the true demand, which a net load can take below 0.
+        - `grid_energy`: the draw, which is the meter's reading. An export is negative.
+
+        Args:
+            action: Values out of range are clipped. NaN or a wrong shape raises `ValueError` and changes nothing.
+        """
         if self._seeded_by is not self._np_random:  # a planner gave its copy a new generator, to see another future
             self._seed_household(None)
         observation = self._simulator.step(action, self._action_shape, self._record)
@@ -141,12 +168,14 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
         return observation, reward, False, False, info
 
     def render(self) -> Any:
+        """Return the latest slots as text or as an RGB array of 800 by 400 pixels; or for `"human"`, show them."""
         if self.render_mode is None:
             gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
             return None
         return self._frame(0)
 
     def close(self) -> None:
+        """Close the window, if rendering opened one."""
         self._screen.close()
 
     def _update_label_before_first_step(self) -> None:

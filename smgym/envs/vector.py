@@ -13,8 +13,9 @@ from smgym.envs.base import EPISODE_STEPS, SmartMeterBase
 from smgym.envs.requests import from_options
 from smgym.envs.simulator import RECORD_KEYS, read_record
 from smgym.model.options import EnvOptions, Ranges
-from smgym.model.scenario import ScenarioLike
+from smgym.model.scenario import FIELDS, ScenarioLike
 from smgym.support import checks
+from smgym.support.exports import shows_keywords
 
 INFO_KEYS = RECORD_KEYS[1:]  # all but the reward
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -23,14 +24,30 @@ _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 class SmartMeterVectorEnv(SmartMeterBase, NativeVectorEnv):
     """A SmartMeterVectorEnv steps many `SmartMeterEnv` at once, and matches a `SyncVectorEnv` of them seed for seed.
 
+    `gym.make_vec` makes one. The whole batch shares a scenario, and runs in one compiled call.
+
     Args:
         num_envs: How many.
-        scenario, action_form, observe, vary, observe_last_draw, fields: As for `SmartMeterEnv`.
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
         max_episode_steps: As for `gym.make`: 200 by default, and -1 for no limit.
-        autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
+        autoreset_mode: An `AutoresetMode` or its value: `"NextStep"`, where the step after an episode's last resets it,
+            `"SameStep"` or `"Disabled"`.
+        action_form: As for `SmartMeterEnv`.
+        observe: As for `SmartMeterEnv`.
+        vary: As for `SmartMeterEnv`.
+        observe_last_draw: As for `SmartMeterEnv`.
         render_mode: `"rgb_array"` or `"ansi"`.
+        **fields: Any field of `Scenario`, which overrides that of `scenario`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("smgym:SmartMeterPrivacy-v0", 256, vary={"recharge_prob": (0.1, 0.9)})
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations.shape
+        (256, 8)
     """
 
+    @shows_keywords(FIELDS)
     def __init__(
         self,
         num_envs: int = 1,
@@ -57,9 +74,12 @@ class SmartMeterVectorEnv(SmartMeterBase, NativeVectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Reset all envs, or those of `options["reset_mask"]`. Env `i` gets `seed + i`, or `seed[i]`.
+        """Begin an episode in all envs or in some, and return the observations of all and an empty info.
 
-        `options` may also change the `scenario` of all envs, or any of its fields, from now on. That resets them all.
+        Args:
+            seed: Env `i` gets `seed + i`, or `seed[i]`.
+            options: `"reset_mask"`, a boolean array, picks the envs. If all are reset, it may also hold another
+                `"scenario"` of the same shape or any of its fields, for these episodes and on.
         """
         mask = checked_mask(options, self.num_envs, self._simulator.started)
         seeds = self._checked_seeds(seed)
@@ -83,6 +103,10 @@ class SmartMeterVectorEnv(SmartMeterBase, NativeVectorEnv):
         return simulator.observations(every_row), {}
 
     def step(self, actions: np.ndarray) -> VectorStep:
+        """Play one slot in each env, and return the observations, rewards, terminations, truncations and an info.
+
+        The info has an array for each key of `SmartMeterEnv.step`, and under `_key` a mask of the envs that played.
+        """
         simulator, mode = self._simulator, self.autoreset_mode
         played, record = ~self._ended, simulator.new_record()
         ended = np.count_nonzero(self._ended)

@@ -29,13 +29,26 @@ def as_agent(
     vary: Ranges | None = None,
     window: int | None = None,
 ) -> Agent:
-    """Return an agent whose `predict` takes the plain env's observations and returns its actions.
+    """Return an `Agent` whose `predict` takes the plain env's observations and returns its actions.
 
     Args:
-        agent: Anything that `evaluate` takes.
-        scenario, action_form, observe, vary, window: As for `evaluate`.
+        agent: Anything that `evaluate` takes: a rule, a function of observations, or a trained model.
+        scenario: What it is to play, with the default of `evaluate`.
         vec_normalize: For a Stable-Baselines3 model that was trained under `VecNormalize`: the path of the file that
             `VecNormalize.save` wrote, in which nothing is executed; or the `VecNormalize` itself.
+        action_form: As for `evaluate`.
+        observe: As for `evaluate`.
+        vary: As for `evaluate`.
+        window: As for `evaluate`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import smgym
+        >>> agent = smgym.as_agent(lambda demand: demand, "SmartMeterPrivacy-v0")
+        >>> env = gym.make("SmartMeterPrivacy-v0")
+        >>> action, state = agent.predict(env.reset(seed=0)[0])
+        >>> env.step(action)[-1]["leakage"]
+        1.0
     """
     options: dict[str, Any] = {"action_form": action_form, "observe": observe, "vary": vary}
     return plain_agent(agent, scenario, vec_normalize=vec_normalize, window=window, **options)[0]

@@ -14,20 +14,36 @@ Memory = tuple[np.ndarray, ...] | None
 class Agent(Protocol):
     """An Agent is anything with Stable-Baselines3's `predict`, for one observation or a batch.
 
-    Memory travels in `state`. Two optional attributes speak to the evaluator:
+    Memory travels in `state`. These optional attributes speak to `evaluate`:
 
+    - `scenario`, a `Scenario`, is the one that it is scored on by default.
     - `observe_last_draw = True` asks for the previous draw at the end of each observation.
     - `forgets_at_recharge = True` promises that a full recharge resets the memory, and that `state` is a tuple
       of arrays with one row per observation. That allows a far more precise evaluation.
+    - `action_form`, `observe` and `vary` are the options of the env that it plays.
     """
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[np.ndarray, Any]: ...
+    ) -> tuple[np.ndarray, Any]:
+        """Return the action for one observation or for a batch, and the memory to pass back in as `state`.
+
+        Args:
+            observation: The env's observation, or a batch `[row, feature]`.
+            state: `None` in the first call, and afterwards the memory that the last call returned.
+            episode_start: Whether each row begins an episode.
+            deterministic: Whether to leave out exploration. `evaluate` passes `True`.
+        """
 
 
 class BeliefAgent(ABC):
-    """A BeliefAgent is made for one scenario. Its subclasses see a checked batch of beliefs and contexts."""
+    """A BeliefAgent is an `Agent` that smgym made for one scenario, such as a baseline or a trained policy.
+
+    Attributes:
+        scenario: What it was made for. It can play any scenario of the same shape.
+        observe_last_draw: Whether it needs an env that was made with this option. `smgym.evaluate` sees to that.
+        forgets_at_recharge: Whether a full recharge resets its memory.
+    """
 
     observe_last_draw = False
     forgets_at_recharge = False
@@ -41,7 +57,11 @@ class BeliefAgent(ABC):
     ) -> tuple[np.ndarray, Memory]:
         """Return the action for one observation or for a batch, and the memory to pass back in as `state`.
 
-        The action is a kernel, so the randomness is inside it and `deterministic` changes nothing.
+        Args:
+            observation: The plain env's observation, or a batch `[row, feature]`.
+            state: `None` in the first call, and afterwards the memory that the last call returned.
+            episode_start: Whether each row begins an episode.
+            deterministic: It changes nothing: the action is a kernel, so the randomness is inside it.
         """
         seen = parse(self._model, observation, self.observe_last_draw)
         starts = np.broadcast_to(False if episode_start is None else episode_start, len(seen.contexts))
@@ -50,7 +70,7 @@ class BeliefAgent(ABC):
 
     @abstractmethod
     def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
-        """Return new float32 actions `[row, parameter]`, and the next memory."""
+        """Return new float32 actions `[row, parameter]` for a checked batch, and the next memory."""
 
 
 def action_and_state(

@@ -1,4 +1,4 @@
-"""Stored certificates: bounds on the optimum of each id of the ladder, from one long solve.
+"""This module reads the stored certificates: bounds on the optimum of each env id, from one long solve.
 
 `ladder-N.json` also defines version N of the suite, so a file never changes. Tighter bounds go into a new one.
 """
@@ -18,7 +18,13 @@ LATEST_LADDER = 2
 
 @dataclasses.dataclass(frozen=True)
 class StoredCertificate:
-    """The optimum of `scenario` lies between `lower` and `upper`. It can stand for a `Solution` as a `lower=`."""
+    """A StoredCertificate holds bounds on an optimum that come with smgym. It can stand for a `Solution` as `lower=`.
+
+    Attributes:
+        scenario: What was solved.
+        lower: No policy has a long-run objective below this.
+        upper: Some policy has one of at most this.
+    """
 
     scenario: Scenario = dataclasses.field(repr=False)
     lower: float
@@ -26,12 +32,16 @@ class StoredCertificate:
 
 
 def stored_certificate(scenario: ScenarioLike = None) -> StoredCertificate | None:
-    """The certificate that comes with smgym for an id of the ladder or its exact scenario, and otherwise `None`."""
+    """Return the `StoredCertificate` of an env id or of its exact scenario, or `None` for any other scenario.
+
+    Args:
+        scenario: A `Scenario`, an env id or a TOML file's path; by default the paper's example.
+    """
     return _certificates().get(as_scenario(scenario))
 
 
 def stored_ladder(version: int) -> dict[str, Any]:
-    """The contents of one version's file."""
+    """Return the contents of one version's file."""
     version = checks.integer("the suite's version", version, 1, LATEST_LADDER)
     return json.loads(Path(__file__).with_name(f"ladder-{version}.json").read_bytes())
 

@@ -21,13 +21,15 @@ class Evaluation:
     """An Evaluation holds an agent's long-run means per slot.
 
     Attributes:
-        objective: `privacy_weight * leakage + (1 - privacy_weight) * cost`.
-        leakage: Bits.
+        objective: `privacy_weight * leakage + (1 - privacy_weight) * cost`. Lower is better.
+        leakage: What the meter tells the utility, in bits.
         cost: What is paid for draws and wear, less what exports earn.
         error: Half the width of the objective's 95 % confidence interval, plus an allowance for stopping
-            after finitely many slots. `leakage_error` and `cost_error` are the same for the two parts.
-        regret: `objective - lower`, if a certified lower bound was given.
-        method: `"renewal"` or `"rollouts"`.
+            after finitely many slots.
+        leakage_error: The same for `leakage`.
+        cost_error: The same for `cost`.
+        regret: `objective - lower`, or `None` if no `lower` was given.
+        method: `"renewal"`, a sum over the slots since a recharge, or else `"rollouts"`, a simulation of the belief.
     """
 
     objective: float
@@ -52,21 +54,44 @@ def evaluate(
     vary: Ranges | None = None,
     window: int | None = None,
 ) -> Evaluation:
-    """Return an agent's long-run score. Where that rests on an assumption, a `RuntimeWarning` names it.
+    """Return an agent's long-run score, as an `Evaluation`. A `RuntimeWarning` names any assumption made.
+
+    A *rule* sees the true state, and is asked about every state, so it may not roll dice or keep memory. It returns a
+    whole number of units to draw, `{draw: probability}`, or a list with a probability for each draw from `-export_max`
+    to `grid_max`. A draw that is not feasible is replaced by the nearest that is, with a warning. The names of its
+    parameters choose among these inputs, and five parameters with other names get the first five:
+
+    - `battery`, `demand`, `renewable`: units, as in the env's `info`. A full recharge is `battery_capacity` units.
+    - `time`: the time of day, from 0.
+    - `last_draw`: the previous draw, which is 0 before the first slot.
+    - `price`: the slot's price of a unit.
+    - `least_draw`, `most_draw`: the ends of the feasible range.
+    - `filling_draw`: the feasible draw that charges the battery most and curtails least.
 
     Args:
-        agent: Anything with Stable-Baselines3's batched `predict`, which is called with `deterministic=True`; a
-            function from a batch of observations to actions; or a rule, such as `lambda battery, demand: ...`,
-            that returns a draw or `{draw: probability}`.
-        scenario: A `Scenario`, an env id or a TOML path. By default the one that the agent was made for or trained
-            on, or else, with a warning, the paper's example.
-        lower: What regret is measured from: the `Solution` of `smgym.baselines.solve(scenario)`, or a number.
+        agent: A rule; a function from a float32 batch of observations `[row, feature]` to actions `[row, parameter]`;
+            or an `Agent`, such as a Stable-Baselines3 model, whose `predict` is called with `deterministic=True`.
+        scenario: A `Scenario`, an env id or a TOML file's path. By default the one that the agent was made for or
+            trained on; or else, with a warning, that of `lower` or the paper's example.
+        lower: What regret is measured from: a number, the `Solution` of `smgym.solve`, or a stored certificate. The
+            last two are refused if they are another scenario's.
         seed: One seed gives one result.
-        effort: Multiplies the number of beliefs that are followed, and so the time. From 0.01 to 100.
-        action_form, observe, vary: The options of the env that the agent plays. By default those that a
-            Stable-Baselines3 model was trained with, or the agent's attributes of these names. With `vary`, the
-            agent is shown the values that `scenario` has.
-        window: Show the agent this many of the latest observations, as `VecFrameStack` does.
+        effort: From 0.01 to 100. It multiplies the number of beliefs that are followed, and so the time, and more gives
+            a smaller error.
+        action_form: That of the env that the agent plays. For this and the next two, the default is what a
+            Stable-Baselines3 model was trained with, or the agent's attribute of this name. A rule ignores them.
+        observe: That of the env that the agent plays.
+        vary: That of the env that the agent plays. It is shown the values that `scenario` has, even outside the ranges.
+        window: Show the agent this many of the latest observations in one row, oldest first and after zeros, as
+            `VecFrameStack` does.
+
+    Example:
+        >>> import smgym
+        >>> def battery_first(battery, demand):
+        ...     return max(demand - battery, 0)
+        >>> result = smgym.evaluate(battery_first, "SmartMeterPrivacy-v0", lower=smgym.solve("SmartMeterPrivacy-v0"))
+        >>> print(f"objective {result.objective:.4f}, regret {result.regret:.4f}")
+        objective 0.3835, regret 0.1346
     """
     from scipy.special import stdtrit
 

@@ -11,13 +11,15 @@ from smgym.support.warn import warn
 
 
 class Certified(Protocol):
-    """A Certified is a lower bound with its scenario, such as a `Solution`, which this layer does not import."""
+    """A Certified is any lower bound that knows its scenario, such as a `Solution` or a stored certificate."""
 
     @property
-    def lower(self) -> float: ...
+    def lower(self) -> float:
+        """No policy has a long-run objective below this."""
 
     @property
-    def scenario(self) -> Scenario: ...
+    def scenario(self) -> Scenario:
+        """This is the scenario for which the bound holds."""
 
 
 class LowerBound(float):

@@ -15,8 +15,10 @@ from smgym.model.fields import ScenarioFields
 from smgym.model.ids import fields_of_id, is_env_id
 from smgym.model.tables import Model
 from smgym.support import checks
+from smgym.support.exports import shows_keywords
 from smgym.support.files import PathLike, atomic_path, check_readable
 
+FIELDS = tuple(field.name for field in dataclasses.fields(ScenarioFields))
 FORMAT_VERSION = 2
 MAX_UNITS = 1000
 MAX_PRICE = 1e6
@@ -34,27 +36,49 @@ class UnknownFieldError(ValueError, TypeError):
 class Scenario(ScenarioFields):
     """A Scenario is one smart-meter privacy problem, immutable and checked. The defaults are the paper's example.
 
+    Energy comes in whole units, and time in slots. Each argument is also an attribute, a keyword of `gym.make`, a key
+    of a scenario file and, with dashes, a flag of the commands.
+
+    Demand and renewable arrivals each follow a chain, independently given the time of day. A chain has three forms:
+
+    - `[p0, p1, ...]`: independent from slot to slot;
+    - `matrix[from][to]`: a Markov chain;
+    - `matrices[time][from][to]`: one matrix for each time of day, where `matrices[t]` leads into slot `t`.
+
     Args:
         battery_capacity: Units of energy.
-        demand: Probabilities of 0, 1, ... units; or a transition matrix; or one matrix per time of day,
-            indexed by the slot it leads into.
-        recharge_prob: Chance that the battery is fully recharged in a slot; 0.2 unless `renewable` is given.
-        renewable: Replaces `recharge_prob`: arrivals of 0, 1, ... units, in the three forms of `demand`.
-        price: The price of a unit, or one per time of day. It may be negative.
+        demand: A chain over `demand_min`, `demand_min + 1`, ... units.
+        recharge_prob: The chance that `battery_capacity` units arrive in a slot, which is the paper's `P_E`. It is 0.2
+            unless `renewable` is given.
+        renewable: A chain over arrivals of 0, 1, ... units, in place of `recharge_prob`.
+        price: The price of a unit, or a list with one for each time of day. It may be negative.
         grid_max: The largest draw; by default the highest demand, or 0 if that is negative.
         charge_limit: The most that the battery takes in a slot. It does not limit arrivals that go to the battery.
-        discharge_limit: The most that it gives.
-        privacy_weight: The objective is `privacy_weight * leakage + (1 - privacy_weight) * cost`.
-        renewable_to: `"battery"`: an arrival goes in before the slot, and what does not fit is lost. `"house"`: it is
-            part of the slot's balance.
-        export_max: Draws run from `-export_max` to `grid_max`.
-        export_price: Earned for an exported unit, in the forms of `price`.
-        wear_cost: Paid for each unit that the battery gives. It stands for ageing and for round-trip losses.
-        demand_min: The units that demand's first level stands for. Below 0, demand is a net load.
+        discharge_limit: The most that the battery gives in a slot.
+        privacy_weight: From 0 to 1. The objective is `privacy_weight * leakage + (1 - privacy_weight) * cost`.
+        renewable_to: With `"battery"`, an arrival goes in before the slot, and what does not fit is lost. With
+            `"house"`, it meets demand first.
+        export_max: The largest export. Draws run from `-export_max` to `grid_max`.
+        export_price: What an exported unit earns, in the forms of `price`.
+        wear_cost: What is paid for each unit that the battery gives. It stands for ageing and round-trip losses.
+        demand_min: The units of demand's first level. Below 0, demand is a net load.
+        **unknown: Any other keyword is refused, by an error that is a `TypeError` as well.
 
     Raises:
-        ValueError: For a bad or unknown field, a size past the limits, demand that cannot always be met, or
-            chains whose long-run behaviour depends on where they start.
+        ValueError: For a value out of range, probabilities whose sum is more than 1e-6 from 1, fields that disagree on
+            the times of day, demand that cannot always be met, or chains whose long run depends on where they start.
+            Also for a size past the limits, among them 1,000 units, 64 levels of a chain, 288 times of day, prices
+            of 1e6, and 4,096 pairs of a battery level and a demand.
+
+    Example:
+        >>> import smgym
+        >>> home = smgym.Scenario(battery_capacity=4, demand=[0.3, 0.4, 0.3], price=[1, 1, 3, 3])
+        >>> home.grid_max
+        2
+        >>> sunny = home.replace(renewable=[0.5, 0.3, 0.2], renewable_to="house")
+        >>> sunny.save("sunny.toml")
+        >>> smgym.Scenario.load("sunny.toml") == sunny
+        True
     """
 
     def __init__(
@@ -103,6 +127,7 @@ class Scenario(ScenarioFields):
         )
         model_of(self)  # refuses fields that are sound alone but not together
 
+    @shows_keywords(FIELDS)
     def replace(self, **changes: Any) -> "Scenario":
         """Return a copy in which the fields named in `changes` have those values.
 
@@ -158,7 +183,6 @@ class Scenario(ScenarioFields):
         return scenario
 
 
-FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
 ScenarioLike = Scenario | Mapping[str, Any] | PathLike | None
 
 

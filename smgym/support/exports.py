@@ -1,8 +1,12 @@
-"""This module sets what a public package shows: its names in `dir()`, and those that load on first use."""
+"""This module sets what a public package shows: its names, those that load late, and keywords in signatures."""
 
+import inspect
 import sys
+from collections.abc import Callable, Iterable
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def expose(package: str, *, submodules: tuple[str, ...] = (), **late: str) -> None:
@@ -30,3 +34,19 @@ def expose(package: str, *, submodules: tuple[str, ...] = (), **late: str) -> No
         return sorted({*special, *namespace["__all__"], *submodules, *late})
 
     namespace.update(__getattr__=load, __dir__=public_names)
+
+
+def shows_keywords(names: Iterable[str]) -> Callable[[_Function], _Function]:
+    """Return a decorator that lists in a function's signature the `names` that its `**keywords` hands on.
+
+    Each shows the default `...`, since one that is left out keeps a value from elsewhere.
+    """
+
+    def decorate(function: Any) -> Any:
+        signature = inspect.signature(function)
+        *own, rest = signature.parameters.values()
+        shown = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=...) for name in names]
+        function.__signature__ = signature.replace(parameters=[*own, *shown, rest])
+        return function
+
+    return decorate
