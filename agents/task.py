@@ -64,7 +64,7 @@ class Task:
         return self._scenario
 
     def make_env(self, *, action_form: str = "kernel", max_episode_steps: int | None = None) -> gym.Env[Any, Any]:
-        """Make one Gymnasium env.
+        """Return one Gymnasium env.
 
         Args:
             action_form: `"kernel"`, or `"logits"` for the short action.
@@ -83,7 +83,7 @@ class Task:
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> SmartMeterVectorEnv:
-        """Make a Gymnasium vector env.
+        """Return a Gymnasium vector env.
 
         Args:
             n: The number of envs. Each step counts so many against the budget.
@@ -99,7 +99,7 @@ class Task:
     def make_sb3(
         self, n: int, *, action_form: str = "kernel", max_episode_steps: int | None = None
     ) -> "SmartMeterVecEnv":
-        """Make a `VecEnv` of Stable-Baselines3.
+        """Return a `VecEnv` of Stable-Baselines3.
 
         Args:
             n: The number of envs. Each step counts so many against the budget.

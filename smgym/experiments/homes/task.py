@@ -46,7 +46,7 @@ class HomeTask:
     def make_env(
         self, *, levels: int | None = None, shaping: bool = False, max_episode_steps: int | None = None
     ) -> gym.Env[Any, Any]:
-        """Make one Gymnasium env.
+        """Return one Gymnasium env.
 
         Args:
             levels: The number of readings that an action chooses among; by default 10.
@@ -66,7 +66,7 @@ class HomeTask:
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> gym.vector.VectorEnv:
-        """Make a Gymnasium vector env.
+        """Return a Gymnasium vector env.
 
         Args:
             n: The number of envs.
@@ -83,7 +83,7 @@ class HomeTask:
     def make_sb3(
         self, n: int, *, levels: int | None = None, shaping: bool = False, max_episode_steps: int | None = None
     ) -> "HomeVecEnv":
-        """Make a `VecEnv` of Stable-Baselines3.
+        """Return a `VecEnv` of Stable-Baselines3.
 
         Args:
             n: The number of envs.
