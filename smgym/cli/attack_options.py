@@ -13,10 +13,14 @@ def add_attack_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="COLUMN[:OVER]",
-        help="an appliance or a label to detect, as Occupied, Kettle:100 or 'Occupied<0.5'; repeatable",
+        help="an appliance or a label to detect, as Occupied, Kettle:100 or 'Occupied<0.5', in the file's own numbers; "
+        "with no number, over 0.5 for a label or over a tenth of the range; repeatable up to 32 times",
     )
     group.add_argument(
-        "--attacker", metavar="MODULE:FACTORY", help="makes a scikit-learn estimator that attacks in place of our trees"
+        "--attacker",
+        metavar="MODULE:FACTORY",
+        help="makes a scikit-learn estimator that attacks in place of ours: a classifier for the slot's eighth and the "
+        "secrets, or a regressor for the hour's and the day's kWh",
     )
 
 

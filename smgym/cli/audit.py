@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from smgym.cli.attack_options import add_attack_arguments, estimator_from, secret_columns
 from smgym.cli.attack_output import print_attacks
 from smgym.cli.display import console, print_table, printable, progress_bars, with_error
+from smgym.cli.household_options import HELD_OUT_HELP
 from smgym.cli.meter_options import add_meter_arguments, read_meter_from
 
 if TYPE_CHECKING:
@@ -15,24 +16,25 @@ HELP = "bound and attack readings that another program or a real battery has mas
 # The keyword of `audit`, and the flag's help.
 _COLUMNS = {
     "meter_column": "what the meter showed; export is below 0",
-    "export_column": "export, if the meter keeps it apart",
+    "export_column": "export, if the meter keeps it apart; both registers are then audited",
     "probability_column": "what a random controller gave to each reading (default: 1)",
-    "price_column": "the prices that the controller followed",
+    "price_column": "the prices that the controller followed, which tighten the bound",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "The file holds the meter's readings beside the true demand. The bound needs no demand, so a file of readings "
+        "alone also works: it gets one row, with the bound and any secrets. No file is written."
+    )
     for keyword, text in _COLUMNS.items():
         flag = f"--{keyword.replace('_', '-')}"
         parser.add_argument(flag, required=keyword == "meter_column", metavar="NAME", help=text)
-    parser.add_argument("--slot-minutes", type=int, metavar="N", help="length of a slot (default: the readings' own)")
-    parser.add_argument("--net-load", action="store_true", help="hide demand minus solar; tell the observer no solar")
     parser.add_argument(
-        "--held-out",
-        default="interleaved",
-        metavar="interleaved|last",
-        help="hold out every third week (the default), or the final third",
+        "--slot-minutes", type=int, metavar="N", help="length of a slot (default: the readings' own, or 5)"
     )
+    parser.add_argument("--net-load", action="store_true", help="hide demand minus solar; tell the observer no solar")
+    parser.add_argument("--held-out", default="interleaved", metavar="interleaved|last", help=HELD_OUT_HELP)
     add_attack_arguments(parser)
     add_meter_arguments(parser)
 

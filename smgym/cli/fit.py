@@ -10,10 +10,14 @@ HELP = "turn a meter file into a scenario"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "It prints how well the model fits. The scenario's file has a comment that says what a unit, a slot and a cost "
+        "of 1 are."
+    )
     parser.add_argument("--out", required=True, metavar="FILE.toml", help="where to write the scenario")
     parser.add_argument("--privacy-weight", type=float, default=0.5, metavar="W", help="the scenario's (default 0.5)")
     parser.add_argument(
-        "--training-only", action="store_true", help="leave out the days that replay holds out, for a fair replay"
+        "--training-only", action="store_true", help="leave out the days that replay holds out, for a policy to replay"
     )
     add_household_arguments(parser)
 

@@ -11,15 +11,16 @@ from smgym.support.files import PathLike
 if TYPE_CHECKING:
     from smgym.meters import MeterData
 
+HELD_OUT_HELP = "hold out every third week, or day if there are under 168 (the default); or the final third"
 # The keyword of `fit`, the flag's type and placeholder, and its help.
 _OPTIONS = (
     ("battery_kw", float, "KW", "most power in or out, on the house's side (default: no limit)"),
-    ("efficiency", float, "SHARE", "of a round trip (default 1; home batteries have about 0.9)"),
-    ("wear_cost", float, "MONEY", "for a kWh that the battery gives out (default 0)"),
+    ("efficiency", float, "SHARE", "of a round trip, from 0.1 to 1 (default 1; home batteries have about 0.9)"),
+    ("wear_cost", float, "MONEY", "for a kWh that the battery gives out, as part of the bill (default 0)"),
     ("initial_kwh", float, "KWH", "what the battery holds at first (default: full)"),
     ("price", str, "TARIFF", "of a kWh: one number (default 1), a list that divides the day, or 7=0.25,14:30=0.5"),
     ("weekend_price", str, "TARIFF", "Saturday's and Sunday's, in the forms of --price (default: as on other days)"),
-    ("export_price", str, "TARIFF", "in the forms of --price (default: no export)"),
+    ("export_price", str, "TARIFF", "in the forms of --price; with 0, export earns nothing (default: no export)"),
     ("price_file", str, "FILE", "dated prices, in place of --price; one column of prices needs no --price-column"),
     ("price_column", str, "NAME", "the dated prices in that file, or without one in the meter's"),
     ("export_price_column", str, "NAME", "the same for export; it also goes with a fixed --price"),
@@ -30,9 +31,15 @@ _OPTIONS = (
     ("export_kw", float, "KW", "most power exported (default: no limit)"),
     ("grid_kw", float, "KW", "most power drawn (default: no limit)"),
     ("foreknowledge", str, "slot|none", "whether controllers know a slot's demand (the default), or plan before it"),
-    ("held_out", str, "interleaved|last", "hold out every third week (the default), or the final third"),
-    ("slot_minutes", int, "N", "length of a slot (default 60, or longer if the readings are)"),
-    ("unit_kwh", float, "KWH", "energy of the model's unit (default: chosen for speed)"),
+    ("held_out", str, "interleaved|last", HELD_OUT_HELP),
+    ("slot_minutes", int, "N", "5 or more, dividing a day, in whole readings (default 60, or the next that is)"),
+    (
+        "unit_kwh",
+        float,
+        "KWH",
+        "the model's unit, up to half of what the battery holds and can move in a slot "
+        "(default: the finest that the solver handles in minutes)",
+    ),
 )
 _PROHIBITIONS = {
     "curtailment": "lose solar only if it can be neither stored nor exported",

@@ -20,41 +20,79 @@ _QUICK: dict[str, Any] = {"weights": [0.1, 0.8], "effort": 0.05, "heuristics": _
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "It writes results.csv (the columns of smgym.meters.Replay.table), masked.csv (every slot), replay.png, "
+        "report.html, the training days' scenario.toml, and a NAME-W.npz for each dp and learner. They replace an "
+        f"earlier replay's as a set. {_JOBS}/ keeps each finished job, so a replay that was stopped goes on where it "
+        "was. That folder, masked.csv, replay.png and report.html hold the true demand."
+    )
     parser.add_argument("--out", default="replay", metavar="DIR", help="folder for the results (default: replay)")
     parser.add_argument(
         "--weights",
         "--privacy-weight",
         metavar="LIST",
-        help="privacy weights of dp, learners and rivals, or none (default 0.05,0.3,0.6,0.9)",
+        help="privacy weights of dp, learners and rivals (default 0.05,0.3,0.6,0.9); with none, only the rivals run, "
+        "at the default weights",
     )
-    parser.add_argument("--heuristics", metavar="LIST", help="rules to run beside pass-through, or none (default: all)")
     parser.add_argument(
-        "--policy", action="append", default=[], metavar="AGENT", help="a saved policy or module:factory; repeatable"
+        "--heuristics",
+        metavar="LIST",
+        help="rules to run beside pass-through, or none (default: all): greedy, best-effort and stepping, each also "
+        "with -units; greedy-rounded; the tuned rivals stepping, nill, target-load and noise; cost-only; foresight",
+    )
+    parser.add_argument(
+        "--policy",
+        action="append",
+        default=[],
+        metavar="AGENT",
+        help="an agent of the scenario from fit --training-only, as a saved policy or module:factory; repeatable",
     )
     parser.add_argument(
         "--controller",
         action="append",
         default=[],
         metavar="SPEC",
-        help="module:factory, or a learner's file; repeatable",
+        help="a learner's file, or module:factory, which gets --seed if it has a parameter seed; repeatable",
     )
     parser.add_argument(
-        "--learners", default="neural-dp", metavar="LIST", help="neural-dp (the default), ppo, both, or none"
+        "--learners",
+        default="neural-dp",
+        metavar="LIST",
+        help="neural-dp (the default), ppo, both with a comma, or none",
     )
     parser.add_argument(
         "--follow-readings",
         action="store_true",
         help="with --foreknowledge none: steer through the file's finer readings",
     )
-    parser.add_argument("--no-model", action="store_true", help="fit no scenario, and so run no dp")
-    parser.add_argument("--all-rows", action="store_true", help="also print the full tables, with every row")
-    parser.add_argument("--shareable-report", action="store_true", help="leave the true demand out of report.html")
     parser.add_argument(
-        "--effort", type=float, metavar="E", help="about the minutes to solve or train a weight (default 0.6)"
+        "--no-model",
+        action="store_true",
+        help="fit no scenario, and so run no dp, -units rule or --policy; with --weights none, one that is too large "
+        "is left out anyway",
     )
-    parser.add_argument("--quick", action="store_true", help="two weights, few rules and little effort")
+    parser.add_argument("--all-rows", action="store_true", help="also print the full tables, with every row")
+    parser.add_argument(
+        "--shareable-report",
+        action="store_true",
+        help="leave the days, the trip and the notes out of report.html, so that it shows no reading",
+    )
+    parser.add_argument(
+        "--effort",
+        type=float,
+        metavar="E",
+        help="a deterministic budget of work to solve or train a weight; time is proportional to it (default 0.6)",
+    )
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="weights 0.1 and 0.8, effort 0.05, no rival but stepping, no -units rule and no foresight; the bound and "
+        "the attacks are as strong as ever",
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the controllers' draws (default 0)")
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one per core)")
+    parser.add_argument(
+        "--jobs", type=int, metavar="N", help="processes, which change no result (default: one per core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which gets the true demand")
     parser.add_argument("--fresh", action="store_true", help="clear the jobs that an earlier run stored")
     add_attack_arguments(parser)

@@ -6,12 +6,16 @@ grid in whole watt-hours, and only they reach the bound and the attackers.
 
 from typing import TYPE_CHECKING
 
-from smgym.meters.controllers.online import Controller
+from smgym.meters.controllers.online import Controller, Flow, OnlineController
 from smgym.meters.driver import Driver
 from smgym.meters.fitting.household import Household, fit
+from smgym.meters.home.battery import Battery
+from smgym.meters.home.home import Home
 from smgym.meters.home.sample import write_sample
 from smgym.meters.home.step import Slot
+from smgym.meters.home.trace import Trace
 from smgym.meters.privacy.audit import Audit, audit
+from smgym.meters.replaying.answer import Answer
 from smgym.meters.replaying.replay import replay
 from smgym.meters.replaying.result import Replay
 from smgym.reader import MeterData, fetch_home, read_meter
@@ -22,13 +26,19 @@ if TYPE_CHECKING:
     from smgym.meters import learners as learners
 
 __all__ = [
+    "Answer",
     "Audit",
+    "Battery",
     "Controller",
     "Driver",
+    "Flow",
+    "Home",
     "Household",
     "MeterData",
+    "OnlineController",
     "Replay",
     "Slot",
+    "Trace",
     "audit",
     "fetch_home",
     "fit",

@@ -46,8 +46,20 @@ class Driver:
     Args:
         controller: A learned controller, or any factory that `replay` takes.
         household: From `fit`, for the battery, the slots and the usual prices. A learned controller has its own.
-        interval_minutes: The usual time between two calls, for which a set-point is held.
+        interval_minutes: The usual time between two calls, for which a set-point is held. It is at most a slot.
         seed: By default the draws are unpredictable, as they must be in a real home.
+
+    Example:
+        >>> import datetime
+        >>> from smgym.meters import Driver, fit, read_meter, write_sample
+        >>> write_sample("synthetic.csv", days=6)
+        >>> home = fit(read_meter("synthetic.csv"), battery_kwh=5, model=False, foreknowledge="none")
+        >>> driver = Driver(lambda household: lambda slot: 1.0, home)  # it plans 1 kWh for every hour
+        >>> time = datetime.datetime(2025, 3, 1, 18)
+        >>> driver.step(time, battery_kwh=None, used_kwh=8512.3, drawn_kwh=4100.7) is None
+        True
+        >>> 0 < driver.step(time, battery_kwh=2.0, used_kwh=8512.3, drawn_kwh=4100.7) <= 1
+        True
     """
 
     def __init__(
@@ -89,13 +101,19 @@ class Driver:
         price: float | None = None,
         export_price: float | None = None,
     ) -> float | None:
-        """Take in the measurements at `time` on the wall clock, and say what to draw from the grid until the next.
+        """Take in the measurements of a moment, and say what to draw from the grid until the next.
+
+        The three totals run on as meters keep them, and may start anywhere. What they gained over a gap is shared out
+        by time. A driver that starts in mid-slot takes the draw so far to be on plan.
 
         Args:
+            time: On the wall clock. A clock that goes back by five minutes or more starts a new slot.
             battery_kwh: The charge now.
-            used_kwh, drawn_kwh, solar_kwh: Running totals, as meters keep them, of the home's demand, of import less
-                export, and of the solar. They may start anywhere.
-            price, export_price: Of a kWh in this slot; by default the training days' mean for the time of day.
+            used_kwh: The running total of the home's demand.
+            drawn_kwh: That of import less export.
+            solar_kwh: That of the solar.
+            price: Of a kWh in this slot; by default the training days' mean for the time of day, weekends included.
+            export_price: The same for export.
 
         Returns:
             The set-point in kW, which is below 0 for export. If a measurement is NaN or `None`, it is `None`: idle the
@@ -137,7 +155,8 @@ class Driver:
     def save(self, path: PathLike) -> None:
         """Write the driver's state as JSON that only its owner can read, since it tells the latest demand and plans.
 
-        A rule is saved by its attribute `state`: a dictionary or dataclass of numbers, text, lists and arrays.
+        A rule is saved by its attribute `state`: a dictionary or dataclass of numbers, text, lists and arrays. One
+        that has none gets a warning.
         """
         rule_state = getattr(self._rule, "state", None)
         if rule_state is None:
@@ -152,7 +171,12 @@ class Driver:
             scratch.write_text(text, encoding="utf-8")
 
     def restore(self, path: PathLike) -> None:
-        """Go on from what `save` wrote, in a driver of the same controller and battery. Nothing in it is executed."""
+        """Go on from the file that `save` wrote. Nothing in it is executed.
+
+        Raises:
+            ValueError: If it is damaged, or was saved with another controller, battery or slot length. The driver is
+                then as it was. Two rules of your own are told apart only by their names and levels.
+        """
         text = check_readable(path, "driver file", _MAX_BYTES).read_bytes()
         try:
             saved = json.loads(

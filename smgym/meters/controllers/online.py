@@ -17,7 +17,15 @@ from smgym.support import checks
 
 
 class Flow(NamedTuple):
-    """A flow is one slot in kWh: `battery_kwh = battery before + solar + draw_kwh - demand - curtailed_kwh - loss`."""
+    """A flow is what an online controller did in one slot.
+
+    It balances: `battery before + solar + draw_kwh = demand + curtailed_kwh + losses + battery_kwh`.
+
+    Attributes:
+        draw_kwh: What is taken from the grid, or exported if it is below 0.
+        battery_kwh: What the battery holds after the slot.
+        curtailed_kwh: The solar that is thrown away.
+    """
 
     draw_kwh: float
     battery_kwh: float
@@ -34,18 +42,17 @@ class CountingRule(Protocol):
 
 
 class OnlineController:
-    """This turns measured demand and solar into a grid draw. It always meets demand, within the battery's limits.
+    """An online controller turns a whole slot's demand and solar into a grid draw. It always meets the demand.
 
-    Args:
-        prices: Those to assume, `[time of day, price | export price]`.
+    `LearnedController.online` returns one, and `Controller` is one. For live measurements, use a `Driver`.
 
     Attributes:
-        counts: How many slots were `missing` (no measurement) or followed a `clock_jump` (not the next time of day),
-            and the events that the rule counts.
+        counts: How many slots were `missing` (no measurement) or followed a `clock_jump` (not the next time of day). A
+            learned controller also counts those that were `off_levels`, because none of its levels was feasible.
     """
 
     def __init__(self, rule: CountingRule, battery: Battery, prices: np.ndarray, seed: int | None) -> None:
-        self._rule, self._battery, self._prices = rule, battery, prices
+        self._rule, self._battery, self._prices = rule, battery, prices  # [time of day, price | export price]
         self._rng = np.random.default_rng(None if seed is None else checks.seed(seed))
         self._last = SlotEnd(battery.initial_kwh)
         self._next_time: int | None = None
@@ -61,10 +68,18 @@ class OnlineController:
         export_price: float | None = None,
         battery_kwh: float | None = None,
     ) -> Flow:
-        """Play the slot that starts at `time` on the wall clock. A draw below 0 is export.
+        """Play one slot.
 
-        If demand is NaN or `None`, the battery rests and the draw is 0. Missing solar is taken as 0, and a missing
-        price as the training days' mean for the time of day. `battery_kwh` is a measured charge, if there is one.
+        Args:
+            time: The slot's start on the wall clock. The controller goes by this, whichever slot came before.
+            demand_kwh: What the home uses in the slot. If it is NaN or `None`, the battery rests and the draw is 0.
+            solar_kwh: What its solar makes. NaN or `None` is taken as 0.
+            price: Of a kWh in this slot; by default the training days' mean for the time of day.
+            export_price: The same for export.
+            battery_kwh: A measured charge, in place of the controller's own reckoning. It must be within the capacity.
+
+        Returns:
+            The draw, the charge that it leaves, and the solar that is curtailed.
         """
         if not isinstance(time, datetime.datetime | datetime.time) or time != time:
             raise ValueError(f"time must be a datetime or a time of day, not {checks.shown(time)}")
@@ -99,7 +114,14 @@ class Controller(OnlineController):
     The draw is a whole number of units, because any remainder would tell the meter about the demand. The battery
     absorbs the difference, for which it should hold one unit more than the scenario's. It exports if the scenario
     does, and a scenario with no renewable levels is shown demand minus solar. The agent reads no price but its
-    scenario's. `counts` also has the events of `AgentRule`: `above_top`, `impossible` and `overridden`.
+    scenario's. `Household.controller` makes one with a household's unit, battery and limits.
+
+    Beside `missing` and `clock_jump`, over which the agent keeps its belief, `counts` has these slots:
+
+    - `above_top`: demand exceeds the top level. The battery serves it, and is paid back in the next slots.
+    - `impossible`: the model gave the state or the solar no chance. The agent's probabilities for it are played.
+    - `overridden`: the real battery cannot follow the agent. The nearest draw that it can is made, in whole units if
+      there is one, and the model's battery moves to the nearest level that the belief allows.
 
     Args:
         agent: Anything that `evaluate` takes.
@@ -109,7 +131,13 @@ class Controller(OnlineController):
         battery_kw: The most power into or out of it; by default there is no limit.
         slot_minutes: Needed only with a limit in kW and a scenario that has no times of day.
         seed: By default the draws are unpredictable, as they must be in a real home.
-        efficiency, export_kw, grid_kw, initial_kwh, foreknowledge, curtailment, battery_export: As for `fit`.
+        efficiency: Of a round trip.
+        export_kw: The most power exported.
+        grid_kw: The most power drawn.
+        initial_kwh: What the battery holds at first; by default it is full.
+        foreknowledge: `"slot"` or `"none"`, as for `fit`.
+        curtailment: If false, solar is lost only if it can be neither stored nor exported.
+        battery_export: If false, no more is exported than the solar's surplus.
     """
 
     def __init__(

@@ -39,6 +39,7 @@ class HomeBase:
 
     @property
     def household(self) -> Home:
+        """Return the home that is played."""
         return self._simulator.home
 
     @property

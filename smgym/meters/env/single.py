@@ -14,51 +14,51 @@ _ONLY_COPY = np.ones(1, bool)
 
 
 class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
-    """A battery hides a real home's demand, slot by slot of its meter file. There is no model of demand.
+    """A battery hides a real home's demand, slot by slot of its meter file. This is `SmartMeterHome-v0`.
 
-    ## Observation space
+    An **observation** is 22 numbers in a float32 `Box(-4, 4)`, scaled to the home: the clock, the prices, the last
+    reading, the solar and the demand, running means of them over 2 to 70 hours, and the battery. With no
+    foreknowledge, the solar and the demand are the last slot's.
 
-    A float32 `Box(-4, 4)`, scaled to the home: the clock, the prices, the last reading, the solar and the demand,
-    running means of them, and the battery. `observation_names` names each number.
+    An **action** is in `Box(-1, 1)`, with a number for each of `levels_kwh`. The reading is drawn from the predictor's
+    distribution times `exp(5 * action)`, over the levels that the battery allows; so 0 means "look as expected". If it
+    allows none, the reading is the least that does meet the demand, on a coarse lattice. The predictor keeps fading
+    counts of the readings, by last reading and sixth of the day. There is no model of demand.
 
-    ## Action space
+    The **reward** is `-(privacy_weight * leakage + (1 - privacy_weight) * cost / household.bill_unit)`. The leakage is
+    the divergence in bits of the reading's distribution from the predictor's, and its mean bounds what any observer
+    learns.
 
-    `Box(-1, 1)`, with a number for each of `levels_kwh`. The reading is drawn from the predictor's distribution times
-    `exp(5 * action)`, over the levels that the battery allows; so 0 means "look as expected". If it allows none, the
-    reading is the least that does meet the demand, on a coarse lattice. Values out of range are clipped. NaN or a
-    wrong shape raises `ValueError` and changes nothing.
+    An **episode** never terminates. It is truncated before a gap, before days that it does not play, and at the
+    trace's end.
 
-    ## Reward
+    The **info** is about the slot just played: the reward's `leakage` and `cost`; `surprise`, the log ratio for the
+    reading that was drawn, whose mean is the leakage; `net_cost`, less the value of what the battery gained; `price`,
+    `demand_kwh`, `solar_kwh`, `draw_kwh`, `curtailed_kwh`, `battery_kwh` (afterwards), and `slot`, its index in the
+    trace.
 
-    `-(privacy_weight * leakage + (1 - privacy_weight) * cost / household.bill_unit)`. The leakage is the divergence
-    in bits of the reading's distribution from the predictor's, and its mean bounds what any observer learns.
+    Args:
+        household: From `fit`, or the name of a public home. By default 182 synthetic days with a 5 kWh battery.
+        privacy_weight: From 0 to 1.
+        days: `"training"`, `"held-out"` or `"all"`. Levels and scales always come from the training days.
+        levels: How many readings there are to choose from, 2 to 64. By default 10, or as many as `predictor` has.
+        shaping: In the reward, replace the cost by `net_cost` less the net demand at the mean price. That moves the
+            long-run mean by a constant, and takes most of the noise out.
+        predictor: Counts to freeze the predictor at, such as a controller's or another env's `predictor`.
+        render_mode: `"rgb_array"`, `"human"` or `"ansi"`. Each shows the last 72 slots.
 
-    ## Starting state
+    Attributes:
+        observation_names: The name of each number of an observation.
 
-    A random slot, with the battery as the household starts it; or the first at or after `options["slot"]` of the trace.
-    A seed also restarts the predictor. After a truncation by the env, a reset with no seed goes on with the next
-    stretch of days, and the battery has rested meanwhile, as in a replay.
-
-    ## Episode end
-
-    It never terminates. It is truncated before a gap, before days that it does not play, and at the trace's end.
-
-    ## Info
-
-    The slot just played: the reward's `leakage` and `cost`; `surprise`, the log ratio for the reading that was drawn,
-    whose mean is the leakage; `net_cost`, less the value of what the battery gained; `price`, `demand_kwh`,
-    `solar_kwh`, `draw_kwh`, `curtailed_kwh`, `battery_kwh` (afterwards), and `slot`, its index in the trace.
-
-    ## Arguments
-
-    - `household`: from `fit`, or the name of a public home. By default a synthetic home with a 5 kWh battery.
-    - `privacy_weight`: 0.5 by default.
-    - `days`: `"training"` (the default), `"held-out"` or `"all"`.
-    - `levels`: how many; 10 by default.
-    - `shaping`: in the reward, replace the cost by `net_cost` less the net demand at the mean price. That moves the
-      long-run mean by a constant, and takes most of the noise out.
-    - `predictor`: counts to freeze the predictor at, such as a controller's or another env's `predictor`.
-    - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> import smgym
+        >>> env = gym.make("SmartMeterHome-v0", levels=6)
+        >>> observation, _ = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(np.zeros(6, np.float32))
+        >>> observation.shape, info["draw_kwh"] in env.unwrapped.levels_kwh
+        ((22,), True)
     """
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -70,23 +70,41 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode at a random slot, with the battery as the household starts it.
+
+        After a truncation by the env, a reset with no seed and no slot goes on with the next stretch of days instead,
+        and the battery has rested meanwhile, as in a replay.
+
+        Args:
+            seed: It also restarts the predictor, unless that is frozen.
+            options: With `{"slot": n}`, start at the first slot at or after that one of the trace.
+
+        Returns:
+            The observation, and an empty info.
+        """
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._simulator.restart(_ONLY_COPY, self.np_random, seed is not None, start_slot(options))
         return self._observation(), {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Play one slot, and return the observation, the reward, `False`, whether it is truncated, and the info.
+
+        Values out of range are clipped. NaN or a wrong shape raises `ValueError`, and changes nothing.
+        """
         record = self._simulator.step(action, self._simulator.action_space.shape, _ONLY_COPY, self.np_random)
         info = dict(zip(RECORD, record[:, 0].tolist(), strict=True))
         info["slot"] = int(info["slot"])
         return self._observation(), info.pop("reward"), False, bool(self._simulator.paused[0]), info
 
     def render(self) -> Any:
+        """Draw the latest slots as an image, as text, or on the screen, by `render_mode`."""
         if self.render_mode is None:
             gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
             return None
         return self._frame(0)
 
     def close(self) -> None:
+        """Close the window, if one was opened."""
         self._screen.close()
 
     def _observation(self) -> np.ndarray:

@@ -12,13 +12,13 @@ from smgym.meters.home.home import Home
 
 
 class HomeVecEnv(SharedVecEnv):
-    """This runs many `HomeEnv` in one compiled step. They share one predictor, and their attributes and methods.
+    """This is `HomeVectorEnv` for Stable-Baselines3. The envs share one predictor, and their attributes and methods.
 
-    Wrap it in `VecMonitor` for episode statistics.
+    Wrap it in `VecMonitor` for episode statistics. The keywords that are not listed here are those of `HomeVectorEnv`.
 
     Args:
         num_envs: How many.
-        household, options: As for `HomeVectorEnv`.
+        household: As for `HomeEnv`.
         seed: For the first reset, as in `make_vec_env`.
     """
 
@@ -28,6 +28,7 @@ class HomeVecEnv(SharedVecEnv):
         super().__init__(HomeVectorEnv(num_envs, household, autoreset_mode=AutoresetMode.SAME_STEP, **options), seed)
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play the actions of `step_async`, and return the observations, rewards, ends of episodes and infos."""
         observations, rewards, _, truncated, info = self.native.step(self.actions)
         final = info.get("final_info")
         columns = [(info[key] + final[key] if final else info[key]).tolist() for key in INFO_KEYS]

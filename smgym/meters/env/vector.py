@@ -17,11 +17,14 @@ _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 
 
 class HomeVectorEnv(HomeBase, NativeVectorEnv):
-    """This runs many `HomeEnv` in one compiled step. They share one predictor and one random generator.
+    """This runs many `HomeEnv` in one compiled step. `gym.make_vec("SmartMeterHome-v0", ...)` makes one.
+
+    The envs share one predictor and one random generator, so they differ from a list of single envs. The keywords that
+    are not listed here are those of `HomeEnv`.
 
     Args:
-        num_envs: How many.
-        household, options: As for `HomeEnv`.
+        num_envs: How many, up to 1,048,576.
+        household: As for `HomeEnv`.
         max_episode_steps: By default there is no limit. An episode that it cuts is followed by one at a random slot.
         autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
         render_mode: `"rgb_array"` or `"ansi"`.
@@ -58,6 +61,7 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
         return self._simulator.observations(), {}
 
     def step(self, actions: np.ndarray) -> VectorStep:
+        """Play one slot of every env, and return arrays of what `HomeEnv.step` does. `actions` is `[env, level]`."""
         simulator, playing = self._simulator, ~self._ended
         if self.autoreset_mode == AutoresetMode.DISABLED and not playing.all():
             raise gym.error.ResetNeeded("an episode has ended, and autoreset is disabled: call reset")

@@ -26,7 +26,10 @@ from smgym.support.warn import warn
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Household(Home):
-    """A household is a home with its model, whose Markov chains are fitted when they are first needed.
+    """A household is what `fit` returns: a `Home` with its meter's data, and a Markov model of its demand and solar.
+
+    The model is fitted when it is first needed. One that is too coarse or too wrong to mean much gets a
+    `RuntimeWarning`. With no model, whatever needs it raises `ValueError`.
 
     Attributes:
         meter: The data that it was made from.
@@ -54,7 +57,16 @@ class Household(Home):
 
     @property
     def quality(self) -> dict[str, dict[str, Any]]:
-        """Return the quantisation error and the held-out log-likelihoods, for `"demand"` and for `"solar"`."""
+        """Return how well the model fits, as a dictionary for `"demand"` and one for `"solar"`.
+
+        Each has these keys:
+
+        - `levels`, and `slots_above_top`: the number of levels, and of the slots above the highest.
+        - `measured_kwh`, `quantised_kwh`, `rms_error_kwh`: the energy before and after rounding, and a slot's error.
+        - `log_likelihood`: of the held-out days under the training days' chain, in bits a slot.
+        - `log_likelihood_time_of_day`, `log_likelihood_iid`: the same by the clock alone, and with no clock.
+        - `gain_over_iid`, `gain_over_iid_error`: the chain's lead over the last, and half its 95 % interval.
+        """
         return self._model.quality
 
     @property
@@ -64,10 +76,12 @@ class Household(Home):
 
     @property
     def battery_kwh(self) -> float:
+        """Return the battery's usable capacity."""
         return self.battery.capacity_kwh
 
     @property
     def battery_kw(self) -> float | None:
+        """Return the most power into or out of the battery, or `None` if there is no limit."""
         return self._battery_options["battery_kw"]
 
     @property
@@ -77,10 +91,16 @@ class Household(Home):
 
     @property
     def slot_minutes(self) -> int:
+        """Return the length of a slot."""
         return self.trace.slot_minutes
 
     def controller(self, agent: AgentLike, *, seed: int | None = None) -> Controller:
-        """Return an online controller in which an agent of the scenario runs this household's battery."""
+        """Return a `Controller` in which an agent of the scenario runs this household's battery.
+
+        Args:
+            agent: Anything that `evaluate` takes, for `scenario`.
+            seed: By default the draws are unpredictable, as they must be in a real home.
+        """
         options: dict[str, Any] = self._battery_options | self.battery.conditions
         options["export_kw"] = self.battery.export_limit_kwh / self.trace.slot_hours
         return Controller(
@@ -88,7 +108,12 @@ class Household(Home):
         )
 
     def save(self, path: PathLike, *, training_only: bool = False) -> None:
-        """Write the scenario's TOML file, with a comment that says what its numbers mean."""
+        """Write the scenario's TOML file, with a comment that says what a unit, a slot and a cost of 1 are.
+
+        Args:
+            path: The file to write.
+            training_only: Write `training_scenario`. Use it for a policy that will be replayed.
+        """
         trace, capacity = self.trace, self.scenario.battery_capacity
         days, slots = f"all {trace.count_days(trace.present)} days", trace.present
         if training_only:
@@ -172,35 +197,59 @@ def fit(
     curtailment: bool = True,
     battery_export: bool = True,
 ) -> Household:
-    """Return a `Household`: the readings in slots, with a battery, a tariff and time-of-day Markov chains.
+    """Gather a meter's readings into slots, and give them a battery, a tariff and a Markov model.
+
+    The readings must cover at least 3 days, and at most 1,000,000 slots. A slot with no reading is a gap, in which the
+    battery rests. The model's chains go by the time of day.
 
     Args:
         meter: From `read_meter`.
-        battery_kwh: Usable capacity.
+        battery_kwh: The usable capacity.
         battery_kw: The most power into or out of the battery, on the house's side; by default there is no limit.
         price: Of a kWh: one number, a list that divides the day evenly, `{starting hour: price}`, or a series whose
             index holds the times at which its prices start. It may be negative.
-        slot_minutes: By default an hour, or longer if the readings are.
-        unit_kwh: By default the finest unit at which the solver needs only minutes.
-        privacy_weight: The scenario's.
-        efficiency: Of a round trip; its square root is lost each way.
-        export_price: In the forms of `price`. Without it, or its column, nothing is exported.
-        export_kw, grid_kw: The connection's limits.
-        wear_cost: Money for a kWh that the battery gives out.
-        initial_kwh: What the battery holds at first; by default it is full.
-        price_file: Dated prices, in place of `price`, or for export beside it.
-        price_column, export_price_column: Dated prices in that file, or without one in the meter's.
-        price_unit: Of dated prices: `"kWh"`, `"cents/kWh"` or `"MWh"`. All are converted to whole money for a kWh.
+        slot_minutes: A multiple of the readings' step that divides a day, and at least 5. By default 60, or the next
+            length that the readings fill.
+        unit_kwh: The energy of the model's unit: at most half of what the battery holds and can move in a slot. By
+            default the finest at which the solver needs only minutes.
+        privacy_weight: The scenario's, from 0 to 1.
+        efficiency: Of a round trip, from 0.1 to 1; its square root is lost each way. Home batteries have about 0.9.
+        export_price: In the forms of `price`. Without it, or its column, nothing is exported. With 0, energy is
+            exported and earns nothing.
+        export_kw: The most power exported; by default there is no limit.
+        grid_kw: The most power drawn; by default there is no limit. Demand that needs more is still met.
+        wear_cost: Money for a kWh that the battery gives out. It is part of the bill.
+        initial_kwh: What the battery holds before the first slot; by default it is full.
+        price_file: A file or frame of dated prices, in place of `price`, or for export beside it.
+        price_column: The dated prices in that file, or without one in the meter's. A file of one column needs none.
+        export_price_column: The same for export.
+        price_unit: `"kWh"`, `"cents/kWh"` or `"MWh"`, for the dated prices that state no unit, or else for all. They
+            are converted to whole money for a kWh.
         price_timezone: The zone of their times, if these give no offset and are not the household's.
         price_stamps: Whether a time is the `"start"` or the `"end"` of its price.
-        price_layout: How to read `price_file`, as `layout` is for `read_meter`.
-        net_load: Hide demand minus solar, and tell the observer no solar.
-        held_out: `interleaved` holds out every third week, and `last` the final third of the days.
+        price_layout: How to read `price_file`, as `layout` is for `read_meter`, with the roles `price` and
+            `export_price`.
+        net_load: Hide demand minus solar, and tell the observer no solar. Use it for a file of import and export.
+        held_out: `"interleaved"` holds out every third week, or every third day of under 168. `"last"` holds out the
+            final third of the days, which tests a change of season.
         model: If false there is no scenario, and so no limit on its size. A replay then runs no `dp`.
-        weekend_price: Saturday's and Sunday's, in the forms of `price`.
-        foreknowledge: With `slot` a controller knows the slot's demand and solar; with `none` it plans before that.
+        weekend_price: Saturday's and Sunday's, in the forms of `price`. The model has only each time of day's mean.
+        foreknowledge: With `"slot"` a controller knows the slot's demand and solar; with `"none"` it plans before the
+            slot, as a real inverter's must.
         curtailment: If false, solar is lost only if it can be neither stored nor exported.
         battery_export: If false, no more is exported than the solar's surplus.
+
+    Returns:
+        The household, which `replay`, `learn` and the home env take. Its `scenario` is for the model's envs and solver.
+
+    Example:
+        >>> from smgym.meters import fit, read_meter, write_sample
+        >>> write_sample("synthetic.csv")
+        >>> home = fit(read_meter("synthetic.csv"), battery_kwh=5, efficiency=0.9, price={7: 0.25, 22: 0.15})
+        >>> home.trace.describe_split()
+        '40 training days and 20 held-out days (every third day)'
+        >>> home.trace.price[5:9].round(2).tolist()
+        [0.15, 0.15, 0.25, 0.25]
     """
     if not isinstance(meter, MeterData):
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")

@@ -23,11 +23,14 @@ _LEAST_KW, _LEAST_EFFICIENCY = 1e-3, 0.1
 
 
 class Battery(NamedTuple):
-    """This is a battery and its connection to the grid. The limits are for one slot.
+    """This is a home's battery and its connection to the grid. The limits are for one slot, and may be infinite.
 
     Attributes:
+        capacity_kwh: The usable capacity.
+        slot_limit_kwh: The most into or out of it, on the house's side of the losses.
         one_way: The share of energy that survives charging, and again discharging.
-        export_limit_kwh: 0 if nothing is exported.
+        import_limit_kwh: The most that is drawn, unless the demand cannot be met otherwise.
+        export_limit_kwh: The most that is exported, which is 0 if nothing is.
         wear_cost: Money for a kWh that the battery gives out.
         initial_kwh: What it holds before the first slot.
         foreknowledge: Whether its controller knows a slot's demand and solar when it chooses the draw.

@@ -11,9 +11,11 @@ from smgym.meters.home.trace import Trace
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Home:
-    """A home is a trace of demand, solar and prices, and a battery.
+    """A home is a trace and a battery, which is all that a controller needs. Every `Household` is one.
 
     Attributes:
+        trace: The demand, solar and prices, slot by slot.
+        battery: The battery and its connection to the grid.
         finer_readings: The file's `[slot, reading, demand | solar]`, if plans are steered through them. NaN is missing.
     """
 

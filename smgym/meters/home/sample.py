@@ -19,7 +19,13 @@ _HABITS = (
 
 
 def write_sample(path: PathLike, *, days: int = 60, seed: int = 0) -> None:
-    """Write a meter file of half-hourly synthetic demand and solar. Its first line says that it is synthetic."""
+    """Write a meter file of half-hourly synthetic demand and solar. Its first line says that it is synthetic.
+
+    Args:
+        path: The CSV file to write.
+        days: From 1 to 3,660. The first is 1 April 2024.
+        seed: One seed gives one file.
+    """
     text = sample_meter(days, seed).frame.to_csv(index=False, float_format="%.3f", lineterminator="\n")
     with atomic_path(path) as scratch:
         scratch.write_text(f"{_TITLE}\n{text}", encoding="utf-8")

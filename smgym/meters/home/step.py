@@ -23,16 +23,28 @@ _NEAR_KWH = 0.002  # draws further apart than this never share a reading
 
 
 class Slot(NamedTuple):
-    """A slot is what a controller knows when it chooses a draw. A draw below 0 is export.
+    """A slot is what a controller knows when it chooses a draw: the kWh taken from the grid, or exported if below 0.
 
-    With no foreknowledge, the demand and solar are the last slot's, and the range of draws is a forecast from those.
+    A controller is a *factory*: it is given the household, and returns a *rule*. The rule is called with a `Slot` for
+    each slot that has a reading, in order. It returns a draw, or a dictionary of draws and their probabilities, which
+    smgym samples. A draw that is not feasible is moved to the nearest that is.
+
+    With no foreknowledge, the demand and solar are the last slot's, and the range of draws is only a forecast from
+    those, so do not clip a plan to it. A plan that fails moves to the nearest feasible of the `levels_kwh`, or multiple
+    of the `step_kwh`, if the rule or its factory has such an attribute. With both, the multiple nearest to 0 stands in
+    where no level is feasible.
 
     Attributes:
-        time: The slot's start on the wall clock.
+        time: The slot's start on the wall clock. It jumps over a gap.
+        demand_kwh: What the home uses in the slot.
+        solar_kwh: What its solar makes.
         battery_kwh: What the battery holds before the slot.
+        price: Of a kWh that is drawn in the slot.
+        export_price: Of one that is exported.
         last_draw_kwh: The draw that was made in the last slot played, or 0.
-        least_draw_kwh, most_draw_kwh: The feasible draws lie between these.
-        filling_draw_kwh: Charges the battery as fast as possible. To draw more is to curtail solar.
+        least_draw_kwh: The lowest feasible draw.
+        most_draw_kwh: The highest.
+        filling_draw_kwh: The draw that charges the battery as fast as possible. To draw more is to curtail solar.
     """
 
     time: datetime.datetime

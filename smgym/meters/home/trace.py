@@ -25,17 +25,22 @@ _MOST_UNPRICED = 0.1  # share of the slots
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trace:
-    """A trace is a home's true demand, solar and prices in consecutive slots, of which a third are held out.
+    """A trace is a home's true demand, solar and prices in consecutive slots. Its arrays are all `[slot]`.
+
+    Fit or tune a controller only on the slots of `training`. Those of `held_out`, about a third, score it.
 
     Attributes:
         time: Each slot's start on the wall clock.
-        demand_kwh, solar_kwh: Both NaN in a slot with no reading of demand.
+        demand_kwh: What the home used. It is NaN in a gap, which is a slot with no reading of demand.
+        solar_kwh: What its solar made. It is NaN in a gap too.
+        slot_minutes: The length of a slot.
         notes: What a user should know about the slots.
-        price, export_price: Of a kWh, in each slot; by default 1 and 0.
+        price: Of a kWh that is drawn; by default 1.
+        export_price: Of one that is exported; by default 0.
         net_load: Whether the solar is hidden along with the demand.
         split: `interleaved` holds out every third block of days, so that both parts cover every season; `last`
             holds out the final third of the days.
-        slot_of_reading: The slot of each row of the meter's frame.
+        slot_of_reading: The slot of each row of the meter's frame, `[row]`.
     """
 
     time: pd.DatetimeIndex
@@ -55,6 +60,7 @@ class Trace:
 
     @property
     def slot_hours(self) -> float:
+        """Return the length of a slot in hours."""
         return self.slot_minutes / 60
 
     @cached_property
@@ -70,18 +76,22 @@ class Trace:
 
     @property
     def public_solar_kwh(self) -> np.ndarray:
+        """Return the solar that an observer is told, which is 0 with a net load."""
         return self.public.solar_kwh
 
     @property
     def period(self) -> int:
+        """Return the number of slots in a day."""
         return MINUTES_PER_DAY // self.slot_minutes
 
     @cached_property
     def time_of_day(self) -> np.ndarray:
+        """Return each slot's index within its day, from 0 at midnight."""
         return np.asarray((self.time.hour * 60 + self.time.minute) // self.slot_minutes, dtype=np.int64)
 
     @cached_property
     def present(self) -> np.ndarray:
+        """Return the mask of the slots that are no gap."""
         return ~np.isnan(self.demand_kwh)
 
     @cached_property
@@ -97,10 +107,12 @@ class Trace:
 
     @cached_property
     def block(self) -> np.ndarray:
+        """Return the index of each slot's block of `block_days` days. Errors come from leaving out whole blocks."""
         return self.day // self.block_days
 
     @cached_property
     def held_out(self) -> np.ndarray:
+        """Return the mask of the slots on which controllers are scored. It has no gap."""
         if self.split == "last":
             days = self.count_days(self.present)
             return self.present & (self.day >= days - days // 3)
@@ -108,13 +120,16 @@ class Trace:
 
     @cached_property
     def training(self) -> np.ndarray:
+        """Return the mask of the slots from which controllers are made. It has no gap."""
         return self.present & ~self.held_out
 
     def check_held_out(self) -> None:
+        """Raise `ValueError` if no slot is held out, as in the copy of a home that a learner is given."""
         if not self.held_out.any():
             raise ValueError("a task's household has no held-out days; to validate, fit its meter again")
 
     def count_days(self, slots: np.ndarray) -> int:
+        """Count the days on which the mask `slots` has a slot."""
         return len(np.unique(self.day[slots]))
 
     def gather(self, readings: np.ndarray, how: str = "sum") -> np.ndarray:
@@ -134,6 +149,7 @@ class Trace:
         return np.transpose([self.by_time_of_day(price, self.training) for price in (self.price, self.export_price)])
 
     def describe_split(self) -> str:
+        """Say in words how many days are for training, and which are held out."""
         which = "the last third" if self.split == "last" else f"every third {'week' if self.block_days == 7 else 'day'}"
         return (
             f"{self.count_days(self.training)} training days and {self.count_days(self.held_out)} held-out days "

@@ -58,13 +58,26 @@ class EnvPolicy(Policy):
 
 
 def as_controller(policy: Any, env: Any = None) -> LearnedController:
-    """Return a controller of a policy that was trained in `SmartMeterHome-v0`, with that env's predictor frozen.
+    """Make a controller of a policy that was trained in `SmartMeterHome-v0`, with that env's predictor frozen.
+
+    A model's own file lacks the predictor, and a seeded reset restarts it, so call this when training ends.
 
     Args:
         policy: A Stable-Baselines3 model, anything with its `predict`, or a function or PyTorch module from an
             observation to an action. It acts deterministically; the readings are still drawn at random.
-        env: The single, vector or Stable-Baselines3 env that it was trained in; by default the model's own.
-            `VecNormalize` is allowed for. What any other wrapper did, the policy must now do itself.
+        env: The single, vector or Stable-Baselines3 env that it was trained in; by default the model's own. Several
+            single envs pool their predictors. `VecNormalize` is allowed for. What any other wrapper did, the policy
+            must now do itself.
+
+    Returns:
+        The controller, as `learn` would return it.
+
+    Example:
+        >>> import numpy as np
+        >>> from smgym.meters.env import HomeEnv
+        >>> from smgym.meters.learners import as_controller
+        >>> as_controller(lambda observation: np.zeros(10), HomeEnv(privacy_weight=0.3))
+        <learned controller: env-policy at a privacy weight of 0.3>
     """
     if not (hasattr(policy, "predict") or callable(policy)):
         raise ValueError(f"a policy must have predict or be a function, and {type(policy).__name__} is neither")

@@ -63,14 +63,17 @@ class Policy(abc.ABC):
 class LearnedController:
     """This is a trained controller with its frozen predictor, from `learn`, `as_controller` or `load_controller`.
 
-    It is a factory, as `replay` takes them: called with a household, it returns a function of a slot.
+    It is a factory, as `replay` and `Driver` take them: called with a household, it returns a function of a slot. It
+    plays on any home with the same length of slot, and on that home's battery.
 
     Attributes:
+        kind: `"neural-dp"`, or `"env-policy"` for a policy that was trained in the env.
+        privacy_weight: The weight that it was trained for.
         details: How it was made, as plain values.
-        policy, trained_on: Its networks, and what it keeps of its home. These are not for other use.
     """
 
     def __init__(self, policy: Policy, trained_on: TrainingHome, details: dict[str, Any]) -> None:
+        # Its networks, and what it keeps of its home, are not for use outside this package.
         self.policy, self.trained_on, self.details = policy, trained_on, details
         self.kind, self.privacy_weight = policy.kind, trained_on.privacy_weight
 
@@ -96,12 +99,24 @@ class LearnedController:
         return LearnedRule(self, household.battery)
 
     def online(self, *, seed: int | None = None) -> OnlineController:
-        """Return a controller of the battery that it was trained for. With no seed its draws are unpredictable."""
+        """Return a controller that plays whole slots on the battery that this was trained for, without PyTorch.
+
+        Args:
+            seed: By default the draws are unpredictable, as they must be in a real home.
+        """
         home = self.trained_on
         return OnlineController(LearnedRule(self, home.battery), home.battery, home.prices, seed)
 
     def reading_chances(self, trace: Trace, reading_kwh: np.ndarray) -> np.ndarray:
-        """Return what its predictor gave to each reading, from earlier readings and what is public. NaN stays NaN."""
+        """Return what its predictor gave to each reading, from the earlier readings and what is public.
+
+        Args:
+            trace: The home's. Nothing private is read of it.
+            reading_kwh: What the meter showed in each slot, and NaN in a gap.
+
+        Returns:
+            A probability for each slot, and NaN in a gap.
+        """
         scales, shown = self.trained_on.scales, ~np.isnan(reading_kwh)
         rows, readings = slot_rows(trace.public)[shown], watt_hours(reading_kwh[shown]) / 1000
         features, norms = np.empty((len(rows), len(FEATURES)), np.float32), feature_norms(scales)
@@ -116,7 +131,14 @@ class LearnedController:
         return self.trained_on.saw(trace)
 
     def save(self, path: PathLike) -> None:
-        """Write a file of plain arrays that `load_controller` reads back exactly."""
+        """Write a file of plain arrays that `load_controller` reads back exactly.
+
+        It holds no reading, but it was made from the training days and tells something about them.
+
+        Raises:
+            ValueError: If the policy is not the `MlpPolicy` of PPO, A2C, SAC, TD3 or DDPG, or a PyTorch module that is
+                a chain of linear layers, layer or batch norms, dropout and the usual activations. It still plays.
+        """
         archive = Archive({"kind": self.kind, "details": self.details}, {})
         store_training_home(archive, self.trained_on)
         self.policy.store(archive)

@@ -39,15 +39,18 @@ def learn(
     effort: float = DEFAULT_EFFORT,
     progress: Progress | None = None,
 ) -> LearnedController:
-    """Train and return a controller on one core, with a recipe that needs no tuning. No held-out day is read.
+    """Train a controller on one core, with a recipe that needs no tuning. No held-out day is read.
 
     Args:
         household: From `fit`, or a public home's name.
-        learner: `"neural-dp"` or `"ppo"`.
-        privacy_weight: On bits a slot; the rest is on the bill, in units of the mean bill for a slot's demand.
+        learner: `"neural-dp"`, which uses the battery's physics, or `"ppo"`, which is trained in the home env.
+        privacy_weight: On bits a slot, from 0 to 1. The rest is on the bill, in the household's `bill_unit`.
         seed: One seed gives one controller, on one machine with one set of libraries.
-        effort: Training takes time in proportion to it, whatever the home.
+        effort: A deterministic budget of work, whatever the home. Time is proportional to it.
         progress: Called with the numbers of finished and of all steps.
+
+    Returns:
+        The controller, to save, to give to `replay` among its `controllers`, or to run in a `Driver`.
     """
     home, record = checked_home(household), LEARNERS[checks.one_of("learner", learner, LEARNERS)]
     weight, seed = checks.number("privacy_weight", privacy_weight, 0, 1), checks.seed(seed)
@@ -66,7 +69,11 @@ def learn(
 
 
 def load_controller(path: PathLike) -> LearnedController:
-    """Read what a learned controller's `save` wrote. Nothing in the file is executed, and PyTorch is not loaded."""
+    """Read what a learned controller's `save` wrote. Nothing in the file is executed, and PyTorch is not loaded.
+
+    Raises:
+        ValueError: If the file is damaged, is over 256 MiB, or needs a newer smgym.
+    """
     kinds = {learner.policy.kind: learner.policy for learner in LEARNERS.values()}
     with reading_archive(path, FORMAT) as archive:
         kind, trained_on = kinds[checks.one_of("kind", archive.header["kind"], kinds)], stored_training_home(archive)

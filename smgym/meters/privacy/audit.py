@@ -24,9 +24,10 @@ class Audit:
     """This is the result of `audit`.
 
     Attributes:
-        rows: The figures on the held-out days, as in a replay: for `pass-through`, which is the same home with a
-            bare meter, and for the `audited` readings. If the two are the same, there is only the second.
+        rows: The figures on the held-out days: for `pass-through`, which is the same home with a bare meter, and for
+            the `audited` readings. If the two are the same, there is only the second.
         attacks: The attacker's own figures, with `no_meter` and with a `bare_meter`.
+        slot_minutes: The length of the slots that were audited.
         split: Which days were held out, in words.
         notes: What a user should know about the columns and the slots.
     """
@@ -39,7 +40,11 @@ class Audit:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Return `rows` as a frame, indexed by controller."""
+        """Return `rows` as a frame, indexed by controller.
+
+        Its columns are `leakage_bound`, `bits_a_day` and those of the attacks but the absence test, each with its
+        `_error`. `Replay.table` describes them.
+        """
         return pd.DataFrame(self.rows).set_index("controller")
 
 
@@ -56,21 +61,35 @@ def audit(
     net_load: bool = False,
     held_out: str = "interleaved",
 ) -> Audit:
-    """Return an `Audit`: a bound on what a meter's readings leak about the demand beside them, and attacks on them.
+    """Bound and attack what a meter's readings leak about the true demand beside them, whatever masked them.
 
-    Each column is a name in the meter's file, or an array with a number for each row of `meter.frame`.
+    Each column is a name in the meter's file, or an array with a number for each row of `meter.frame`. A slot that
+    lacks either demand or a reading is left out.
 
     Args:
-        meter: From `read_meter`, with the true demand and solar.
+        meter: From `read_meter`, with the true demand and solar. Its `other_columns` keeps the reader from taking one
+            of these columns for demand.
         meter_column: What the meter showed; an array is in kWh. Export is below 0.
-        export_column: Export, if the meter keeps it apart; both registers are then audited.
+        export_column: Export, if the meter keeps it apart. Where both registers are above 0 in a slot, the pair is
+            audited: the bound is that of their difference plus that of the smaller.
         probability_column: What a random controller gave to each reading. Without it the bound holds, but is loose.
-        price_column: The prices that the controller followed, which the observer is then told.
-        secrets: Columns to detect, such as `"Occupied"` or `"Kettle:100"`.
-        estimator: A scikit-learn classifier or regressor, which attacks in place of the boosted trees.
-        slot_minutes: By default the readings' own step, or 5 minutes if they are faster.
-        net_load: Hide demand minus solar, and tell the observer no solar.
-        held_out: `"interleaved"` or `"last"`.
+        price_column: The prices that the controller followed. The observer is then told them, which tightens the bound.
+        secrets: Columns to detect, such as `"Occupied"` or `"Kettle:100"`, as for `replay`.
+        estimator: A scikit-learn classifier or regressor that attacks in place of ours, as for `replay`.
+        slot_minutes: By default the readings' own step, or 5 if they are faster. Longer slots audit a slower meter.
+        net_load: Hide demand minus solar, and tell the observer no solar. A file of import and export implies it.
+        held_out: `"interleaved"` or `"last"`, as for `fit`.
+
+    Returns:
+        The bound and the attacks, for these readings and for the same home with no battery.
+
+    Example:
+        >>> from smgym.meters import audit, read_meter, write_sample
+        >>> write_sample("synthetic.csv", days=6)
+        >>> meter = read_meter("synthetic.csv")
+        >>> masked = (meter.frame["demand_kwh"].rolling(8, min_periods=1).mean() * 4).round() / 4
+        >>> audit(meter, masked, slot_minutes=240).table["bits_a_day"].sort_values().index.tolist()
+        ['audited', 'pass-through']
     """
     if not isinstance(meter, MeterData):
         raise ValueError(f"meter must be what read_meter returns, not {type(meter).__name__}")

@@ -44,28 +44,43 @@ def replay(
 
     Args:
         household: From `fit`.
-        weights: The privacy weights at which `dp` is solved, learners are trained and rivals are tuned, all on the
-            training days. With none, rivals are tuned at the default weights.
+        weights: Up to 32 privacy weights from 0 to 1, at which `dp` is solved, learners are trained and rivals are
+            tuned, all on the training days. With none, only the rivals run, at the default weights.
         heuristics: By default all: `greedy`, `best-effort` and `stepping`, each also with `-units` appended; the
             rivals `stepping`, `nill`, `target-load` and `noise`; and `greedy-rounded`, `cost-only` and `foresight`.
-            `pass-through` always runs.
-        policies: Agents of the household's scenario, by name.
-        controllers: Factories by name. Each is given the household, and returns a function from a `Slot` to a draw
-            in kWh, or to a dictionary of draws and their probabilities.
+            `pass-through`, the home with no battery, always runs.
+        policies: Agents of the household's `training_scenario`, by name. One of its `scenario` also runs, and is marked
+            as having seen the held-out days.
+        controllers: Factories by name, as `Slot` describes them. Each is given a copy of the household. A method
+            `reading_chances(trace, reading_kwh)` of one offers its own predictor, as a `LearnedController` does.
         learners: Those to train at each weight, of `neural-dp` and `ppo`. The command's default is the first.
-        secrets: Columns of the meter's file for the attacker to detect, as `Occupied` or `Kettle:100`.
-        estimator: A scikit-learn classifier or regressor, which attacks in place of the boosted trees.
-        effort: The solver's and each learner's budget for a weight; 1 is about a minute of one core.
+        secrets: Up to 32 columns of the meter's file for the attacker to detect. `"Kettle:100"` or `"Kettle>100"` holds
+            where a slot's mean, in the file's own numbers, is over 100, and `"Occupied<0.5"` where it is under 0.5.
+            A name alone means over 0.5 for a label of 0 and 1, and otherwise over a tenth of the training days' range.
+        estimator: A scikit-learn estimator that attacks in place of ours. A classifier needs `predict_proba`, and takes
+            over the slot's eighth and the secrets. A regressor takes over the hour's and the day's kWh.
+        effort: The solver's and each learner's deterministic budget of work for a weight. Time is proportional to it.
         seed: One seed gives one result, however many `jobs` there are.
-        jobs: Processes; by default one per core.
+        jobs: The number of processes; by default one per core.
         progress: Called with the numbers of finished and of all jobs.
         follow_readings: With no foreknowledge, steer each plan through the file's finer readings, as `Driver` does.
         store: A folder that keeps each finished job, so that a replay that was stopped goes on where it was. It holds
-            the true demand, so only its owner can read it. `fresh` clears it first.
+            the true demand, so only its owner can read it. Your own controllers and attacker always run again.
+        fresh: Clear the store first.
         scheduler: The address of a Dask cluster to run on, whose workers are then sent the true demand.
 
     Returns:
         The table of every controller, the slots that each played, and the answer in plain words.
+
+    Example:
+        >>> from smgym.meters import fit, read_meter, replay, write_sample
+        >>> write_sample("synthetic.csv", days=6)
+        >>> home = fit(read_meter("synthetic.csv"), battery_kwh=5, slot_minutes=240, model=False)
+        >>> def two_levels(household):
+        ...     return lambda slot: 3.0 if slot.battery_kwh < 2.5 else 0.0
+        >>> outcome = replay(home, heuristics=[], controllers={"mine": two_levels}, jobs=1)
+        >>> outcome.table["bits_a_day"].sort_values().index.tolist()
+        ['mine', 'pass-through']
     """
     # Late, so that reading a meter file loads neither scikit-learn nor the solver.
     from smgym.agents.loading import load_policy
@@ -73,10 +88,10 @@ def replay(
     from smgym.meters.privacy.assessment import ShownReadings
     from smgym.meters.privacy.attacks import Attacker
     from smgym.meters.replaying import lineup, summary
-    from smgym.meters.replaying.answer import answer_of
     from smgym.meters.replaying.contenders import COST_ONLY
     from smgym.meters.replaying.jobs import ReplayJobs, load_trained, with_cost_only
     from smgym.meters.replaying.scoring import masked_slots, score_runs
+    from smgym.meters.replaying.wording import answer_of
 
     if not isinstance(household, Household):
         raise ValueError(f"household must be what fit returns, not {type(household).__name__}")

@@ -12,8 +12,8 @@ from smgym.meters.controllers.cost_only import CostOnly
 from smgym.meters.controllers.foresight import foresight
 from smgym.meters.home.playing import play
 from smgym.meters.replaying import figure
-from smgym.meters.replaying.answer import answer_of
 from smgym.meters.replaying.jobs import ReplayJobs
+from smgym.meters.replaying.wording import answer_of
 from tests.meters.homes import home_of, meter_of, random_home
 
 MARKUP = "<script>alert('$x^$')</script>"
