@@ -17,17 +17,22 @@ PACKAGES += ["smgym.functional", "smgym.meters.env", "smgym.meters.learners"]
 # Users get these from smgym and do not construct them.
 ONLY_RETURNED = {
     "Agent",
+    "Answer",
     "Audit",
     "BeliefAgent",
+    "Battery",
     "Benchmark",
     "Certified",
     "DPAgent",
     "Evaluation",
     "HomeTask",
+    "Flow",
+    "Home",
     "Household",
     "LearnedAgent",
     "LearnedController",
     "MeterData",
+    "OnlineController",
     "PPOAgent",
     "Parameters",
     "Replay",
@@ -40,6 +45,7 @@ ONLY_RETURNED = {
     "Study",
     "Suite",
     "Task",
+    "Trace",
 }
 LISTED = set(Path(__file__).with_name("public_interface.txt").read_text(encoding="utf-8").splitlines())
 

@@ -34,13 +34,12 @@ class HomeSimulator:
         self,
         count: int,
         recording: bool,
-        household: Home | str | None = None,
-        *,
-        privacy_weight: float = 0.5,
-        days: str = "training",
-        levels: int | None = None,
-        shaping: bool = False,
-        predictor: np.ndarray | None = None,
+        household: Home | str | None,
+        privacy_weight: float,
+        days: str,
+        levels: int | None,
+        shaping: bool,
+        predictor: np.ndarray | None,
     ) -> None:
         count = checks.integer("num_envs", count, 1, MAX_COPIES)
         self.home = home = _sample_home() if household is None else checked_home(household)

@@ -63,8 +63,19 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, household: Home | str | None = None, *, render_mode: str | None = None, **options: Any) -> None:
-        super().__init__(1, household, render_mode, options)
+    def __init__(
+        self,
+        household: Home | str | None = None,
+        *,
+        privacy_weight: float = 0.5,
+        days: str = "training",
+        levels: int | None = None,
+        shaping: bool = False,
+        predictor: np.ndarray | None = None,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(1, household, render_mode, privacy_weight, days, levels, shaping, predictor, **options)
         self.observation_space, self.action_space = self._simulator.observation_space, self._simulator.action_space
 
     def reset(

@@ -23,9 +23,34 @@ class HomeVecEnv(SharedVecEnv):
     """
 
     def __init__(
-        self, num_envs: int = 1, household: Home | str | None = None, *, seed: int | None = None, **options: Any
+        self,
+        num_envs: int = 1,
+        household: Home | str | None = None,
+        *,
+        privacy_weight: float = 0.5,
+        days: str = "training",
+        levels: int | None = None,
+        shaping: bool = False,
+        predictor: np.ndarray | None = None,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        seed: int | None = None,
+        **options: Any,
     ) -> None:
-        super().__init__(HomeVectorEnv(num_envs, household, autoreset_mode=AutoresetMode.SAME_STEP, **options), seed)
+        native = HomeVectorEnv(
+            num_envs,
+            household,
+            privacy_weight=privacy_weight,
+            days=days,
+            levels=levels,
+            shaping=shaping,
+            predictor=predictor,
+            max_episode_steps=max_episode_steps,
+            autoreset_mode=AutoresetMode.SAME_STEP,
+            render_mode=render_mode,
+            **options,
+        )
+        super().__init__(native, seed)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play the actions of `step_async`, and return the observations, rewards, ends of episodes and infos."""

@@ -35,6 +35,11 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
         num_envs: int = 1,
         household: Home | str | None = None,
         *,
+        privacy_weight: float = 0.5,
+        days: str = "training",
+        levels: int | None = None,
+        shaping: bool = False,
+        predictor: np.ndarray | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
@@ -42,7 +47,7 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
     ) -> None:
         self._set_autoreset_mode(autoreset_mode)
         self._limit = checked_limit(max_episode_steps)
-        super().__init__(num_envs, household, render_mode, options)
+        super().__init__(num_envs, household, render_mode, privacy_weight, days, levels, shaping, predictor, **options)
         self._set_spaces(len(self._simulator.paused), self._simulator.observation_space, self._simulator.action_space)
         self._action_shape = (self.num_envs, len(self.levels_kwh))
         self._ended, self._steps = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, np.int64)
