@@ -85,10 +85,10 @@ def audit(
 
     Example:
         >>> from smgym.meters import audit, read_meter, write_sample
-        >>> write_sample("synthetic.csv", days=6)
+        >>> write_sample("synthetic.csv", days=15)
         >>> meter = read_meter("synthetic.csv")
         >>> masked = (meter.frame["demand_kwh"].rolling(8, min_periods=1).mean() * 4).round() / 4
-        >>> audit(meter, masked, slot_minutes=240).table["bits_a_day"].sort_values().index.tolist()
+        >>> audit(meter, masked, slot_minutes=120).table["bits_a_day"].sort_values().index.tolist()
         ['audited', 'pass-through']
     """
     if not isinstance(meter, MeterData):
