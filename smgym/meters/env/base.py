@@ -23,21 +23,19 @@ class Snapshot(NamedTuple):
 
 
 class HomeBase:
-    """This holds the simulator of a home's copies, and renders them. `settings` are the simulator's last arguments."""
+    """This holds the simulator of a home's copies, and renders them."""
 
     metadata: dict[str, Any]
     render_mode: str | None
     observation_names = FEATURES
 
     def __init__(
-        self, count: int, household: Home | str | None, render_mode: str | None, *settings: Any, **unknown: Any
+        self, count: int, household: Home | str | None, render_mode: str | None, options: dict[str, Any]
     ) -> None:
-        if unknown:
-            raise TypeError(f"{type(self).__name__} got an unexpected keyword argument {next(iter(unknown))!r}")
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode, self._screen = render_mode, Screen(RENDER_FPS)
-        self._simulator = HomeSimulator(count, render_mode is not None, household, *settings)
+        self._simulator = HomeSimulator(count, render_mode is not None, household, **options)
 
     @property
     def household(self) -> Home:

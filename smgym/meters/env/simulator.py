@@ -18,6 +18,7 @@ from smgym.meters.home.home import Home
 from smgym.meters.home.sample import sample_meter
 from smgym.support import checks
 
+KEYWORDS = ("privacy_weight", "days", "levels", "shaping", "predictor")  # that every env hands on to the simulator
 MAX_COPIES = 1 << 20
 _LEVELS = 10
 _SAMPLE_DAYS, _SAMPLE_BATTERY_KWH = 182, 5.0  # days enough to be split by weeks
@@ -34,12 +35,13 @@ class HomeSimulator:
         self,
         count: int,
         recording: bool,
-        household: Home | str | None,
-        privacy_weight: float,
-        days: str,
-        levels: int | None,
-        shaping: bool,
-        predictor: np.ndarray | None,
+        household: Home | str | None = None,
+        *,
+        privacy_weight: float = 0.5,
+        days: str = "training",
+        levels: int | None = None,
+        shaping: bool = False,
+        predictor: np.ndarray | None = None,
     ) -> None:
         count = checks.integer("num_envs", count, 1, MAX_COPIES)
         self.home = home = _sample_home() if household is None else checked_home(household)

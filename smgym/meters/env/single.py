@@ -8,7 +8,9 @@ import numpy as np
 from smgym.envs.screen import RENDER_FPS
 from smgym.meters.env.base import HomeBase, start_slot
 from smgym.meters.env.dynamics import RECORD
+from smgym.meters.env.simulator import KEYWORDS
 from smgym.meters.home.home import Home
+from smgym.support.exports import shows_keywords
 
 _ONLY_COPY = np.ones(1, bool)
 
@@ -39,11 +41,11 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     Args:
         household: From `fit`, or the name of a public home. By default 182 synthetic days with a 5 kWh battery.
-        privacy_weight: From 0 to 1.
-        days: `"training"`, `"held-out"` or `"all"`. Levels and scales always come from the training days.
+        privacy_weight: From 0 to 1; by default 0.5.
+        days: `"training"` (the default), `"held-out"` or `"all"`. Levels and scales come from the training days.
         levels: How many readings there are to choose from, 2 to 64. By default 10, or as many as `predictor` has.
         shaping: In the reward, replace the cost by `net_cost` less the net demand at the mean price. That moves the
-            long-run mean by a constant, and takes most of the noise out.
+            long-run mean by a constant, and takes most of the noise out. It is off by default.
         predictor: Counts to freeze the predictor at, such as a controller's or another env's `predictor`.
         render_mode: `"rgb_array"`, `"human"` or `"ansi"`. Each shows the last 72 slots.
 
@@ -63,19 +65,9 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(
-        self,
-        household: Home | str | None = None,
-        *,
-        privacy_weight: float = 0.5,
-        days: str = "training",
-        levels: int | None = None,
-        shaping: bool = False,
-        predictor: np.ndarray | None = None,
-        render_mode: str | None = None,
-        **options: Any,
-    ) -> None:
-        super().__init__(1, household, render_mode, privacy_weight, days, levels, shaping, predictor, **options)
+    @shows_keywords(KEYWORDS)
+    def __init__(self, household: Home | str | None = None, *, render_mode: str | None = None, **options: Any) -> None:
+        super().__init__(1, household, render_mode, options)
         self.observation_space, self.action_space = self._simulator.observation_space, self._simulator.action_space
 
     def reset(

@@ -7,8 +7,10 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from smgym.agents.shared_vec_env import SharedVecEnv
+from smgym.meters.env.simulator import KEYWORDS
 from smgym.meters.env.vector import INFO_KEYS, HomeVectorEnv
 from smgym.meters.home.home import Home
+from smgym.support.exports import shows_keywords
 
 
 class HomeVecEnv(SharedVecEnv):
@@ -22,35 +24,11 @@ class HomeVecEnv(SharedVecEnv):
         seed: For the first reset, as in `make_vec_env`.
     """
 
+    @shows_keywords((*KEYWORDS, "max_episode_steps", "render_mode"))
     def __init__(
-        self,
-        num_envs: int = 1,
-        household: Home | str | None = None,
-        *,
-        privacy_weight: float = 0.5,
-        days: str = "training",
-        levels: int | None = None,
-        shaping: bool = False,
-        predictor: np.ndarray | None = None,
-        max_episode_steps: int | None = None,
-        render_mode: str | None = None,
-        seed: int | None = None,
-        **options: Any,
+        self, num_envs: int = 1, household: Home | str | None = None, *, seed: int | None = None, **options: Any
     ) -> None:
-        native = HomeVectorEnv(
-            num_envs,
-            household,
-            privacy_weight=privacy_weight,
-            days=days,
-            levels=levels,
-            shaping=shaping,
-            predictor=predictor,
-            max_episode_steps=max_episode_steps,
-            autoreset_mode=AutoresetMode.SAME_STEP,
-            render_mode=render_mode,
-            **options,
-        )
-        super().__init__(native, seed)
+        super().__init__(HomeVectorEnv(num_envs, household, autoreset_mode=AutoresetMode.SAME_STEP, **options), seed)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play the actions of `step_async`, and return the observations, rewards, ends of episodes and infos."""

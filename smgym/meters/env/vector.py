@@ -10,7 +10,9 @@ from gymnasium.vector import AutoresetMode
 from smgym.envs.autoreset import NativeVectorEnv, VectorStep, checked_limit, checked_mask, final_keys
 from smgym.meters.env.base import HomeBase, start_slot
 from smgym.meters.env.dynamics import RECORD
+from smgym.meters.env.simulator import KEYWORDS
 from smgym.meters.home.home import Home
+from smgym.support.exports import shows_keywords
 
 INFO_KEYS = RECORD[1:]  # all but the reward
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -30,16 +32,12 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
         render_mode: `"rgb_array"` or `"ansi"`.
     """
 
+    @shows_keywords(KEYWORDS)
     def __init__(
         self,
         num_envs: int = 1,
         household: Home | str | None = None,
         *,
-        privacy_weight: float = 0.5,
-        days: str = "training",
-        levels: int | None = None,
-        shaping: bool = False,
-        predictor: np.ndarray | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
@@ -47,7 +45,7 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
     ) -> None:
         self._set_autoreset_mode(autoreset_mode)
         self._limit = checked_limit(max_episode_steps)
-        super().__init__(num_envs, household, render_mode, privacy_weight, days, levels, shaping, predictor, **options)
+        super().__init__(num_envs, household, render_mode, options)
         self._set_spaces(len(self._simulator.paused), self._simulator.observation_space, self._simulator.action_space)
         self._action_shape = (self.num_envs, len(self.levels_kwh))
         self._ended, self._steps = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, np.int64)
