@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 import json
 import math
 from typing import Any
@@ -196,11 +197,11 @@ class Driver:
             raise ValueError(f"cannot restore the driver from {path}: {cause}") from None
         self._rng, self._state = rng, state
 
-    @property
+    @functools.cached_property
     def _identity(self) -> list[Any]:
         rule = getattr(self._rule, "__qualname__", type(self._rule).__qualname__)
         return [
-            rule,
+            self._rule.digest() if isinstance(self._rule, LearnedRule) else rule,
             self._minutes,
             repr(tuple(self._battery)),
             self._fallback.levels_kwh.tolist(),

@@ -11,13 +11,14 @@ from smgym.cli import main
 from smgym.meters import Driver, fit
 from smgym.meters.controllers.foresight import foresight
 from smgym.meters.controllers.heuristics import Nill, Noise, Stepping
+from smgym.meters.env import HomeEnv
 from smgym.meters.fitting.household import with_finer_readings
 from smgym.meters.home.battery import draw_range, serve
 from smgym.meters.home.playing import play
 from smgym.meters.home.steering import for_part_of_slot
-from smgym.meters.learners import learn, load_controller
+from smgym.meters.learners import as_controller, learn, load_controller
 from tests.meters.homes import CONDITIONS, meter_of
-from tests.meters.learned import STORED
+from tests.meters.learned import STORED, leaning
 
 MINUTES = 5
 NOON = datetime.datetime(2024, 3, 4, 12)
@@ -170,6 +171,23 @@ def test_only_its_own_state_is_restored(tmp_path):
         path.write_text(text)
         with pytest.raises(ValueError, match=f"cannot restore .*{cause}"):
             driver.restore(path)
+
+
+def test_two_learned_controllers_of_one_home_are_told_apart(tmp_path):
+    home, path = fine_home(), tmp_path / "state.json"
+    Driver(learned()).save(path)
+    learned().save(tmp_path / "same.npz")
+    Driver(load_controller(tmp_path / "same.npz")).restore(path)
+    with pytest.raises(ValueError, match="another controller"):
+        Driver(learn(home, effort=0.002, seed=1)).restore(path)
+
+    # Such policies cannot be saved, so only their predictors differ.
+    envs = HomeEnv(home), HomeEnv(home, predictor=2 * HomeEnv(home).predictor)
+    first, second = (as_controller(leaning, env) for env in envs)
+    Driver(first).save(path)
+    Driver(first).restore(path)
+    with pytest.raises(ValueError, match="another controller"):
+        Driver(second).restore(path)
 
 
 def test_the_command_follows_finer_readings_only_with_no_foreknowledge(tmp_path, monkeypatch, capsys):

@@ -36,13 +36,13 @@ class EnvPolicy(Policy):
         return cls(counts, stored_network(archive, "policy", FEATURES, len(trained_on.scales.levels)))
 
     def store(self, archive: Archive) -> None:
+        archive.arrays["counts"] = self.counts
         if not isinstance(self._actor, Network):
             raise ValueError(
                 "only a plain multilayer network can be saved as arrays: a Stable-Baselines3 MlpPolicy, or a "
                 "torch.nn.Module that is itself given to as_controller. Save this policy its own way, and the "
                 "controller's `predictor` with numpy.save"
             )
-        archive.arrays["counts"] = self.counts
         self._actor.store(archive, "policy")
 
     def predict(self, features: np.ndarray, minutes: np.ndarray, last_columns: np.ndarray) -> np.ndarray:

@@ -1,7 +1,9 @@
 """A learned controller is a predictor of the readings, and a tilt of that predictor by what is private."""
 
 import abc
+import contextlib
 import dataclasses
+import hashlib
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
@@ -183,6 +185,14 @@ class LearnedRule:
             plans.clip(first, end - 1) - first, predicted[plans] * np.exp(tilts[plans] - tilts[plans].max())
         )
         return dict(zip(scales.levels[first:end].tolist(), (odds / odds.sum()).tolist(), strict=True))
+
+    def digest(self) -> str:
+        """Return what tells its policy from any other, and is the same once that has been saved and loaded."""
+        archive = Archive({}, {})
+        with contextlib.suppress(ValueError):  # a policy that cannot be saved is known by its predictor alone
+            self._policy.store(archive)
+        numbers = (archive.arrays[name].astype("<f8").tobytes() for name in sorted(archive.arrays))
+        return hashlib.sha256(b"".join(numbers)).hexdigest()
 
     def finish_slot(self, draw_kwh: float) -> None:
         self.counts["off_levels"] += _column_of(self._scales, draw_kwh) == len(self._scales.levels)
