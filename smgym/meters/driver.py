@@ -154,7 +154,7 @@ class Driver:
         return scalar_set_point(self._battery, self._fallback, state.plan_kwh, stored, so_far) * 60 / self._minutes
 
     def save(self, path: PathLike) -> None:
-        """Write the driver's state as JSON that only its owner can read, since it tells the latest demand and plans.
+        """Write the driver's state to `path`, as JSON that only its owner can read, since it tells the latest demand.
 
         A rule is saved by its attribute `state`: a dictionary or dataclass of numbers, text, lists and arrays. One
         that has none gets a warning.
@@ -172,7 +172,7 @@ class Driver:
             scratch.write_text(text, encoding="utf-8")
 
     def restore(self, path: PathLike) -> None:
-        """Go on from the file that `save` wrote. Nothing in it is executed.
+        """Go on from what `save` wrote to `path`. Nothing in it is executed.
 
         Raises:
             ValueError: If it is damaged, or was saved with another controller, battery or slot length. The driver is

@@ -48,6 +48,7 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
             long-run mean by a constant, and takes most of the noise out. It is off by default.
         predictor: Counts to freeze the predictor at, such as a controller's or another env's `predictor`.
         render_mode: `"rgb_array"`, `"human"` or `"ansi"`. Each shows the last 72 slots.
+        **options: Only the keywords above are known.
 
     Attributes:
         observation_names: The name of each number of an observation.
@@ -100,7 +101,7 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
         return self._observation(), info.pop("reward"), False, bool(self._simulator.paused[0]), info
 
     def render(self) -> Any:
-        """Draw the latest slots as an image, as text, or on the screen, by `render_mode`."""
+        """Return the latest slots as an image or as text, or show them on the screen, by `render_mode`."""
         if self.render_mode is None:
             gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
             return None

@@ -16,12 +16,13 @@ from smgym.support.exports import shows_keywords
 class HomeVecEnv(SharedVecEnv):
     """This is `HomeVectorEnv` for Stable-Baselines3. The envs share one predictor, and their attributes and methods.
 
-    Wrap it in `VecMonitor` for episode statistics. The keywords that are not listed here are those of `HomeVectorEnv`.
+    Wrap it in `VecMonitor` for episode statistics.
 
     Args:
         num_envs: How many.
         household: As for `HomeEnv`.
         seed: For the first reset, as in `make_vec_env`.
+        **options: The keywords of `HomeVectorEnv`, but for `autoreset_mode`.
     """
 
     @shows_keywords((*KEYWORDS, "max_episode_steps", "render_mode"))

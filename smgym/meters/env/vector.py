@@ -21,8 +21,7 @@ _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
 class HomeVectorEnv(HomeBase, NativeVectorEnv):
     """This runs many `HomeEnv` in one compiled step. `gym.make_vec("SmartMeterHome-v0", ...)` makes one.
 
-    The envs share one predictor and one random generator, so they differ from a list of single envs. The keywords that
-    are not listed here are those of `HomeEnv`.
+    The envs share one predictor and one random generator, so they differ from a list of single envs.
 
     Args:
         num_envs: How many, up to 1,048,576.
@@ -30,6 +29,7 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
         max_episode_steps: By default there is no limit. An episode that it cuts is followed by one at a random slot.
         autoreset_mode: An `AutoresetMode` or its value. By default the step after an episode's last resets it.
         render_mode: `"rgb_array"` or `"ansi"`.
+        **options: `privacy_weight`, `days`, `levels`, `shaping` and `predictor`, as for `HomeEnv`.
     """
 
     @shows_keywords(KEYWORDS)
@@ -53,7 +53,10 @@ class HomeVectorEnv(HomeBase, NativeVectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Reset all envs, or those of `options["reset_mask"]`. Of a list of seeds, the first seeds the generator."""
+        """Reset all envs, or those of `options["reset_mask"]`, and return the observations and an empty info.
+
+        `seed` and `options["slot"]` are as for `HomeEnv.reset`. Of a list of seeds, the first seeds the generator.
+        """
         mask = checked_mask(options, self.num_envs, self._simulator.started)
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:

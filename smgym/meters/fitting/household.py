@@ -28,8 +28,8 @@ from smgym.support.warn import warn
 class Household(Home):
     """A household is what `fit` returns: a `Home` with its meter's data, and a Markov model of its demand and solar.
 
-    The model is fitted when it is first needed. One that is too coarse or too wrong to mean much gets a
-    `RuntimeWarning`. With no model, whatever needs it raises `ValueError`.
+    It has a home's `trace`, `battery` and `finer_readings`. The model is fitted when it is first needed, with a
+    `RuntimeWarning` if it is too coarse or too wrong to mean much. With no model, what needs it raises `ValueError`.
 
     Attributes:
         meter: The data that it was made from.

@@ -129,11 +129,11 @@ class Trace:
             raise ValueError("a task's household has no held-out days; to validate, fit its meter again")
 
     def count_days(self, slots: np.ndarray) -> int:
-        """Count the days on which the mask `slots` has a slot."""
+        """Return the number of days on which the mask `slots` has a slot."""
         return len(np.unique(self.day[slots]))
 
     def gather(self, readings: np.ndarray, how: str = "sum") -> np.ndarray:
-        """Return the sum or mean in each slot of a column of the meter's frame; NaN where it has no value."""
+        """Return each slot's `"sum"` or `"mean"` (`how`) of `readings[row of the meter's frame]`, or NaN if none."""
         counts = np.bincount(self.slot_of_reading, ~np.isnan(readings))
         sums = np.bincount(self.slot_of_reading, np.nan_to_num(readings))
         return sums / np.where(counts > 0, counts if how == "mean" else 1, np.nan)
@@ -149,7 +149,7 @@ class Trace:
         return np.transpose([self.by_time_of_day(price, self.training) for price in (self.price, self.export_price)])
 
     def describe_split(self) -> str:
-        """Say in words how many days are for training, and which are held out."""
+        """Return in words how many days are for training, and which are held out."""
         which = "the last third" if self.split == "last" else f"every third {'week' if self.block_days == 7 else 'day'}"
         return (
             f"{self.count_days(self.training)} training days and {self.count_days(self.held_out)} held-out days "

@@ -95,6 +95,7 @@ class LearnedController:
         return self.policy.counts.copy()
 
     def __call__(self, household: Home) -> Rule:
+        """Return a new rule for the battery of `household`, as a function of a `Slot`."""
         minutes, own = checked_home(household).trace.slot_minutes, self.trained_on.slot_minutes
         if minutes != own:
             raise ValueError(f"it was trained on slots of {own} minutes, and this home's are {minutes}")
@@ -129,11 +130,11 @@ class LearnedController:
         return chances
 
     def saw(self, trace: Trace) -> str:
-        """Return `"held-out days"` if it was trained on the date of any; else `"training days"` or `"other days"`."""
+        """Return what it saw of `trace`, by date: any `"held-out days"`, else `"training days"` or `"other days"`."""
         return self.trained_on.saw(trace)
 
     def save(self, path: PathLike) -> None:
-        """Write a file of plain arrays that `load_controller` reads back exactly.
+        """Write plain arrays to `path`, which `load_controller` reads back exactly.
 
         It holds no reading, but it was made from the training days and tells something about them.
 

@@ -69,7 +69,7 @@ def learn(
 
 
 def load_controller(path: PathLike) -> LearnedController:
-    """Read what a learned controller's `save` wrote. Nothing in the file is executed, and PyTorch is not loaded.
+    """Return the controller whose `save` wrote `path`. Nothing in the file is executed, and PyTorch is not loaded.
 
     Raises:
         ValueError: If the file is damaged, is over 256 MiB, or needs a newer smgym.

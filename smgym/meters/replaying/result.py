@@ -120,7 +120,7 @@ class Replay:
         return pd.DataFrame(self.rows).set_index("controller")
 
     def figure(self) -> "Figure":
-        """Draw a few held-out days before and after, and every controller's bill against what it reveals."""
+        """Return a figure of a few held-out days, and of every controller's bill against what it reveals."""
         from smgym.meters.replaying.figure import draw_replay
 
         return draw_replay(self.rows, self.masked, self.answer.recommended, self.household.slot_minutes)
