@@ -55,8 +55,6 @@ class BatteryConditioned(BeliefAgent):
 
     def __init__(self, scenario: Scenario, *, leakage_only: bool = False) -> None:
         super().__init__(scenario)
-        if reason := why_not(scenario):
-            raise ValueError(f"bcp does not apply: {reason}")
         target = scenario.replace(privacy_weight=1) if checks.flag("leakage_only", leakage_only) else scenario
         family = _Family(model_of(target))
         chances = family.search()

@@ -27,7 +27,7 @@ _BLUR = 1e-7  # breaks ties sensibly in states that a grid point rules out but a
 
 def why_not(scenario: Scenario, *, resolution: int = 20) -> str | None:
     """Return why the grid is too large, if it is."""
-    model = model_of(scenario)
+    model, resolution = model_of(scenario), checks.integer("resolution", resolution, 1, 10_000)
     points, most = BeliefGrid(model, resolution).size, MAX_SIZE // _size_of_point(model)
     if points <= most:
         return None
@@ -59,8 +59,6 @@ class QuantizedDP(BeliefAgent):
         resolution = checks.integer("resolution", resolution, 1, 10_000)
         kernel_resolution = checks.integer("kernel_resolution", kernel_resolution, 1, 10_000)
         max_iterations = checks.integer("max_iterations", max_iterations, 1, 10**9)
-        if reason := why_not(scenario, resolution=resolution):
-            raise ValueError(f"quantized-dp does not apply: {reason}")
         model = self._model
         self._grid = BeliefGrid(model, resolution)
         problem = _RoundedProblem(model, self._grid, kernel_resolution)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import example, given, settings
 
 from smgym import Scenario, evaluate
+from smgym.baselines import make_baseline
 from smgym.baselines.bcp import BatteryConditioned, why_not
 from smgym.baselines.history_chain import HistoryChain
 from smgym.baselines.simple_rules import Greedy, PassThrough
@@ -78,4 +79,4 @@ def test_only_very_large_scenarios_are_refused():
     assert why_not(HOUSEHOLD) is why_not(Scenario(battery_capacity=40)) is None
     assert "at most 64 units" in why_not(Scenario(battery_capacity=65))
     with pytest.raises(ValueError, match="transitions"):
-        BatteryConditioned(Scenario(battery_capacity=60, demand=[1 / 16] * 16, price=[1] * 24))
+        make_baseline("bcp", Scenario(battery_capacity=60, demand=[1 / 16] * 16, price=[1] * 24))

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 
 from smgym import Scenario, evaluate
+from smgym.baselines import make_baseline
 from smgym.baselines.belief_grid import BeliefGrid
 from smgym.baselines.quantized_dp import QuantizedDP, why_not
 from smgym.model import belief
@@ -84,10 +85,11 @@ def test_a_large_grid_is_refused():
     assert why_not(Scenario(battery_capacity=5), resolution=10) is None
     for scenario in (HOUSEHOLD, Scenario(battery_capacity=1000)):
         with pytest.raises(ValueError, match="over a trillion"):
-            QuantizedDP(scenario)
+            make_baseline("quantized-dp", scenario)
 
 
 @pytest.mark.parametrize("option", ["resolution", "kernel_resolution", "max_iterations"])
-def test_a_bad_option_is_refused(option):
+@pytest.mark.parametrize("value", [0, -1, 2.5, "20"])
+def test_a_bad_option_is_refused(option, value):
     with pytest.raises(ValueError, match=option):
-        QuantizedDP(Scenario(), **{option: 0})
+        make_baseline("quantized-dp", **{option: value})
