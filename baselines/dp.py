@@ -13,7 +13,7 @@ from smgym.baselines.shared_graphs import SharedGraphs
 from smgym.baselines.solver.budget import SolverBudget
 from smgym.baselines.solver.cost_limit import CostLimitSearch
 from smgym.baselines.solver.cost_only import privacy_is_negligible
-from smgym.baselines.solver.problem import MAX_BYTES, Problem, problem_of
+from smgym.baselines.solver.problem import MAX_BYTES, problem_of
 from smgym.baselines.solver.search import close_gap
 from smgym.baselines.solver.threads import thread_count
 from smgym.evaluation.agent import BeliefAgent, Memory
@@ -110,10 +110,7 @@ class Solution:
 
 
 def why_not(scenario: Scenario) -> str | None:
-    return _why_too_large(problem_of(model_of(scenario)))
-
-
-def _why_too_large(problem: Problem) -> str | None:
+    problem = problem_of(model_of(scenario))
     if problem.most_nodes() < problem.period * problem.n_levels:
         return f"even the solver's smallest graph would take more than its limit of {MAX_BYTES >> 30} GiB"
     return None
@@ -163,9 +160,9 @@ def solve(
     if cost_limit is not None:
         cost_limit = checks.number("cost_limit", cost_limit, -1e100, 1e100)
     threads, model = thread_count(threads), model_of(scenario)
-    problem = problem_of(model)
-    if reason := _why_too_large(problem):
+    if reason := why_not(scenario):
         raise ValueError(f"the scenario is too large to solve: {reason}")
+    problem = problem_of(model)
     _compile(problem.simd_width)
 
     started, budget = time.perf_counter(), SolverBudget(problem, effort, time_limit, threads)

@@ -8,7 +8,6 @@ rows. A row is indexed and offset like a pointer in C, with no check of bounds. 
 """
 
 import functools
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -18,10 +17,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
+from smgym.model.blocks import aligned_zeros
+
 Vector = Any  # in compiled code, a vector
 Row = Any  # and a pointer to vectors
 
-_CACHE_LINE = 64
 _INDEX = ir.IntType(32)
 _NUMBER_BYTES = 8
 
@@ -33,10 +33,7 @@ def _dtype(width: int) -> np.dtype:
 
 def zeros(shape: tuple[int, ...], width: int) -> np.ndarray:
     """Return an array of vectors, none of which straddles a cache line. `width` is a power of two."""
-    size = math.prod(shape) * width * _NUMBER_BYTES
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(_dtype(width)).reshape(shape)
+    return aligned_zeros(*shape, width).view(_dtype(width)).reshape(shape)
 
 
 def copy(array: np.ndarray) -> np.ndarray:
