@@ -12,17 +12,24 @@ from stable_baselines3.common.logger import Logger
 from smgym.agents.learned import Layer
 
 
-class TrainingRun:
+class UpdateCallback(BaseCallback):
+    """An UpdateCallback acts only between rollouts, and never stops training."""
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class TrainingRun(UpdateCallback):
     """A TrainingRun trains `algorithm` for at least `steps` steps, in whole rollouts of `rollout` steps."""
 
     def __init__(self, algorithm: Any, steps: int, rollout: int, callbacks: Sequence[BaseCallback] = ()) -> None:
+        super().__init__()
         self.algorithm, self._callbacks = algorithm, callbacks
-        algorithm.set_logger(Logger(None, []))  # the default one leaves a folder behind
         self.total = rollout * math.ceil(steps / rollout)
 
     def learn(self, after_update: Callable[[], None]) -> None:
-        callbacks = [_BetweenUpdates(self._before_rollout, after_update), *self._callbacks]
-        self.algorithm.learn(self.total, callbacks, log_interval=sys.maxsize)
+        self._after_update = after_update
+        learn_quietly(self.algorithm, self.total, self, *self._callbacks)
 
     def layers(self) -> list[Layer]:
         """Return a copy of the actor's layers."""
@@ -32,26 +39,18 @@ class TrainingRun:
         policy = self.algorithm.policy
         return linear_layers(policy.mlp_extractor.policy_net, policy.action_net)
 
-    def _before_rollout(self) -> None:
-        pass
+    def _on_rollout_start(self) -> None:
+        if self.algorithm.num_timesteps:
+            self._after_update()
+
+    def _on_training_end(self) -> None:
+        self._after_update()
+
+
+def learn_quietly(algorithm: Any, steps: int, *callbacks: BaseCallback) -> None:
+    algorithm.set_logger(Logger(None, []))  # the default one leaves a folder behind
+    algorithm.learn(steps, list(callbacks), log_interval=sys.maxsize)
 
 
 def linear_layers(*networks: torch.nn.Module) -> list[torch.nn.Linear]:
     return [layer for network in networks for layer in network.modules() if isinstance(layer, torch.nn.Linear)]
-
-
-class _BetweenUpdates(BaseCallback):
-    def __init__(self, before_rollout: Callable[[], None], after_update: Callable[[], None]) -> None:
-        super().__init__()
-        self._before_rollout, self._after_update = before_rollout, after_update
-
-    def _on_step(self) -> bool:
-        return True
-
-    def _on_rollout_start(self) -> None:
-        if self.model.num_timesteps:
-            self._after_update()
-        self._before_rollout()
-
-    def _on_training_end(self) -> None:
-        self._after_update()

@@ -46,7 +46,7 @@ class ModelBasedRun(TrainingRun):
         policy.action_dist = _OppositeNoise(self._env.action_size)
         policy.log_std.requires_grad_(False)
         torch.nn.init.zeros_(policy.value_net.weight)
-        actor = dict.fromkeys(linear_layers(policy.mlp_extractor.policy_net, policy.action_net), _actor_speed(scenario))
+        actor = dict.fromkeys(self._actor(), _actor_speed(scenario))
         policy.optimizer = Soap(
             actor | dict.fromkeys(linear_layers(policy.mlp_extractor.value_net, policy.value_net), 1.0)
         )
@@ -55,7 +55,8 @@ class ModelBasedRun(TrainingRun):
         *hidden, (weights, biases) = super().layers()
         return [*hidden, (self._env.logits(weights), self._env.logits(biases))]
 
-    def _before_rollout(self) -> None:
+    def _on_rollout_start(self) -> None:
+        super()._on_rollout_start()
         done = self.algorithm.num_timesteps / self.total
         noise, self._env.barrier = (first * (last / first) ** done for first, last in (_NOISE, _BARRIER))
         self.algorithm.policy.log_std.fill_(math.log(noise))

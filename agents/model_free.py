@@ -1,20 +1,20 @@
-"""This module trains `ppo-tuned` and `sac`, which learn through `reset` and `step` alone.
+"""This module trains `ppo-stock`, `ppo-tuned` and `sac`, which learn through `reset` and `step` alone.
 
-`zoo/` has the same settings for rl-zoo3, but for the twins.
+`zoo/` has the settings of the last two for rl-zoo3, but for the twins.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.callbacks import BaseCallback
 
 from smgym.agents.learned import Layer
 from smgym.agents.logit_env import LogitVecEnv
-from smgym.agents.loop import TrainingRun, linear_layers
+from smgym.agents.loop import TrainingRun, UpdateCallback, linear_layers
 from smgym.agents.soap import Soap, lstm_layers
 from smgym.agents.twins import TwinAdvantages, seed_envs
 from smgym.agents.vec_env import SmartMeterVecEnv
@@ -48,6 +48,14 @@ SAC_SETTINGS: dict[str, Any] = {
 }
 
 
+class StockRun(TrainingRun):
+    """A StockRun is Stable-Baselines3's PPO with its defaults, on the plain env."""
+
+    def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
+        ppo = PPO("MlpPolicy", gym.make("SmartMeterPrivacy-v0", scenario=scenario), seed=seed, device="cpu")
+        super().__init__(ppo, steps, ppo.n_steps)
+
+
 class TunedRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         self._env, rollout = _env_of(scenario, PPO_LIMIT), ENVS * PPO_SETTINGS["n_steps"]
@@ -75,7 +83,7 @@ class SACRun(TrainingRun):
         return linear_layers(self.algorithm.actor.latent_pi, self.algorithm.actor.mu)
 
 
-class PPOTuning(BaseCallback):
+class PPOTuning(UpdateCallback):
     """This callback puts SOAP in place of Adam, and lets the noise fall geometrically between two values."""
 
     def __init__(self, noise: tuple[float, float] = (0.6, 0.2)) -> None:
@@ -92,9 +100,6 @@ class PPOTuning(BaseCallback):
         (first, last), done = self._noise, self.model.num_timesteps / self.locals["total_timesteps"]
         policy: Any = self.model.policy
         policy.log_std.fill_(math.log(first) + done * math.log(last / first))
-
-    def _on_step(self) -> bool:
-        return True
 
 
 def falling_rate(first: float, rollout_share: float) -> Callable[[float], float]:

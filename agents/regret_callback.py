@@ -1,9 +1,8 @@
 """This module logs regret while a Stable-Baselines3 algorithm trains."""
 
-from stable_baselines3.common.callbacks import BaseCallback
-
 from smgym.agents.budget import MAX_STEPS
 from smgym.agents.global_state import random_state_kept
+from smgym.agents.loop import UpdateCallback
 from smgym.evaluation.adapters import as_agent
 from smgym.evaluation.certificates import stored_certificate
 from smgym.evaluation.long_run import Evaluation, evaluate
@@ -15,7 +14,7 @@ from smgym.support import checks
 from smgym.support.warn import warn
 
 
-class RegretCallback(BaseCallback):
+class RegretCallback(UpdateCallback):
     """A RegretCallback evaluates the deterministic policy of any algorithm as it trains, without disturbing it.
 
     `objective`, `leakage`, `cost`, `regret` and `error` go to the logger under `eval/`: at the start, after the
@@ -74,9 +73,6 @@ class RegretCallback(BaseCallback):
         if scenario is None:
             raise ValueError("RegretCallback needs a scenario: the training env is not one of smgym's")
         return scenario
-
-    def _on_step(self) -> bool:
-        return True
 
     def _on_rollout_start(self) -> None:
         if self.model.num_timesteps >= self._due:

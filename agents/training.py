@@ -54,8 +54,7 @@ def train(
 
     from smgym.agents.global_state import one_torch_thread, random_state_kept
     from smgym.agents.model_based import ModelBasedRun
-    from smgym.agents.model_free import SACRun, TunedRun
-    from smgym.agents.stock import StockRun
+    from smgym.agents.model_free import SACRun, StockRun, TunedRun
 
     learners = {"ppo": ModelBasedRun, "ppo-stock": StockRun, "ppo-tuned": TunedRun, "sac": SACRun}
     versions = {package: version(package) for package in ("stable-baselines3", "torch")}

@@ -4,8 +4,9 @@ Two neighbouring envs get one seed, and so the same demand and weather, but expl
 advantages share is luck, and taking it out leaves what their actions did.
 """
 
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
+
+from smgym.agents.loop import UpdateCallback
 
 
 def seed_envs(envs: VecEnv, seed: int, *, twins: bool) -> None:
@@ -14,13 +15,10 @@ def seed_envs(envs: VecEnv, seed: int, *, twins: bool) -> None:
     envs.unwrapped._seeds = list(seeds)  # noqa: SLF001 - `VecEnv.seed` takes only the first
 
 
-class TwinAdvantages(BaseCallback):
+class TwinAdvantages(UpdateCallback):
     """This callback measures each advantage from the mean of its pair of twins."""
 
     def _on_rollout_end(self) -> None:
         buffer = self.locals["rollout_buffer"]
         pairs = buffer.advantages.reshape(-1, 2)
         buffer.advantages = (pairs - pairs.mean(axis=1, keepdims=True)).reshape(buffer.advantages.shape)
-
-    def _on_step(self) -> bool:
-        return True
