@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from smgym.support import checks
 
@@ -13,7 +13,7 @@ _PER_ENV_NAMES = {"observation_space": "single_observation_space", "action_space
 
 
 class SharedVecEnv(VecEnv):
-    """A SharedVecEnv's envs are one `native` vector env, and share its attributes. A subclass adds `step_wait`."""
+    """A SharedVecEnv's envs are one `native` vector env in the mode `SameStep`, and share its attributes."""
 
     def __init__(self, native: Any, seed: int | None) -> None:
         self.native = native
@@ -36,6 +36,18 @@ class SharedVecEnv(VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for `step_wait`."""
         self.actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Play one slot, and return the observations, the rewards, which episodes ended, and a list of infos."""
+        observations, rewards, _, truncated, info = self.native.step(self.actions)
+        # The figures of an episode's last slot have moved to `final_info`. Each side has zeros for the other's envs.
+        played = {key: info.get(key, 0) + last for key, last in info["final_info"].items()} if truncated.any() else info
+        columns = {key: column.tolist() for key, column in played.items() if not key.startswith("_")}
+        columns["TimeLimit.truncated"] = truncated.tolist()
+        infos = [dict(zip(columns, row, strict=False)) for row in zip(*columns.values(), strict=True)]
+        for row in np.flatnonzero(truncated):
+            infos[row]["terminal_observation"] = info["final_obs"][row]
+        return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:
         """Close the envs."""

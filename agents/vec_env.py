@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from smgym.agents.shared_vec_env import SharedVecEnv
 from smgym.envs.requests import warn_of_field
-from smgym.envs.vector import INFO_KEYS, SmartMeterVectorEnv
+from smgym.envs.vector import SmartMeterVectorEnv
 from smgym.model.options import Ranges
 from smgym.model.scenario import FIELDS, Scenario, ScenarioLike, as_scenario
 from smgym.support.exports import shows_keywords
@@ -70,18 +69,6 @@ class SmartMeterVecEnv(SharedVecEnv):
     @scenario.setter
     def scenario(self, value: ScenarioLike) -> None:
         self.native.scenario = value
-
-    def step_wait(self) -> VecEnvStepReturn:
-        """Play one slot, and return the observations, the rewards, which episodes ended, and a list of infos."""
-        observations, rewards, _, truncated, info = self.native.step(self.actions)
-        ended = bool(truncated[0])  # they all start together, and nothing terminates
-        played = info["final_info"] if ended else info
-        keys, columns = (*INFO_KEYS, "TimeLimit.truncated"), [played[key].tolist() for key in INFO_KEYS]
-        infos = [dict(zip(keys, row, strict=False)) for row in zip(*columns, truncated.tolist(), strict=True)]
-        if ended:
-            for one, observation in zip(infos, info["final_obs"], strict=True):
-                one["terminal_observation"] = observation
-        return observations, rewards.astype(np.float32), truncated, infos
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of all the envs, such as `scenario`. Setting one of its fields only brings a warning."""
