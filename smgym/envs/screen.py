@@ -4,9 +4,31 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 RENDER_FPS = 8
+
+
+class RenderedEnv(gym.Env[np.ndarray, np.ndarray]):
+    """A RenderedEnv is how a single env, of the model or of a real home, hands out its frames."""
+
+    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
+    _screen: "Screen"
+
+    def render(self) -> Any:
+        """Return the latest slots as text or as an RGB array of 800 by 400 pixels; or for `"human"`, show them."""
+        if self.render_mode is None:
+            gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
+            return None
+        return self._frame(0)
+
+    def close(self) -> None:
+        """Close the window, if rendering opened one."""
+        self._screen.close()
+
+    def _frame(self, row: int) -> Any:
+        raise NotImplementedError
 
 
 class Screen:

@@ -10,7 +10,7 @@ import numpy as np
 from smgym.envs.base import SmartMeterBase
 from smgym.envs.callers import callers_of
 from smgym.envs.dynamics import ENERGIES, FIGURES
-from smgym.envs.screen import RENDER_FPS
+from smgym.envs.screen import RenderedEnv
 from smgym.model.options import EnvOptions, Ranges
 from smgym.model.scenario import FIELDS, ScenarioLike
 from smgym.support import checks
@@ -21,7 +21,7 @@ _NO_SLOT = dict.fromkeys(FIGURES[1:], 0.0) | dict.fromkeys(ENERGIES, 0)
 _unpack_record: Callable[[Any], tuple[Any, ...]] = struct.Struct(f"{len(FIGURES)}d{len(ENERGIES)}q").unpack
 
 
-class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
+class SmartMeterEnv(SmartMeterBase, RenderedEnv):
     """In this env a battery hides a home's demand from a utility that reads the meter and sees the renewable supply.
 
     The problem is that of Erdemir, Dragotti and Gündüz, ICASSP 2019, arXiv:1902.07739. `gym.make` passes its keywords
@@ -72,8 +72,6 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
         >>> print(f"demand {info['demand']}, meter {info['grid_energy']}, {info['leakage']:.2f} bits")
         demand 1, meter 0, 0.31 bits
     """
-
-    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
 
     @shows_keywords(FIELDS)
     def __init__(
@@ -166,17 +164,6 @@ class SmartMeterEnv(SmartMeterBase, gym.Env[np.ndarray, np.ndarray]):
             "renewable": renewable,
         }
         return observation, reward, False, False, info
-
-    def render(self) -> Any:
-        """Return the latest slots as text or as an RGB array of 800 by 400 pixels; or for `"human"`, show them."""
-        if self.render_mode is None:
-            gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
-            return None
-        return self._frame(0)
-
-    def close(self) -> None:
-        """Close the window, if rendering opened one."""
-        self._screen.close()
 
     def _update_label_before_first_step(self) -> None:
         """Update the label early, since a learner in another process copies the spaces before any reset."""

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-from smgym.envs.screen import RENDER_FPS
+from smgym.envs.screen import RenderedEnv
 from smgym.meters.env.base import HomeBase, start_slot
 from smgym.meters.env.dynamics import RECORD
 from smgym.meters.env.simulator import KEYWORDS
@@ -15,7 +14,7 @@ from smgym.support.exports import shows_keywords
 _ONLY_COPY = np.ones(1, bool)
 
 
-class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
+class HomeEnv(HomeBase, RenderedEnv):
     """A battery hides a real home's demand, slot by slot of its meter file. This is `SmartMeterHome-v0`.
 
     An **observation** is 22 numbers in a float32 `Box(-4, 4)`, scaled to the home: the clock, the prices, the last
@@ -64,8 +63,6 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
         ((22,), True)
     """
 
-    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": RENDER_FPS}  # noqa: RUF012
-
     @shows_keywords(KEYWORDS)
     def __init__(self, household: Home | str | None = None, *, render_mode: str | None = None, **options: Any) -> None:
         super().__init__(1, household, render_mode, options)
@@ -99,17 +96,6 @@ class HomeEnv(HomeBase, gym.Env[np.ndarray, np.ndarray]):
         info = dict(zip(RECORD, record[:, 0].tolist(), strict=True))
         info["slot"] = int(info["slot"])
         return self._observation(), info.pop("reward"), False, bool(self._simulator.paused[0]), info
-
-    def render(self) -> Any:
-        """Return the latest slots as an image or as text, or show them on the screen, by `render_mode`."""
-        if self.render_mode is None:
-            gym.logger.warn("render does nothing without a render_mode: give one to gym.make")
-            return None
-        return self._frame(0)
-
-    def close(self) -> None:
-        """Close the window, if one was opened."""
-        self._screen.close()
 
     def _observation(self) -> np.ndarray:
         if self.render_mode == "human":
