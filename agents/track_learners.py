@@ -1,14 +1,13 @@
 """This module trains the learners of suite 2. They know of a task only its sizes and what its envs return."""
 
 import dataclasses
-import sys
 from typing import Any
 
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import Logger
 
 from smgym.agents.global_state import one_torch_thread, random_state_kept
+from smgym.agents.loop import learn_quietly
 from smgym.agents.model_free import NETWORK, PPOTuning, falling_rate
 from smgym.agents.task import Task
 from smgym.agents.track_inputs import Inputs, InputsAgent, InputsVecEnv
@@ -110,5 +109,4 @@ def _envs(task: Task, count: int, inputs: Inputs) -> InputsVecEnv:
 
 
 def _learn(algorithm: Any, budget: int, rollout: int, *callbacks: BaseCallback) -> None:
-    algorithm.set_logger(Logger(None, []))  # the default one leaves a folder behind
-    algorithm.learn(budget // rollout * rollout, list(callbacks), log_interval=sys.maxsize)
+    learn_quietly(algorithm, budget // rollout * rollout, *callbacks)

@@ -5,7 +5,7 @@ import os
 import time
 from typing import Any
 
-from smgym.cli.display import console, printable, progress_bars
+from smgym.cli.display import console, printable, progress_share
 from smgym.cli.scenario_options import add_scenario_arguments, scenario_from
 from smgym.cli.score_output import add_time_limit, report_score
 from smgym.support import checks
@@ -43,14 +43,9 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
     from smgym.agents import train
 
     started = time.perf_counter()
-    with progress_bars() as bars:
-        task = bars.add_task("Training", total=None)
+    with progress_share("Training") as show:
         agent = train(
-            args.learner,
-            scenario,
-            seed=seed,
-            steps=args.steps,
-            progress=lambda done, total, _: bars.update(task, completed=done, total=total),
+            args.learner, scenario, seed=seed, steps=args.steps, progress=lambda done, total, _: show(done / total)
         )
     seconds, steps = time.perf_counter() - started, agent.details["steps"]
     agent.save(args.out)
