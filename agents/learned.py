@@ -14,7 +14,7 @@ from smgym.model.observations import Seen, observation_size, observe
 from smgym.model.scenario import Scenario, model_of
 from smgym.support.files import PathLike
 
-Layer = tuple[np.ndarray, np.ndarray]  # weights [input, output] and biases [output], in float32
+WeightsAndBiases = tuple[np.ndarray, np.ndarray]  # of one layer: [input, output] and [output], in float32
 
 _LARGEST_WEIGHT = 1e6  # far past any trained weight, and too small to overflow float32
 
@@ -44,7 +44,7 @@ class LearnedAgent(BeliefAgent):
     _kind: ClassVar[str]
     forgets_at_recharge = True
 
-    def __init__(self, scenario: Scenario, layers: Sequence[Layer], details: dict[str, Any]) -> None:
+    def __init__(self, scenario: Scenario, layers: Sequence[WeightsAndBiases], details: dict[str, Any]) -> None:
         super().__init__(scenario)
         self.details = details
         self._layers, self._stock = list(layers), details["stock"]

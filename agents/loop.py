@@ -9,7 +9,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from smgym.agents.learned import Layer
+from smgym.agents.learned import WeightsAndBiases
 
 
 class UpdateCallback(BaseCallback):
@@ -31,7 +31,7 @@ class TrainingRun(UpdateCallback):
         self._after_update = after_update
         learn_quietly(self.algorithm, self.total, self, *self._callbacks)
 
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[WeightsAndBiases]:
         """Return a copy of the actor's layers."""
         return [(layer.weight.detach().numpy().T.copy(), layer.bias.detach().numpy().copy()) for layer in self._actor()]
 

@@ -9,7 +9,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.distributions import DiagGaussianDistribution
 
 from smgym.agents.budget import PAIRS, STEPS_PER_UPDATE
-from smgym.agents.learned import Layer
+from smgym.agents.learned import WeightsAndBiases
 from smgym.agents.loop import TrainingRun, linear_layers
 from smgym.agents.soap import Soap
 from smgym.agents.training_env import GROUP, TrainingEnv
@@ -51,7 +51,7 @@ class ModelBasedRun(TrainingRun):
             actor | dict.fromkeys(linear_layers(policy.mlp_extractor.value_net, policy.value_net), 1.0)
         )
 
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[WeightsAndBiases]:
         *hidden, (weights, biases) = super().layers()
         return [*hidden, (self._env.logits(weights), self._env.logits(biases))]
 

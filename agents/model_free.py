@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 
-from smgym.agents.learned import Layer
+from smgym.agents.learned import WeightsAndBiases
 from smgym.agents.logit_env import LogitVecEnv
 from smgym.agents.loop import TrainingRun, UpdateCallback, linear_layers
 from smgym.agents.soap import Soap, lstm_layers
@@ -63,7 +63,7 @@ class TunedRun(TrainingRun):
         seed_envs(self._env, seed, twins=True)
         super().__init__(ppo, steps, rollout, [PPOTuning(), TwinAdvantages()])
 
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[WeightsAndBiases]:
         *hidden, (weights, biases) = super().layers()
         return [*hidden, (weights @ self._env.terms, biases @ self._env.terms)]
 
@@ -75,7 +75,7 @@ class SACRun(TrainingRun):
         seed_envs(self._env, seed, twins=False)
         super().__init__(sac, steps, ENVS)
 
-    def layers(self) -> list[Layer]:
+    def layers(self) -> list[WeightsAndBiases]:
         terms = self._env.terms
         return [*super().layers(), (SAC_LIMIT * terms, np.zeros(terms.shape[1], np.float32))]
 

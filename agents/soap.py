@@ -33,7 +33,7 @@ class Soap(torch.optim.Optimizer):
 
     def __init__(self, speeds: Mapping[Any, float]) -> None:
         super().__init__([parameter for linear in speeds for parameter in (linear.weight, linear.bias)], {"lr": 0.0})
-        self._layers = [(_Layer(linear), speed) for linear, speed in speeds.items()]
+        self._layers = [(_Moments(linear), speed) for linear, speed in speeds.items()]
         self._count = 0
 
     def step(self, closure: Any = None) -> Any:
@@ -46,8 +46,8 @@ class Soap(torch.optim.Optimizer):
                     layer.refresh_bases()
 
 
-class _Layer:
-    """A _Layer keeps the running moments of one gradient, `[output, input]`, with the bias as a last input."""
+class _Moments:
+    """_Moments are the running moments of one layer's gradient, `[output, input]`, with the bias as a last input."""
 
     def __init__(self, linear: torch.nn.Linear | Affine) -> None:
         self._weight, self._bias = linear.weight, linear.bias

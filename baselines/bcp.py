@@ -56,11 +56,11 @@ class BatteryConditioned(BeliefAgent):
     def __init__(self, scenario: Scenario, *, leakage_only: bool = False) -> None:
         super().__init__(scenario)
         target = scenario.replace(privacy_weight=1) if checks.flag("leakage_only", leakage_only) else scenario
-        family = _Family(model_of(target))
-        chances = family.search()
-        self.charge_prob, self.discharge_prob, *surplus = chances.reshape(-1, family.kinds).T
+        search = _ChanceSearch(model_of(target))
+        chances = search.best()
+        self.charge_prob, self.discharge_prob, *surplus = chances.reshape(-1, search.kinds).T
         self.store_prob = surplus[0] if surplus else np.zeros_like(self.charge_prob)
-        self._action = family.actions(chances)
+        self._action = search.actions(chances)
 
     def _act(self, seen: Seen, state: Memory, episode_starts: np.ndarray) -> tuple[np.ndarray, Memory]:
         return np.tile(self._action, (len(seen.contexts), 1)), None
@@ -78,8 +78,8 @@ class _FixedRows:
         return self.actions, None
 
 
-class _Family:
-    """This family has each policy as a flat array of chances, `[battery, no demand | demand | surplus]`."""
+class _ChanceSearch:
+    """A _ChanceSearch holds each policy as a flat array of chances, `[battery, no demand | demand | surplus]`."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.rng = model, np.random.default_rng(0)
@@ -101,7 +101,7 @@ class _Family:
         chance = chances[..., self.state_chance[model.move_state]]
         return action_from_moves(model, alone * (1 - chance) + used * chance)
 
-    def search(self) -> np.ndarray:
+    def best(self) -> np.ndarray:
         if not self.free.any():
             return np.zeros(self.size)
         grid = np.tile(list(itertools.product(_GRID, repeat=self.kinds)), self.model.capacity + 1)

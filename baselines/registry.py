@@ -15,7 +15,7 @@ from smgym.support.exports import shows_keywords
 from smgym.support.warn import warn
 
 
-class _Entry(NamedTuple):
+class _Maker(NamedTuple):
     make: Callable[..., Any]
     why_not: Callable[..., str | None] = lambda scenario: None
 
@@ -37,19 +37,19 @@ def _dp_agent(
 
 
 _BASELINES = {
-    "dp": _Entry(_dp_agent, dp.why_not),
-    "quantized-dp": _Entry(quantized_dp.QuantizedDP, quantized_dp.why_not),
-    "tp": _Entry(tp.ThresholdPolicy, tp.why_not),
-    "tp-best": _Entry(tp.best_threshold_policy, tp.why_not_best),
-    "bcp": _Entry(bcp.BatteryConditioned, bcp.why_not),
-    "pass-through": _Entry(PassThrough),
-    "greedy": _Entry(Greedy),
-    "best-effort": _Entry(BestEffort),
-    "stepping": _Entry(Stepping),
+    "dp": _Maker(_dp_agent, dp.why_not),
+    "quantized-dp": _Maker(quantized_dp.QuantizedDP, quantized_dp.why_not),
+    "tp": _Maker(tp.ThresholdPolicy, tp.why_not),
+    "tp-best": _Maker(tp.best_threshold_policy, tp.why_not_best),
+    "bcp": _Maker(bcp.BatteryConditioned, bcp.why_not),
+    "pass-through": _Maker(PassThrough),
+    "greedy": _Maker(Greedy),
+    "best-effort": _Maker(BestEffort),
+    "stepping": _Maker(Stepping),
 }
 _BOUNDS = {
-    "bound-paper": _Entry(bounds.paper_bound, bounds.why_not_paper),
-    "bound-foresight": _Entry(bounds.foresight_bound, bounds.why_not),
+    "bound-paper": _Maker(bounds.paper_bound, bounds.why_not_paper),
+    "bound-foresight": _Maker(bounds.foresight_bound, bounds.why_not),
 }
 BASELINES = tuple(_BASELINES)
 BOUNDS = tuple(_BOUNDS)

@@ -84,12 +84,14 @@ class TrainedAgent:
             )
 
         if not padding:
-            self._agent: Agent = _Policy(model, normalizer, menu)
+            self._agent: Agent = _WrappedModel(model, normalizer, menu)
         elif normalizer is not None and _statistics_shape(normalizer) == (size,):  # it was inside the frame stack
-            stack = WindowAgent(_Policy(model, None, menu, shape), window, padding == WINDOW_OF_COPIES)
-            self._agent = _Policy(stack, normalizer, None)
+            stack = WindowAgent(_WrappedModel(model, None, menu, shape), window, padding == WINDOW_OF_COPIES)
+            self._agent = _WrappedModel(stack, normalizer, None)
         else:
-            self._agent = WindowAgent(_Policy(model, normalizer, menu, shape), window, padding == WINDOW_OF_COPIES)
+            self._agent = WindowAgent(
+                _WrappedModel(model, normalizer, menu, shape), window, padding == WINDOW_OF_COPIES
+            )
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -97,8 +99,8 @@ class TrainedAgent:
         return self._agent.predict(observation, state, episode_start, deterministic)
 
 
-class _Policy(NamedTuple):
-    """A _Policy normalises observations for a model, and looks its choices up in a menu."""
+class _WrappedModel(NamedTuple):
+    """A _WrappedModel normalises observations for a model, and looks its choices up in a menu."""
 
     model: Any
     normalizer: Any
