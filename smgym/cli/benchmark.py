@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from smgym.cli.benchmark_output import as_record, print_remarks, print_suite, print_sweep
-from smgym.cli.display import progress_share
+from smgym.cli.benchmark_output import as_record, print_remarks, print_sweep
+from smgym.cli.display import print_table, progress_share
 from smgym.cli.scenario_options import add_scenario_arguments, given_fields, scenario_from
 from smgym.model.scenario import FIELDS, Scenario
 from smgym.support import checks
@@ -124,7 +124,8 @@ def _run_suite(args: argparse.Namespace, options: dict[str, Any]) -> "Suite":
     with progress_share("Suite") as progress:
         suite = run_suite(track=args.track, version=version, ids=ids, progress=progress, **options)
     if not args.json:
-        print_suite(suite)
+        for table in suite._tables:  # noqa: SLF001 - their layout is no part of the interface
+            print_table(*table)
     return suite
 
 

@@ -11,24 +11,6 @@ if TYPE_CHECKING:
     from smgym.experiments import Benchmark, Study, Suite
 
 
-def print_suite(suite: "Suite") -> None:
-    from smgym.experiments.suite.leaderboard import leaderboard
-    from smgym.experiments.suite.tasks import ladder_suite
-    from smgym.experiments.tracks.definition import HOMES, track_named
-    from smgym.experiments.tracks.tables import track_leaderboard
-
-    if suite.track is None:
-        tables = leaderboard(suite.results, suite.summary, ladder_suite().scales)
-    elif suite.track == HOMES:
-        from smgym.experiments.homes.track_tables import homes_leaderboard
-
-        tables = homes_leaderboard(suite.results)
-    else:
-        tables = track_leaderboard(suite.results, track_named(suite.track))
-    for table in tables:
-        print_table(*table)
-
-
 def print_sweep(benchmark: "Benchmark", scenario: Scenario) -> None:
     from smgym.experiments.tables import resolution
 

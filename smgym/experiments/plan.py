@@ -48,6 +48,17 @@ QUICK = Preset(
 )
 
 
+class SuiteChoices(NamedTuple):
+    """These are the arguments of `run_suite` that decide its trials, not yet checked."""
+
+    agents: Iterable[PathLike] | None
+    ids: Iterable[str] | None
+    seeds: int
+    steps: int | None
+    effort: float | None
+    quick: bool
+
+
 @dataclasses.dataclass
 class Sweep:
     """A Sweep holds the trials over the values of one field.

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smgym.evaluation.certificates import LATEST_LADDER
+from smgym.experiments.plan import SuiteChoices
 from smgym.experiments.running import BenchmarkRun
-from smgym.experiments.suite.plan import LadderPlan
 from smgym.experiments.tracks.definition import HOMES, track_names
-from smgym.experiments.tracks.plan import TrackPlan
 from smgym.support import checks
 from smgym.support.files import PathLike
 
@@ -84,6 +83,7 @@ class Suite:
     reused: int
     files: dict[str, Path]
     track: str | None = None
+    _tables: list[Any] = dataclasses.field(default_factory=list, repr=False)  # those of `leaderboard.md`
 
 
 def run_suite(
@@ -140,16 +140,22 @@ def run_suite(
     if version is not None and checks.integer("the suite's version", version, 1, LATEST_LADDER) != implied:
         tracks = ", ".join([*track_names(), HOMES])
         raise ValueError(f"the suite's version must be 1 without a track, and 2 with one of {tracks}")
-    choices = (agents, ids, seeds, steps, effort, quick)
-    plan: Any
-    if track == HOMES:
-        from smgym.experiments.homes.track import HomesPlan  # late, since it loads pandas
+    # Late, since these load pandas.
+    from smgym.experiments.homes.track import HomesPlan
+    from smgym.experiments.suite.leaderboard import as_markdown
+    from smgym.experiments.suite.plan import LadderPlan
+    from smgym.experiments.tables import write_csv
+    from smgym.experiments.tracks.plan import TrackPlan
 
-        plan = HomesPlan(*choices)
-    else:
-        plan = LadderPlan(*choices) if track is None else TrackPlan(track, *choices)
+    choices = SuiteChoices(agents, ids, seeds, steps, effort, quick)
+    plan = LadderPlan(choices) if track is None else HomesPlan(choices) if track == HOMES else TrackPlan(track, choices)
     run = BenchmarkRun(plan.trials, Path(out), plan.place_of, plan.notes)
     run.complete(fresh, jobs, scheduler, progress)
     with run.saving(plan.settings):
-        results, summary = plan.write_outputs(run)
-    return Suite(implied, results, summary, run.notes, run.failed, run.computed, run.reused, run.files, track)
+        results, summary, tables, draw = plan.report(run)
+        write_csv(results, run.output("results.csv"))
+        if len(results):
+            write_csv(summary, run.output("summary.csv"))
+            draw(run.output("suite.png"))
+            run.output("leaderboard.md").write_text(as_markdown(tables), encoding="utf-8")
+    return Suite(implied, results, summary, run.notes, run.failed, run.computed, run.reused, run.files, track, tables)

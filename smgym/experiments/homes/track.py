@@ -1,6 +1,6 @@
-"""This module plans a run on the homes track, scores its rows, and writes its tables and its figure."""
+"""This module plans a run on the homes track, scores its rows, and reports on them."""
 
-from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,30 +11,21 @@ from smgym.experiments.homes.figures import draw_scores
 from smgym.experiments.homes.scales import PRIVACY_WEIGHT, SPLIT_OF, chosen_homes, stored_scales, track_home
 from smgym.experiments.homes.task import HomeTask
 from smgym.experiments.homes.trial import home_trials, learners_effort, results_table
-from smgym.experiments.plan import seed_count
+from smgym.experiments.plan import SuiteChoices, seed_count
 from smgym.experiments.running import BenchmarkRun
-from smgym.experiments.suite.leaderboard import as_markdown
-from smgym.experiments.tables import write_csv
+from smgym.experiments.suite.leaderboard import SuiteReport
 from smgym.meters.controllers.tuning import RIVALS
 from smgym.meters.fitting.public_homes import public_household
 from smgym.meters.learners.registry import DEFAULT_EFFORT, LEARNERS
 from smgym.meters.replaying.contenders import FORESIGHT, ROUNDED
 from smgym.support import checks
-from smgym.support.files import PathLike
 
 
 class HomesPlan:
     """A HomesPlan holds the checked trials of `run_suite` on the homes track, which documents the arguments."""
 
-    def __init__(
-        self,
-        agents: Iterable[PathLike] | None,
-        ids: Iterable[str] | None,
-        seeds: int,
-        steps: int | None,
-        effort: float | None,
-        quick: bool,
-    ) -> None:
+    def __init__(self, choices: SuiteChoices) -> None:
+        agents, ids, seeds, steps, effort, quick = choices
         _refuse_steps(steps)
         entrants = agent_entrants((*LEARNERS, ROUNDED, *RIVALS) if agents is None else agents)
         if any(entrant.spec == FORESIGHT for entrant in entrants):
@@ -50,23 +41,17 @@ class HomesPlan:
     def place_of(self, trial: Any) -> dict[str, Any]:
         return {"id": trial.home.name}
 
-    def write_outputs(self, run: BenchmarkRun) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Write the run's files, and return its results and their summary."""
+    def report(self, run: BenchmarkRun) -> SuiteReport:
+        """Return what the run found, and add to its notes what its figures lack."""
         results = self._scored(results_table(run, self.trials))
         summary = track_tables.summarise_homes(results)
-        write_csv(results, run.output("results.csv"))
-        if len(results):
-            write_csv(summary, run.output("summary.csv"))
-            draw_scores(results, run.output("suite.png"))
-            text = as_markdown(track_tables.homes_leaderboard(results))
-            run.output("leaderboard.md").write_text(text, encoding="utf-8")
-        for split, partial in summary[summary["seeds"] == 0].groupby("split")["agent"]:
+        for split, lacking in summary[summary["seeds"] == 0].groupby("split")["agent"]:
             run.notes.append(
-                f"the figure to cite needs all the {split} homes, so there is none for {', '.join(partial)}"
+                f"the figure to cite needs all the {split} homes, so there is none for {', '.join(lacking)}"
             )
         if summary["seeds"].max() in range(1, track_tables.FEWEST_SEEDS):
             run.notes.append(f"with fewer than {track_tables.FEWEST_SEEDS} seeds there is no interval")
-        return results, summary
+        return SuiteReport(results, summary, track_tables.homes_leaderboard(results), partial(draw_scores, results))
 
     def _scored(self, results: pd.DataFrame) -> pd.DataFrame:
         """Return the rows with their scores, with and without a controller's own predictor."""

@@ -1,7 +1,8 @@
 """This module sets a suite's results as tables of text, for the terminal and for Markdown."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -21,6 +22,15 @@ class TextTable(NamedTuple):
     title: str
     columns: list[str]
     rows: list[list[str]]  # each begins with an agent
+
+
+class SuiteReport(NamedTuple):
+    """A SuiteReport holds all that is written of a run on any suite. `draw` saves its figure at a path."""
+
+    results: pd.DataFrame
+    summary: pd.DataFrame
+    tables: list[TextTable]
+    draw: Callable[[Path], None]
 
 
 def leaderboard(results: pd.DataFrame, summary: pd.DataFrame, ids: Collection[str]) -> list[TextTable]:

@@ -1,20 +1,21 @@
-"""This module plans the trials of suite 1, and writes its tables and its figure."""
+"""This module plans the trials of suite 1, and reports on them."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
+
+import pandas as pd
 
 from smgym.agents.budget import LEARNERS
 from smgym.baselines import BASELINES
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.plan import QUICK, listed, notes_on_steps, preset_for, trials_of
+from smgym.experiments.plan import QUICK, SuiteChoices, listed, notes_on_steps, preset_for, trials_of
 from smgym.experiments.running import BenchmarkRun
+from smgym.experiments.suite.aggregate import summarise_suite
+from smgym.experiments.suite.figure import draw_suite
+from smgym.experiments.suite.leaderboard import SuiteReport, leaderboard
 from smgym.experiments.suite.tasks import chosen_ids, ladder_suite, short_name
 from smgym.experiments.trial import Trial
 from smgym.jobs.job import Result
-from smgym.support.files import PathLike
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _MEASURES = (
     *("score", "score_error", "objective", "leakage", "cost", "error", "regret", "lower", "upper", "uniform"),
@@ -25,15 +26,8 @@ _MEASURES = (
 class LadderPlan:
     """A LadderPlan holds the checked trials of `run_suite` without a track, which documents the arguments."""
 
-    def __init__(
-        self,
-        agents: Iterable[PathLike] | None,
-        ids: Iterable[str] | None,
-        seeds: int,
-        steps: int | None,
-        effort: float | None,
-        quick: bool,
-    ) -> None:
+    def __init__(self, choices: SuiteChoices) -> None:
+        agents, ids, seeds, steps, effort, quick = choices
         suite = ladder_suite()
         self.settings, self._ids = {"suite": 1}, list(suite.scales)
         chosen = chosen_ids(self._ids, self._ids if ids is None else listed("ids", ids))
@@ -55,15 +49,8 @@ class LadderPlan:
     def place_of(self, trial: Trial) -> dict[str, Any]:
         return {"id": self._scales[trial.scenario].id}
 
-    def write_outputs(self, run: BenchmarkRun) -> tuple["DataFrame", "DataFrame"]:
-        """Write the run's files, and return its results and their summary."""
-        import pandas as pd
-
-        from smgym.experiments.suite.aggregate import summarise_suite
-        from smgym.experiments.suite.figure import draw_suite
-        from smgym.experiments.suite.leaderboard import as_markdown, leaderboard
-        from smgym.experiments.tables import write_csv
-
+    def report(self, run: BenchmarkRun) -> SuiteReport:
+        """Return what the run found, and add to its notes what its figures lack."""
         ids = self._ids
         rows = [self._row(trial, result) for trial in self.trials if (result := run.result_of(trial))]
         results = pd.DataFrame(rows, columns=["id", "agent", "access", "seed", *_MEASURES])
@@ -71,18 +58,14 @@ class LadderPlan:
         results.insert(0, "suite", 1)
         summary = summarise_suite(results, ids)
         summary.insert(0, "suite", 1)
-        write_csv(results, run.output("results.csv"))
-        if rows:
-            write_csv(summary, run.output("summary.csv"))
-            draw_suite(results, summary, ids, "smgym suite 1", run.output("suite.png"))
-            run.output("leaderboard.md").write_text(as_markdown(leaderboard(results, summary, ids)), encoding="utf-8")
-        if partial := ", ".join(summary.loc[summary["seeds"] == 0, "agent"]):
-            run.notes.append(f"the mean and the IQM need all {len(ids)} ids, so there are none for {partial}")
+        if lacking := ", ".join(summary.loc[summary["seeds"] == 0, "agent"]):
+            run.notes.append(f"the mean and the IQM need all {len(ids)} ids, so there are none for {lacking}")
         if ((summary["seeds"] == 1) & summary["steps"].notna()).any():
             run.notes.append(
                 "with one seed an interval holds only the evaluation's error, and not the luck of training"
             )
-        return results, summary
+        draw = partial(draw_suite, results, summary, ids, "smgym suite 1")
+        return SuiteReport(results, summary, leaderboard(results, summary, ids), draw)
 
     def _row(self, trial: Trial, result: Result) -> dict[str, Any]:
         row = self._scales[trial.scenario].row(result) | {"agent": trial.entrant.label, "seed": trial.seed}

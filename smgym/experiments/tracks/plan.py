@@ -1,25 +1,26 @@
-"""This module plans the trials of a run on one track, and writes its tables and its figure."""
+"""This module plans the trials of a run on one track, and reports on them."""
 
 import importlib.util
 import os
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 from smgym.agents.budget import MAX_STEPS, TRACK_LEARNERS
 from smgym.experiments.access import RULES
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.plan import QUICK, listed, preset_for, seed_count
+from smgym.experiments.plan import QUICK, SuiteChoices, listed, preset_for, seed_count
 from smgym.experiments.running import BenchmarkRun
+from smgym.experiments.suite.leaderboard import SuiteReport
 from smgym.experiments.suite.tasks import chosen_ids, short_name
+from smgym.experiments.tracks import tables
 from smgym.experiments.tracks.definition import VERSION, track_named
+from smgym.experiments.tracks.figure import draw_track
 from smgym.experiments.tracks.published import published_results
 from smgym.experiments.tracks.trial import TrackTrial
 from smgym.experiments.trial import Entrant
 from smgym.support import checks
 from smgym.support.files import PathLike
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _QUICK_STEPS = 4096
 _NEEDS_EXTRA = "it needs sb3-contrib, which the extra smgym[recurrent] installs"
@@ -34,16 +35,8 @@ _REFUSED["pretrained"] = _REFUSED["file"]
 class TrackPlan:
     """A TrackPlan holds the checked trials of `run_suite` on a track, which documents the arguments."""
 
-    def __init__(
-        self,
-        track: str,
-        agents: Iterable[PathLike] | None,
-        ids: Iterable[str] | None,
-        seeds: int,
-        steps: int | None,
-        effort: float | None,
-        quick: bool,
-    ) -> None:
+    def __init__(self, track: str, choices: SuiteChoices) -> None:
+        agents, ids, seeds, steps, effort, quick = choices
         self.track = track_named(track)
         self.settings = {"suite": VERSION, "track": self.track.name}
         self.notes: list[str] = []
@@ -73,27 +66,17 @@ class TrackPlan:
     def place_of(self, trial: Any) -> dict[str, Any]:
         return {"id": trial.family.id, "steps": trial.steps}
 
-    def write_outputs(self, run: BenchmarkRun) -> tuple["DataFrame", "DataFrame"]:
-        """Write the run's files, and return its results and their summary."""
-        from smgym.experiments.suite.leaderboard import as_markdown
-        from smgym.experiments.tables import write_csv
-        from smgym.experiments.tracks import tables
-        from smgym.experiments.tracks.figure import draw_track
-
+    def report(self, run: BenchmarkRun) -> SuiteReport:
+        """Return what the run found, and add to its notes what its figures lack."""
         results = tables.results_table(self._rows(run))
         summary = tables.summarise_track(results, self.track)
-        write_csv(results, run.output("results.csv"))
-        if len(results):
-            write_csv(summary, run.output("summary.csv"))
-            draw_track(results, self.track, run.output("suite.png"), published_results(self.track.name))
-            text = as_markdown(tables.track_leaderboard(results, self.track))
-            run.output("leaderboard.md").write_text(text, encoding="utf-8")
-        if partial := summary.loc[summary["seeds"] == 0, "agent"].unique().tolist():
+        if lacking := summary.loc[summary["seeds"] == 0, "agent"].unique().tolist():
             count = len(self.track.families)
-            run.notes.append(f"the figure to cite needs all {count} ids, so there is none for {', '.join(partial)}")
+            run.notes.append(f"the figure to cite needs all {count} ids, so there is none for {', '.join(lacking)}")
         if (summary["seeds"].between(1, tables.FEWEST_SEEDS - 1) & (summary["steps_used"] > 0)).any():
             run.notes.append(f"with fewer than {tables.FEWEST_SEEDS} seeds there is no interval")
-        return results, summary
+        draw = partial(draw_track, results, self.track, published=published_results(self.track.name))
+        return SuiteReport(results, summary, tables.track_leaderboard(results, self.track), draw)
 
     def _chosen_budgets(self, steps: int | None, quick: bool) -> tuple[int, ...]:
         if steps is not None:
