@@ -3,13 +3,14 @@
 import dataclasses
 import os
 from contextlib import nullcontext
+from typing import Any
 
 from smgym.agents import load_policy
-from smgym.baselines import Solution, bound
+from smgym.baselines import Bound, Solution, bound
 from smgym.baselines.dp import solve_or_interrupt
 from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.evaluation.certificates import StoredCertificate, stored_certificate
-from smgym.evaluation.long_run import evaluate
+from smgym.evaluation.long_run import Evaluation, evaluate
 from smgym.experiments.factories import blaming
 from smgym.experiments.specs import kind_of, label_of, resolve_agent
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario
@@ -17,7 +18,9 @@ from smgym.support import checks
 from smgym.support.files import PathLike
 from smgym.support.warn import warn
 
-TOLERANCE = 1e-6
+FIGURES = ("objective", "leakage", "cost", "error")
+
+_TOLERANCE = 1e-6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,56 +89,50 @@ def score(
         policy, scenario = plain_agent(agent, scenario)
         result = evaluate(policy, scenario, seed=seed, effort=effort)
         name = label_of(getattr(agent, "__name__", type(agent).__name__), policy)
-        solved = _certificate(scenario, result.error, time_limit)
-        return _score(name, result.objective, result.leakage, result.cost, result.error, solved)
+        return _score(name, result, _certificate(scenario, result.error, time_limit))
 
     spec, is_default = os.fspath(agent), scenario is None
     kind = kind_of(spec)
     scenario = load_policy(spec).scenario if is_default and kind == "file" else as_scenario(scenario)
     if kind == "bound":
         value = bound(spec, scenario)
-        return _score(spec, value.value, None, None, value.error, _certificate(scenario, value.error, time_limit))
-    solution = _solve(scenario, 0, time_limit) if spec == "dp" else None
+        return _score(spec, value, _certificate(scenario, value.error, time_limit))
+    solution = solve_or_warn(scenario, time_limit=time_limit) if spec == "dp" else None
     policy = solution.agent if solution else resolve_agent(spec, scenario, seed=seed, is_default=is_default)
     with blaming(f"{spec} failed") if kind == "factory" else nullcontext():
         result = evaluate(policy, scenario, seed=seed, effort=effort)
-    solved = solution or _certificate(scenario, result.error, time_limit)
-    return _score(label_of(spec, policy), result.objective, result.leakage, result.cost, result.error, solved)
+    return _score(label_of(spec, policy), result, solution or _certificate(scenario, result.error, time_limit))
 
 
-def stopped_short(gap: float, tolerance: float) -> str:
-    return (
-        f"the solver stopped at a gap of {gap:.1e}, short of its tolerance of {tolerance:.1e}, "
-        "so regret may be overstated by that gap"
-    )
+def figures_of(result: Evaluation | Bound) -> dict[str, Any]:
+    """Return the `objective`, `leakage`, `cost` and `error` of an evaluation, or those that a bound has."""
+    if isinstance(result, Evaluation):
+        return {name: getattr(result, name) for name in FIGURES}
+    return {"objective": result.value, "leakage": None, "cost": None, "error": result.error}
+
+
+def solve_or_warn(scenario: Scenario, tolerance: float = _TOLERANCE, **limits: Any) -> Solution:
+    """Solve for the optimum that a regret is measured from, and warn if the solver stops short."""
+    solution = solve_or_interrupt(scenario, tolerance=tolerance, **limits)
+    if not solution.converged:
+        warn(
+            f"the solver stopped at a gap of {solution.gap:.1e}, short of its tolerance of {tolerance:.1e}, "
+            "so regret may be overstated by that gap"
+        )
+    return solution
 
 
 def _tolerance(error: float) -> float:
-    return max(TOLERANCE, error / 10)
+    return max(_TOLERANCE, error / 10)
 
 
 def _certificate(scenario: Scenario, error: float, time_limit: float | None) -> Solution | StoredCertificate:
     stored = stored_certificate(scenario) if time_limit is None else None
-    return stored or _solve(scenario, error, time_limit)
+    return stored or solve_or_warn(scenario, _tolerance(error), time_limit=time_limit)
 
 
-def _solve(scenario: Scenario, error: float, time_limit: float | None) -> Solution:
-    tolerance = _tolerance(error)
-    solution = solve_or_interrupt(scenario, tolerance=tolerance, time_limit=time_limit)
-    if not solution.converged:
-        warn(stopped_short(solution.gap, tolerance))
-    return solution
-
-
-def _score(
-    name: str,
-    objective: float,
-    leakage: float | None,
-    cost: float | None,
-    error: float,
-    optimum: Solution | StoredCertificate,
-) -> Score:
-    lower, upper = float(optimum.lower), float(optimum.upper)
-    converged = bool(optimum.converged) if isinstance(optimum, Solution) else upper - lower <= _tolerance(error)
-    stored = isinstance(optimum, StoredCertificate)
-    return Score(name, objective, leakage, cost, error, objective - lower, lower, upper, converged, stored)
+def _score(name: str, result: Evaluation | Bound, optimum: Solution | StoredCertificate) -> Score:
+    figures, lower, upper = figures_of(result), float(optimum.lower), float(optimum.upper)
+    converged = bool(optimum.converged) if isinstance(optimum, Solution) else upper - lower <= _tolerance(result.error)
+    regret, stored = figures["objective"] - lower, isinstance(optimum, StoredCertificate)
+    return Score(name, **figures, regret=regret, lower=lower, upper=upper, converged=converged, stored=stored)

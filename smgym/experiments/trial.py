@@ -6,7 +6,6 @@ import os
 import sys
 import tempfile
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -15,17 +14,14 @@ from typing import Any, Literal
 from smgym.agents import train
 from smgym.agents.budget import default_steps
 from smgym.baselines import bound
-from smgym.baselines.dp import solve_or_interrupt
 from smgym.evaluation.long_run import evaluate
 from smgym.experiments.access import provenance
 from smgym.experiments.factories import FactorySource, import_factory
 from smgym.experiments.policy_map import map_policy
-from smgym.experiments.scoring import TOLERANCE, stopped_short
+from smgym.experiments.scoring import figures_of, solve_or_warn
 from smgym.experiments.specs import Kind, resolve_agent, run_factory, users_agent
 from smgym.jobs.job import Job, Result
 from smgym.model.scenario import Scenario, model_of
-
-FIGURES = ("objective", "leakage", "cost", "error")
 
 _CURVE_FRACTIONS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _CURVE_EFFORT = 0.05
@@ -97,8 +93,7 @@ class Trial:
     def measure(self) -> Result:
         entrant, elapsed = self.entrant, stopwatch()
         if entrant.kind == "bound":
-            value = bound(entrant.spec, self.scenario)
-            return {"objective": value.value, "leakage": None, "cost": None, "error": value.error} | elapsed()
+            return figures_of(bound(entrant.spec, self.scenario)) | elapsed()
         with unpacked(entrant) as spec:
             made, result = _make(self, spec)
             result = elapsed() | provenance(entrant.spec, entrant.kind, made) | result
@@ -108,7 +103,7 @@ class Trial:
                 # A user's agent need not cope with beliefs that it never meets.
                 with suppress(Exception) if entrant.kind == "factory" else nullcontext():
                     result["policy_map"] = map_policy(agent, model_of(self.scenario))
-        return result | {name: getattr(score, name) for name in FIGURES}
+        return result | figures_of(score)
 
 
 def stopwatch() -> Callable[[], Result]:
@@ -123,9 +118,7 @@ def _make(trial: Trial, spec: str) -> tuple[Any, Result]:
         return run_factory(spec, trial.scenario, trial.seed, trial.steps), {}
     if spec != "dp":
         return resolve_agent(spec, trial.scenario, seed=trial.seed), {}
-    solution = solve_or_interrupt(trial.scenario, tolerance=TOLERANCE, effort=trial.solver_effort, threads=1)
-    if not solution.converged:
-        warnings.warn(stopped_short(solution.gap, TOLERANCE), RuntimeWarning, stacklevel=1)
+    solution = solve_or_warn(trial.scenario, effort=trial.solver_effort, threads=1)
     return solution.agent, {name: float(getattr(solution, name)) for name in ("lower", "upper", "seconds")}
 
 

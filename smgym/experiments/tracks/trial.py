@@ -12,9 +12,10 @@ from smgym.evaluation.long_run import evaluate
 from smgym.evaluation.training import is_trained_model
 from smgym.experiments.access import is_rule
 from smgym.experiments.factories import blaming
+from smgym.experiments.scoring import FIGURES, figures_of
 from smgym.experiments.specs import run_factory
 from smgym.experiments.tracks.definition import Family
-from smgym.experiments.trial import FIGURES, Trial, stopwatch, unpacked
+from smgym.experiments.trial import Trial, stopwatch, unpacked
 from smgym.jobs.job import Result
 
 _STEPS_A_SECOND = {"ppo-tuned": 35_000, "ppo-window": 35_000, "ppo-lstm": 18_000, "sac": 5000}
@@ -51,7 +52,7 @@ class TrackTrial(Trial):
                 evaluate(agent, point.scale.scenario, seed=self.seed, effort=self.evaluation_effort)
                 for agent, point in zip(agents, self.family.points, strict=True)
             ]
-        return result | {"points": [{name: getattr(score, name) for name in FIGURES} for score in scores]}
+        return result | {"points": [figures_of(score) for score in scores]}
 
     def _train(self, spec: str, task: Task) -> tuple[Any, Result]:
         if self.entrant.kind == "factory":
