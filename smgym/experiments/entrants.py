@@ -8,7 +8,6 @@ from smgym.agents import load_policy, pretrained_ppo
 from smgym.agents.budget import check_trainable
 from smgym.baselines import why_not
 from smgym.evaluation.agent import check_fits
-from smgym.experiments.factories import import_factory, source_of, takes
 from smgym.experiments.specs import kind_of, label_of
 from smgym.experiments.trial import Entrant
 from smgym.model.scenario import Scenario, model_of
@@ -55,10 +54,7 @@ def _entrant(spec: str) -> Entrant:
     kind = kind_of(spec)
     if kind == "file":
         return Entrant(spec, kind, label_of(spec, load_policy(spec)), policy=Path(spec).read_bytes())
-    if kind == "factory":
-        takes_steps = takes(import_factory(spec), "steps")
-        return Entrant(spec, kind, spec, source=source_of(spec), working_folder=os.getcwd(), takes_steps=takes_steps)
-    return Entrant(spec, kind, spec)
+    return Entrant.of_factory(spec, spec) if kind == "factory" else Entrant(spec, kind, spec)
 
 
 def _why_not(entrant: Entrant, scenario: Scenario) -> str | None:

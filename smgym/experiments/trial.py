@@ -1,6 +1,7 @@
 """This module runs one trial of a benchmark in a worker, and returns its result as plain JSON values."""
 
 import dataclasses
+import functools
 import hashlib
 import os
 import sys
@@ -9,14 +10,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Self
 
 from smgym.agents import train
 from smgym.agents.budget import default_steps
 from smgym.baselines import bound
 from smgym.evaluation.long_run import evaluate
 from smgym.experiments.access import provenance
-from smgym.experiments.factories import FactorySource, import_factory
+from smgym.experiments.factories import FactorySource, import_factory, source_of, takes
 from smgym.experiments.policy_map import map_policy
 from smgym.experiments.scoring import figures_of, solve_or_warn
 from smgym.experiments.specs import Kind, resolve_agent, run_factory, users_agent
@@ -39,12 +40,23 @@ class Entrant:
     source: FactorySource | None = dataclasses.field(default=None, repr=False)
     working_folder: str | None = None
     takes_steps: bool = False
-    digest: str | None = dataclasses.field(init=False, default=None)
 
-    def __post_init__(self) -> None:
+    @classmethod
+    def of_factory(cls, spec: str, label: str) -> Self:
+        takes_steps = takes(import_factory(spec), "steps")
+        return cls(spec, "factory", label, source=source_of(spec), working_folder=os.getcwd(), takes_steps=takes_steps)
+
+    @functools.cached_property
+    def digest(self) -> str | None:
         content = repr(self.source.files).encode() if self.source else self.policy
-        if content is not None:
-            self.__dict__["digest"] = hashlib.sha256(content).hexdigest()
+        return None if content is None else hashlib.sha256(content).hexdigest()
+
+    def job(self, work: Callable[[], Result], settings: dict[str, Any], rough_seconds: float) -> Job:
+        """Return the job of one of its trials. `settings` are all else that decides the result, but for versions."""
+        name = self.kind if self.kind in ("file", "factory") else self.spec
+        settings = {"agent": self.spec, "agent_sha256": self.digest} | settings
+        # A user's module may keep state, so what follows it gets a new process.
+        return Job(name, work, settings, rough_seconds, "own" if self.kind == "factory" else "shared")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,17 +77,11 @@ class Trial:
     steps: int | None = None
 
     def as_job(self) -> Job:
-        entrant = self.entrant
-        name = entrant.kind if entrant.digest else entrant.spec
-        # A user's module may keep state, so what follows it gets a new process.
-        process: Literal["own", "shared"] = "own" if entrant.kind == "factory" else "shared"
-        return Job(name, self.measure, self.settings(), self.rough_seconds(), process)
+        return self.entrant.job(self.measure, self.settings(), self.rough_seconds())
 
     def settings(self) -> dict[str, Any]:
-        """Return everything that decides the result, apart from the packages' versions."""
+        """Return everything that decides the result, apart from the entrant and the packages' versions."""
         return {
-            "agent": self.entrant.spec,
-            "agent_sha256": self.entrant.digest,
             "scenario": self.scenario.to_dict(),
             "seed": self.seed,
             "evaluation_effort": self.evaluation_effort,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from smgym.experiments.factories import blaming, import_factory, is_factory, source_of, takes
+from smgym.experiments.factories import blaming, import_factory, is_factory, takes
 from smgym.experiments.homes.task import HomeTask
 from smgym.experiments.plan import listed
 from smgym.experiments.specs import run_factory, seed_global_generators
@@ -66,7 +66,7 @@ def agent_entrants(agents: Iterable[Any]) -> list[HomeEntrant]:
     entrants = []
     for spec in listed("agents", agents):
         if isinstance(spec, str) and is_factory(spec):
-            entrants.append(_factory_entrant(spec, spec))
+            entrants.append(HomeEntrant.of_factory(spec, spec))
             continue
         try:
             checks.one_of("agent of a real home", spec, (*LEARNERS, *RIVALS, *RULES))
@@ -85,17 +85,12 @@ def controller_entrants(controllers: Mapping[str, Any]) -> list[HomeEntrant]:
         if callable(given):
             entrant = HomeEntrant(secrets.token_hex(8), "factory", label, controller=given)
         elif isinstance(given, str) and is_factory(given):
-            entrant = _factory_entrant(given, label)
+            entrant = HomeEntrant.of_factory(given, label)
         else:
             load_controller(given)
             entrant = HomeEntrant(os.fspath(given), "file", label, policy=Path(given).read_bytes())
         entrants.append(dataclasses.replace(entrant, is_controller=True))
     return entrants
-
-
-def _factory_entrant(spec: str, label: str) -> HomeEntrant:
-    import_factory(spec)
-    return HomeEntrant(spec, "factory", label, source=source_of(spec), working_folder=os.getcwd())
 
 
 def _made_by_factory(spec: str, task: HomeTask) -> Any:

@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -76,8 +76,6 @@ class HomeTrial:
     def as_job(self) -> Job:
         entrant, is_learner = self.entrant, self.entrant.kind == "learner"
         settings = {
-            "agent": entrant.spec,
-            "agent_sha256": entrant.digest,
             "is_controller": entrant.is_controller,
             "id": self.home.name,
             "trace": self.home.trace_digest,
@@ -88,10 +86,7 @@ class HomeTrial:
             "effort": self.effort if is_learner else None,
         }
         seconds = 3 + 70 * self.effort if is_learner else 2 if entrant.is_rule else 15
-        # A user's module may keep state, so what follows it gets a new process.
-        process: Literal["own", "shared"] = "own" if entrant.kind == "factory" else "shared"
-        name = entrant.spec if entrant.kind in ("baseline", "learner") else entrant.kind
-        return Job(name, self.measure, settings, seconds, process)
+        return entrant.job(self.measure, settings, seconds)
 
     def measure(self) -> Result:
         home, entrant = Home(self.home.trace, self.home.battery), self.entrant
