@@ -72,6 +72,11 @@ def as_figure_text(text: str) -> str:
     return (text if len(text) <= 36 else "…" + text[-35:]).replace("$", r"\$")
 
 
+def add_legend_below(figure: Figure, styles: Styles, columns: int) -> None:
+    handles = [Line2D([], [], **style, label=as_figure_text(agent)) for agent, style in styles.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+
+
 def save(figure: Figure, path: Path) -> None:
     with atomic_path(path) as scratch:
         figure.savefig(scratch, dpi=130)

@@ -54,6 +54,18 @@ def interval_over_seeds(groups: Any) -> pd.Series:
     return quantiles * groups.std()
 
 
+def half_interval(values: pd.Series, fewest: int) -> float:
+    """Return half the width of Student's 95 % interval for the mean, or NaN with fewer values than `fewest`."""
+    count = values.count()
+    return float(stdtrit(count - 1, 0.975) * values.sem()) if count >= fewest else math.nan
+
+
+def mean_and_interval(values: pd.Series, fewest: int) -> dict[str, float]:
+    """Return the columns `mean`, `mean_low` and `mean_high`."""
+    mean, half = values.mean(), half_interval(values, fewest)
+    return {"mean": mean, "mean_low": mean - half, "mean_high": mean + half}
+
+
 def resolution(table: pd.DataFrame) -> pd.Series:
     """Return the regret below which an agent cannot be told from an optimal one: its error plus the solver's gap."""
     return table["error"] + table["upper"] - table["lower"]

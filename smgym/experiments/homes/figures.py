@@ -8,10 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import SymmetricalLogLocator
 
-from smgym.experiments.figures import Styles, as_figure_text, save, styles_for
+from smgym.experiments.figures import Styles, add_legend_below, save, styles_for
 
 _PANELS_ACROSS = 4
 _BITS, _BILL = "leakage bound, bits a day", "net cost a year beyond self-consumption's"
@@ -79,7 +78,6 @@ def _label_bits(axis: Axis) -> None:
 
 
 def _finish(figure: Figure, styles: Styles, title: str, path: Path) -> None:
-    handles = [Line2D([], [], **style, label=as_figure_text(agent)) for agent, style in styles.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
+    add_legend_below(figure, styles, 4)
     figure.suptitle(title, fontsize="medium")
     save(figure, path)

@@ -1,12 +1,12 @@
 """This module sums up a study over its homes, which are the units of sampling. Seeds are averaged first."""
 
 import itertools
-import math
 from typing import Any
 
 import pandas as pd
-from scipy.special import stdtrit
 from scipy.stats import quantile_test
+
+from smgym.experiments.tables import mean_and_interval
 
 MEASURES = ["objective", "bits_a_day", "extra_cost_a_year", "away_auc", "away_caught"]
 CONDITIONS = ["battery_kwh", "privacy_weight"]
@@ -47,7 +47,5 @@ def _over_homes(values: pd.Series) -> dict[str, Any]:
     The median's is from order statistics, so it assumes no distribution, and needs six homes. The mean's is Student's.
     """
     low, high = quantile_test(values.to_numpy()).confidence_interval(0.95)
-    half = stdtrit(len(values) - 1, 0.975) * values.sem() if len(values) > 1 else math.nan
-    mean = values.mean()
-    figures = len(values), values.median(), float(low), float(high), mean, mean - half, mean + half
-    return dict(zip(_FIGURES, figures, strict=True))
+    median = {"median": values.median(), "median_low": float(low), "median_high": float(high)}
+    return {"homes": len(values)} | median | mean_and_interval(values, fewest=2)

@@ -1,14 +1,13 @@
 """This module sums up the results of the homes track. Its definitions are part of suite 2, so they never change."""
 
-import math
 from typing import Any
 
 import pandas as pd
-from scipy.special import stdtrit
 from scipy.stats import trim_mean
 
 from smgym.experiments.homes.scales import SPLITS
 from smgym.experiments.suite.leaderboard import TextTable, with_interval
+from smgym.experiments.tables import mean_and_interval
 
 FEWEST_SEEDS = 3  # for an interval
 
@@ -47,13 +46,10 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
     """Return the figures of one agent. The interval is over seeds, and medians are over the homes' means."""
     floored = rows[["score", "common_score"]].clip(lower=0)
     by_seed = floored["score"].groupby(rows["seed"]).mean()
-    half = stdtrit(len(by_seed) - 1, 0.975) * by_seed.sem() if len(by_seed) >= FEWEST_SEEDS else math.nan
     rows = rows.assign(extra_cost_share=rows["net_cost"] / rows["greedy_net_cost"] - 1)
     by_home = rows.groupby("id")[["score", *_MEDIANS]].mean()
     return by_home[list(_MEDIANS)].median().to_dict() | {
-        "mean": by_seed.mean(),
-        "mean_low": by_seed.mean() - half,
-        "mean_high": by_seed.mean() + half,
+        **mean_and_interval(by_seed, FEWEST_SEEDS),
         "common_mean": floored["common_score"].mean(),
         "iqm": trim_mean(floored["score"], 0.25),
         "worst": by_home["score"].min(),

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from smgym.experiments.figures import Styles, as_figure_text, save, styles_for
+from smgym.experiments.figures import Styles, add_legend_below, save, styles_for
+from smgym.experiments.tables import half_interval
 from smgym.experiments.tracks.definition import VERSION, Track
-from smgym.experiments.tracks.tables import half_interval, scores_by_column, summarise_track
+from smgym.experiments.tracks.tables import FEWEST_SEEDS, scores_by_column, summarise_track
 
 _MEAN = "Mean of floored scores"
 _PANELS_ACROSS = 5
@@ -43,11 +43,8 @@ def draw_track(results: pd.DataFrame, track: Track, path: Path, published: pd.Da
         axes.set_title(panel, fontsize="medium", fontweight="bold" if panel == _MEAN else None)
         axes.grid(alpha=0.25)
     own = set(curves["agent"])
-    handles = [
-        Line2D([], [], **style, alpha=1 if agent in own else _PUBLISHED_ALPHA, label=as_figure_text(agent))
-        for agent, style in styles.items()
-    ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=max(across, 4), frameon=False)
+    shown = {agent: style | {"alpha": 1 if agent in own else _PUBLISHED_ALPHA} for agent, style in styles.items()}
+    add_legend_below(figure, shown, max(across, 4))
     faint = "\nFaint lines are the published leaderboard" if len(layers) > 1 else ""
     figure.suptitle(f"smgym suite {VERSION}, {track.name}: 1 is the optimum, and 0 the uniform kernel or worse{faint}")
     save(figure, path)
@@ -58,7 +55,8 @@ def _curves(results: pd.DataFrame, track: Track) -> pd.DataFrame:
     summary = summarise_track(results, track).dropna(subset="mean")
     cited = summary.assign(panel=_MEAN, half=summary["mean_high"] - summary["mean"])
     scores = scores_by_column(results, track).melt(var_name="panel", ignore_index=False).dropna()
-    by_task = scores.groupby(["panel", "agent", "steps"])["value"].agg(mean="mean", half=half_interval).reset_index()
+    seeds = scores.groupby(["panel", "agent", "steps"])["value"]
+    by_task = seeds.agg(mean="mean", half=lambda values: half_interval(values, FEWEST_SEEDS)).reset_index()
     return pd.concat([part[list(by_task)] for part in (cited, by_task) if len(part)]).sort_values("steps")
 
 

@@ -1,15 +1,14 @@
 """This module sums up the results of a track. Its definitions are part of suite 2, so they never change."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
-from scipy.special import stdtrit
 from scipy.stats import trim_mean
 
 from smgym.experiments.suite.leaderboard import GROUPS, TextTable, with_interval
 from smgym.experiments.suite.tasks import short_name
+from smgym.experiments.tables import half_interval, mean_and_interval
 from smgym.experiments.tracks.definition import Track
 
 FEWEST_SEEDS = 5  # for an interval
@@ -50,12 +49,6 @@ def scores_by_column(results: pd.DataFrame, track: Track) -> pd.DataFrame:
     return table[[heading for heading in dict.fromkeys(headings.values()) if heading in table]]
 
 
-def half_interval(by_seed: pd.Series) -> float:
-    """Return half the width of Student's 95 % interval for the mean over seeds, or NaN if they are too few."""
-    count = by_seed.count()
-    return float(stdtrit(count - 1, 0.975) * by_seed.sem()) if count >= FEWEST_SEEDS else math.nan
-
-
 def track_leaderboard(results: pd.DataFrame, track: Track) -> list[TextTable]:
     """Return a table of the figures to cite for each kind of access to the model, and one of the tasks' scores."""
     if results.empty:
@@ -70,7 +63,7 @@ def track_leaderboard(results: pd.DataFrame, track: Track) -> list[TextTable]:
             tables.append(TextTable(f"{title}, on {track.name}", columns, [_overall(row) for row in rows]))
         for row in rows:
             own = scores.loc[row["steps"], row["agent"]]
-            cells = [with_interval(own[column].mean(), half_interval(own[column])) for column in own]
+            cells = [with_interval(own[column].mean(), half_interval(own[column], FEWEST_SEEDS)) for column in own]
             by_task.append([row["agent"], _budget(row), *cells])
     return [*tables, TextTable(f"Mean scores on {track.name}, not floored", ["agent", "steps", *scores], by_task)]
 
@@ -78,12 +71,8 @@ def track_leaderboard(results: pd.DataFrame, track: Track) -> list[TextTable]:
 def _figures(scores: pd.DataFrame) -> dict[str, Any]:
     """Return the figures of `scores[seed, task]`. The interval is over seeds, since a policy's points go together."""
     floored, by_task = scores.clip(lower=0), scores.mean()
-    by_seed, (env_id, point) = floored.mean(axis=1), by_task.idxmin()
-    mean, half = by_seed.mean(), half_interval(by_seed)
-    return {
-        "mean": mean,
-        "mean_low": mean - half,
-        "mean_high": mean + half,
+    env_id, point = by_task.idxmin()
+    return mean_and_interval(floored.mean(axis=1), FEWEST_SEEDS) | {
         "iqm": trim_mean(floored.to_numpy().ravel(), 0.25),
         "worst": by_task.min(),
         "worst_task": f"{short_name(env_id)} {point}".strip(),
