@@ -142,10 +142,14 @@ def _sweep_and_values(args: argparse.Namespace, scenario: Scenario) -> tuple[str
         return field, [getattr(scenario, field)]
     if args.values is None:
         return (args.sweep if args.scenario else field), None
+    return field, numbers_of("--values", args.values)
+
+
+def numbers_of(flag: str, text: str) -> list[float]:
     try:
-        return field, [float(value) for value in _split(args.values)]
+        return [float(value) for value in _split(text)]
     except ValueError:
-        raise ValueError(f"--values takes numbers with commas between, not {checks.shown(args.values)}") from None
+        raise ValueError(f"{flag} takes numbers with commas between, not {checks.shown(text)}") from None
 
 
 def _split(text: str) -> list[str]:

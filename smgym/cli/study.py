@@ -4,11 +4,11 @@ import argparse
 import math
 from typing import TYPE_CHECKING, Any
 
+from smgym.cli.benchmark import numbers_of
 from smgym.cli.benchmark_output import as_record, print_remarks
 from smgym.cli.display import console, print_table, progress_share
 from smgym.cli.household_options import add_household_arguments, fit_keywords
 from smgym.cli.meter_options import reader_keywords
-from smgym.support import checks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -64,14 +64,14 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
 
     options = {name: getattr(args, name) for name in _SHARED_OPTIONS}
     fitting = fit_keywords(args)
-    sizes = _numbers("--battery-kwh", fitting.pop("battery_kwh"))
+    sizes = numbers_of("--battery-kwh", fitting.pop("battery_kwh"))
     agents = None if args.agents is None else [] if args.agents == "none" else args.agents.replace(",", " ").split()
     with progress_share("Study") as progress:
         study = run_study(
             args.file,
             agents,
             battery_kwh=sizes,
-            weights=_numbers("--weights", args.weights),
+            weights=numbers_of("--weights", args.weights),
             controllers={spec: spec for spec in args.controller},
             reading=reader_keywords(args),
             fitting=fitting,
@@ -85,13 +85,6 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         console().print("Extra cost is beyond self-consumption's. A median's 95 % interval needs six homes.")
     print_remarks(study, args.out)
     return as_record(study)
-
-
-def _numbers(flag: str, text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ValueError(f"{flag} takes numbers with commas between, not {checks.shown(text)}") from None
 
 
 def _print_study(study: "Study") -> None:
