@@ -216,7 +216,9 @@ class Noise(_Heuristic):
     @staticmethod
     def grid(home: Home) -> Grid:
         _, steps, surplus = grid_sizes(home)
-        return {"scale_kwh": [*steps[1::2], 2 * steps[-2]], "surplus": surplus}
+        # With no foreknowledge the objective has a second valley, where a step is all that the battery can move.
+        widest = [] if home.battery.foreknowledge else [_NOISE_LEVELS_PER_SCALE * steps[-1]]
+        return {"scale_kwh": [*steps[1::2], 2 * steps[-2], *widest], "surplus": surplus}
 
     def __call__(self, slot: Slot) -> Answer:
         net, step = slot.demand_kwh - slot.solar_kwh, self._step

@@ -119,6 +119,12 @@ def test_tuning_trades_the_bill_for_bits_and_reads_no_held_out_day(monkeypatch):
     assert {cheap, private} <= set(seen)
 
 
+def test_with_no_foreknowledge_noise_is_tried_at_a_step_of_the_batterys_limit():
+    home = fit(random_home(6), battery_kwh=6, battery_kw=5, model=False, foreknowledge="none")
+    steps = [Noise(home, scale_kwh=scale).fallback.step_kwh for scale in Noise.grid(home)["scale_kwh"]]
+    assert max(steps) == pytest.approx(5)
+
+
 def test_screening_scores_fewer_settings_and_finds_one_as_good(monkeypatch):
     monkeypatch.setattr(tuning, "_REFINEMENTS", ())
     home, scored, score = fit(random_home(24, minutes=180), battery_kwh=3, model=False), [], tuning.training_score
