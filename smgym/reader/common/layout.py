@@ -41,37 +41,42 @@ class ColumnLayout:
     stamps: str | None = None
 
 
+def _key(example: object, meaning: str) -> Any:
+    """Declare a key that is open by default, with the example and the comment that a saved layout gives it."""
+    return field(default=() if isinstance(example, list) else None, metadata={"example": example, "meaning": meaning})
+
+
 @dataclass(frozen=True)
 class Layout:
     """A Layout says how a source is read. What is None or empty is left to be guessed.
 
-    `unit`, `readings` and `stamps` apply to each column that has none of its own. `layout_file` explains every key.
+    `unit`, `readings` and `stamps` apply to each column that has none of its own.
     """
 
-    encoding: str | None = None
-    sheet: str | None = None
-    separator: str | None = None
-    header_row: int | None = None
-    decimal: str | None = None
-    household: str | None = None
-    label_columns: tuple[str, ...] = ()
-    other_columns: tuple[str, ...] = ()
-    time_column: tuple[str, ...] = ()
-    time_format: str | None = None
-    date_order: str | None = None
-    date_from: str | None = None
-    date_format: str | None = None
-    file_timezone: str | None = None
-    timezone: str | None = None
-    stamps: str | None = None
-    duration_column: str | None = None
-    start: datetime | None = None
-    interval_minutes: float | None = None
-    duplicates: str | None = None
-    max_kw: float | None = None
-    net_phases: bool | None = None
-    unit: str | None = None
-    readings: str | None = None
+    encoding: str | None = _key("cp1252", "a Python codec; UTF-8, -16 and -32 need none")
+    sheet: str | None = _key("Sheet1", "of a workbook, by name or number")
+    separator: str | None = _key(";", "one character, tab or space")
+    header_row: int | None = _key(1, "the line with the columns' names; 0 if there is none")
+    decimal: str | None = _key("comma", "point or comma")
+    household: str | None = _key("12", "the one to read, if there are several")
+    label_columns: tuple[str, ...] = _key(["Register"], "their cells say which series a row belongs to")
+    other_columns: tuple[str, ...] = _key(["Price"], "kept out of every guess")
+    time_column: tuple[str, ...] = _key(["Date", "Time"], "one, or a date and a time of day, or a start and an end")
+    time_format: str | None = _key("%d.%m.%Y %H:%M", "as for strptime, with a space between columns")
+    date_order: str | None = _key("dmy", "dmy, mdy or ymd")
+    date_from: str | None = _key("heading", "heading or file name, where rows have only a time of day")
+    date_format: str | None = _key("%d%m%Y", "of that date, as for strptime")
+    file_timezone: str | None = _key("UTC", "the zone of times that give no offset, if it is not the household's")
+    timezone: str | None = _key("Europe/Paris", "the household's zone")
+    stamps: str | None = _key("end", "whether a time is the start or the end of its interval")
+    duration_column: str | None = _key("Duration", "how long each reading lasts")
+    start: datetime | None = _key("2024-01-31 00:00", "for rows with no times, when the first begins")  # noqa: RUF009
+    interval_minutes: float | None = _key(30, "how long every reading lasts; needed with start")
+    duplicates: str | None = _key("last", "first, last, mean or sum of readings for the same time")
+    max_kw: float | None = _key(40, "readings above this power are left out")
+    net_phases: bool | None = _key(True, "set import against export in each reading, as a meter does with its phases")
+    unit: str | None = _key("kWh", "for the columns that have none below")
+    readings: str | None = _key("interval", "the same")
     columns: Mapping[str, ColumnLayout] = field(default_factory=dict)
 
     def with_options(self, **options: Any) -> "Layout":

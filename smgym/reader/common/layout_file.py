@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,32 +17,7 @@ LayoutSource: TypeAlias = PathLike | Mapping[str, Any]
 
 _FORMAT_VERSION = 1
 _MAX_BYTES = 2**20
-_KEYS = {  # an example, and what the key means
-    "encoding": ("cp1252", "a Python codec; UTF-8, -16 and -32 need none"),
-    "sheet": ("Sheet1", "of a workbook, by name or number"),
-    "separator": (";", "one character, tab or space"),
-    "header_row": (1, "the line with the columns' names; 0 if there is none"),
-    "decimal": ("comma", "point or comma"),
-    "household": ("12", "the one to read, if there are several"),
-    "label_columns": (["Register"], "their cells say which series a row belongs to"),
-    "other_columns": (["Price"], "kept out of every guess"),
-    "time_column": (["Date", "Time"], "one, or a date and a time of day, or a start and an end"),
-    "time_format": ("%d.%m.%Y %H:%M", "as for strptime, with a space between columns"),
-    "date_order": ("dmy", "dmy, mdy or ymd"),
-    "date_from": ("heading", "heading or file name, where rows have only a time of day"),
-    "date_format": ("%d%m%Y", "of that date, as for strptime"),
-    "file_timezone": ("UTC", "the zone of times that give no offset, if it is not the household's"),
-    "timezone": ("Europe/Paris", "the household's zone"),
-    "stamps": ("end", "whether a time is the start or the end of its interval"),
-    "duration_column": ("Duration", "how long each reading lasts"),
-    "start": ("2024-01-31 00:00", "for rows with no times, when the first begins"),
-    "interval_minutes": (30, "how long every reading lasts; needed with start"),
-    "duplicates": ("last", "first, last, mean or sum of readings for the same time"),
-    "max_kw": (40, "readings above this power are left out"),
-    "net_phases": (True, "set import against export in each reading, as a meter does with its phases"),
-    "unit": ("kWh", "for the columns that have none below"),
-    "readings": ("interval", "the same"),
-}
+_KEYS = {key.name: key.metadata for key in fields(Layout) if key.metadata}
 _OPENING = """\
 # How smgym reads a file: pass this as --layout, or for prices as --price-layout.
 # A key that is left out, or begins with #, is guessed. To state it, remove the # and correct its value.
@@ -103,7 +78,8 @@ def _column(name: str, keys: object) -> ColumnLayout:
 def write_layout(path: PathLike, layout: Layout, proposed: Mapping[str, ColumnLayout]) -> None:
     """Write a layout. What it leaves open is a comment, with an example or what is `proposed` for a column."""
     lines = [_OPENING, _line("format_version", _FORMAT_VERSION, None), ""]
-    lines += [f"{_line(key, getattr(layout, key), example):<36}  # {text}" for key, (example, text) in _KEYS.items()]
+    for key, about in _KEYS.items():
+        lines.append(f"{_line(key, getattr(layout, key), about['example']):<36}  # {about['meaning']}")
     lines.append(_ABOUT_COLUMNS)
     for name in {**proposed, **layout.columns}:
         column, proposal = (columns.get(name, ColumnLayout()) for columns in (layout.columns, proposed))
