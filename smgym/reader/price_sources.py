@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.channel import Channel, columns_of, is_price
+from smgym.reader.channels.channel import Channel, columns_of, is_price, names_of
 from smgym.reader.channels.load import MeterSource, load
 from smgym.reader.common import (
     ENERGY_ROLES,
@@ -18,7 +18,6 @@ from smgym.reader.common import (
     Layout,
     column_key,
     flag,
-    listed,
     words,
 )
 from smgym.reader.data import MeterData, parsed_source
@@ -101,7 +100,7 @@ def prices_in_own_file(
 def _only_prices(channels: list[Channel]) -> Channel:
     found = [channel for channel in channels if is_price(channel)] or channels
     if len(found) != 1:
-        choices = f"any of {listed(channel.name for channel in found)}" if found else "no column of numbers"
+        choices = f"any of {names_of(found)}" if found else "no column of numbers"
         raise ValueError(f"the prices could be {choices}; name them with {flag('price_column')}")
     return found[0]
 

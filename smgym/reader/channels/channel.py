@@ -1,7 +1,7 @@
 """This module defines a channel, one named series of readings with its own times, and finds one by name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -81,6 +81,10 @@ def values_or_nan(channel: Channel, context: Context) -> np.ndarray:
         return channel.read(context.scratch())
     except ValueError:
         return np.full(len(channel.times.wall), np.nan)
+
+
+def names_of(channels: Iterable[Channel]) -> str:
+    return listed(channel.name for channel in channels)
 
 
 def channels_named(name: str, channels: list[Channel]) -> list[Channel]:

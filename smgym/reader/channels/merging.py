@@ -82,9 +82,7 @@ def _split_by_block(channel: Channel, context: Context) -> list[Channel]:
         caption = "gas, water or heat" if role == "other" else channel.caption
         parts.append(replace(part, name=name, role=role or channel.role, caption=caption))
         if role not in (None, "demand", "import", "other"):
-            context.note(
-                f"{quoted(name)} was read as {role}, for its heading or sign; if not, pass {flag('solar_column')}."
-            )
+            context.note_guess(f"{quoted(name)} was read as {role}, for its heading or sign", flag("solar_column"))
     return parts
 
 

@@ -63,6 +63,10 @@ class Context:
         if text not in self.notes:
             self.notes.append(text)
 
+    def note_guess(self, guess: str, flags: str) -> None:
+        """Note a guess, with the flags that overrule it."""
+        self.note(f"{guess}; if not, pass {flags}.")
+
     def record_key(self, key: str, value: object) -> None:
         """Record the value that a key of the layout has in one table."""
         self.keys_found.setdefault(key, set()).add(value)

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from smgym.reader.channels.channel import Columns
-from smgym.reader.common import Context, counted, listed, quoted
+from smgym.reader.channels.channel import Columns, names_of
+from smgym.reader.common import Context, counted, quoted
 from smgym.reader.energy.grid import Grid
 from smgym.reader.tables.stamps import DAY, HOUR
 
@@ -82,7 +82,7 @@ def _flows(columns: Columns, grid: Grid, context: Context) -> tuple[_Energy, dic
         kwh[role], names[role] = sum_of_present([grid.kwh[c] for c in parts]), " + ".join(c.name for c in parts)
         present = np.sum([~np.isnan(grid.kwh[channel]) for channel in parts], axis=0)
         if 0 < (lacking := int(((present > 0) & (present < len(parts))).sum())) < np.sum(present == len(parts)):
-            context.note(f"{counted(lacking, 'slot')} with only some of {listed(channel.name for channel in parts)}.")
+            context.note(f"{counted(lacking, 'slot')} with only some of {names_of(parts)}.")
         if role in ("import", "export", "solar") and not (context.layout.net_phases and role != "solar"):
             kwh[role] = _not_negative(kwh[role], names[role], context)
     if context.layout.net_phases and kwh.keys() >= {"import", "export"}:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel
+from smgym.reader.channels.channel import Channel, names_of
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.guess.compare import side_by_side
 from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_gas_energy
@@ -64,7 +64,7 @@ def _check_daylight(demand: list[Channel], supply: list[Channel], context: Conte
         if not (supply or demand[0].role or len(demand) > 1):
             _check_unnamed(demand[0], verdicts[0] is None, context)
         return
-    finding = f"{listed(part.name for part in demand)} is 0 at night and peaks by day, like solar or export"
+    finding = f"{names_of(demand)} is 0 at night and peaks by day, like solar or export"
     is_swapped = bool(supply) and all(
         follows_the_sun(part, context) is False and not is_empty(part, context) for part in supply
     )
@@ -72,7 +72,7 @@ def _check_daylight(demand: list[Channel], supply: list[Channel], context: Conte
         context.note(f"{finding}. It was read as demand; check that it is.")
     elif is_swapped:
         raise ValueError(
-            f"{finding}, and {listed(part.name for part in supply)} is not; if their names are from the grid's side, "
+            f"{finding}, and {names_of(supply)} is not; if their names are from the grid's side, "
             f"pass {flag('demand_column', quoted(supply[0].name))} and {flag('solar_column', quoted(demand[0].name))}"
         )
     else:
@@ -115,7 +115,7 @@ def _check_rivals(unused: list[Channel], demand: list[Channel], context: Context
             continue
         if not any(np.isin(channel.times.wall, part.times.wall).any() for part in demand) and not channel.is_stated:
             raise ValueError(
-                f"{quoted(channel.name)} takes turns with {listed(part.name for part in demand)}, so it "
+                f"{quoted(channel.name)} takes turns with {names_of(demand)}, so it "
                 f"may be demand too; name each that is with {flag('demand_column')}"
             )
 
@@ -134,10 +134,7 @@ def _check_against_import(demand: list[Channel], unused: list[Channel], context:
     is_short = used < 0.8 * imported
     if (imported - used)[is_short].sum() <= 0.05 * imported.sum() or is_short.mean() < 0.02:
         return
-    finding = (
-        f"{listed(part.name for part in demand)} is well below {listed(part.name for part in grid)} "
-        f"in {is_short.mean():.0%} of slots"
-    )
+    finding = f"{names_of(demand)} is well below {names_of(grid)} in {is_short.mean():.0%} of slots"
     has_battery = any(words.BATTERY.search(channel.description) for channel in unused)
     # A battery gives back most of what it takes, and a signed flow may count export as positive.
     if used.sum() < 0.5 * imported.sum() and grid[0].role == "import" and not (has_battery or context.demand_column):

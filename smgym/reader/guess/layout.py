@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from smgym.reader.channels.channel import Channel, Columns, columns_of, is_price
+from smgym.reader.channels.channel import Channel, Columns, columns_of, is_price, names_of
 from smgym.reader.common import ENERGY_ROLES, ColumnLayout, Context, Layout, layout_key, listed, words
 from smgym.reader.common.limits import MAX_COLUMNS
 from smgym.reader.energy.grid import energy_columns
@@ -47,7 +47,7 @@ def _has_phases(used: Columns, unused: list[Channel], context: Context) -> bool 
         if are_phases(parts) or (are_phases(beside) and is_sum_of(parts[0], beside, context)):
             return True
     if len(imports) == len(exports) == 3:
-        context.note(f"If {listed(channel.name for channel in imports)} are phases, set {layout_key('net_phases')}.")
+        context.note(f"If {names_of(imports)} are phases, set {layout_key('net_phases')}.")
     return False
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel, Columns
+from smgym.reader.channels.channel import Channel, Columns, names_of
 from smgym.reader.common import Context, flag, listed, quoted, words
 from smgym.reader.energy.intervals import all_times
 from smgym.reader.energy.outliers import usual_power
@@ -112,7 +112,7 @@ def _units(series: list[Series], columns: Columns, unused: list[Channel], contex
 
 
 def _prefix(means: dict[Channel, float], context: Context) -> str:
-    names, mean = listed(channel.name for channel in means), max(means.values())
+    names, mean = names_of(means), max(means.values())
     demand = sum(own for channel, own in means.items() if channel.role == "demand")
     if _LOWEST_MEAN <= demand <= _HIGHEST_MEAN < _LOWEST_MEAN * 1000 <= mean:
         raise ValueError(

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from smgym.reader.channels.channel import Channel, channels_named, is_price, values_or_nan
-from smgym.reader.common import Context, flag, listed, quoted, words
+from smgym.reader.channels.channel import Channel, channels_named, is_price, names_of, values_or_nan
+from smgym.reader.common import Context, flag, quoted, words
 from smgym.reader.guess.compare import is_part_of, side_by_side
 from smgym.reader.guess.cross_checks import check_flows
 from smgym.reader.guess.evidence import follows_the_sun, is_empty, is_idle, present_readings, take_turns
@@ -17,7 +17,7 @@ def choose_flows(channels: list[Channel], context: Context) -> Flows:
     demand = named_by_flag(channels, context.demand_column, "demand_column")
     solar = [] if context.wants_no_solar else named_by_flag(channels, context.solar_column, "solar_column")
     if any(detailed_role(channel) != "solar_to_home" for channel in set(demand) & set(solar)):
-        raise ValueError(f"{listed(channel.name for channel in solar)} cannot be both demand and solar")
+        raise ValueError(f"{names_of(solar)} cannot be both demand and solar")
     named = [found[0] for name in context.layout.other_columns if len(found := channels_named(name, channels)) == 1]
     channels = [channel for channel in channels if channel not in named or channel in demand + solar]
     if any("bezug" in channel.description for channel in channels) and not any(c.role == "export" for c in channels):
@@ -51,7 +51,7 @@ def _whole_flows(channels: list[Channel], demand: list[Channel], solar: list[Cha
         free[None] = [channel for channel in free[None] if channel.unit or words.ELECTRIC.search(channel.description)]
     for role, others in (("demand", free["import"] + free["net"] + measured), ("solar", free["export"])):
         if free[role] and others and _are_empty(free[role], context) and not _are_empty(others, context):
-            context.note(f"Left out for being 0 or empty throughout: {listed(part.name for part in free.pop(role))}.")
+            context.note(f"Left out for being 0 or empty throughout: {names_of(free.pop(role))}.")
     unknown = _likeliest(free[None], context)
     is_unnamed = all(channel.role is None for channel in demand) and (
         demand or not (free["demand"] or free["import"] or free["net"])
@@ -112,7 +112,7 @@ def _is_import(demand: list[Channel], export: Channel, context: Context) -> bool
     metering = context.metering
     is_import = metering == "net" if metering else bool(take_turns(*side_by_side(demand, [export], context)))
     what, other = ("grid import", "gross") if is_import else ("all that the home used, and not as grid import", "net")
-    context.note(f"{quoted(demand[0].name)} was read as {what}; if not, pass {flag('metering', other)}.")
+    context.note_guess(f"{quoted(demand[0].name)} was read as {what}", flag("metering", other))
     return is_import
 
 
@@ -125,7 +125,7 @@ def named_by_flag(channels: list[Channel], names: tuple[str, ...], option: str) 
         if len(found) != 1:
             raise ValueError(
                 f"{quoted(name)} names {'several' if found else 'no'} series of readings; give {flag(option)} "
-                f"one of {listed(channel.name for channel in found or channels)}"
+                f"one of {names_of(found or channels)}"
             )
         chosen += found
     return list(dict.fromkeys(chosen))
@@ -144,9 +144,7 @@ def _solar_by_daylight(unknown: list[Channel], context: Context) -> list[Channel
     sunny = [channel for channel in unknown if follows_the_sun(channel, context)]
     if len(sunny) != 1:
         return []
-    context.note(
-        f"{quoted(sunny[0].name)} follows the sun, so it was read as solar; if not, pass {flag('solar_column')}."
-    )
+    context.note_guess(f"{quoted(sunny[0].name)} follows the sun, so it was read as solar", flag("solar_column"))
     return sunny
 
 
@@ -169,7 +167,7 @@ def _lone_series(supplies: list[Channel], channels: list[Channel], context: Cont
         return supplies
     if not channels:
         raise ValueError(f"found no column of numbers beside the time; check {flag('separator', 'CHARACTER')}")
-    finding = f"none of {listed(channel.name for channel in channels)} looks like electricity demand"
+    finding = f"none of {names_of(channels)} looks like electricity demand"
     if not supplies and any(words.names_commodity(f"{channel.name} {channel.caption}") for channel in channels):
         raise ValueError(f"{finding}; the readings seem to be of gas, water or heat")
     if not supplies and any(is_price(channel) for channel in channels):

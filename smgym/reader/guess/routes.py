@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel, values_or_nan
-from smgym.reader.common import ENERGY_ROLES, Context, flag, layout_key, listed, words
+from smgym.reader.channels.channel import Channel, names_of, values_or_nan
+from smgym.reader.common import ENERGY_ROLES, Context, flag, layout_key, words
 from smgym.reader.guess.compare import is_part_of
 from smgym.reader.guess.evidence import is_idle
 from smgym.reader.guess.totals import Flows, flow_total, one_total
@@ -53,7 +53,7 @@ def routed_flows(
             if found["net"] or found[None] or not own:
                 return None
             raise ValueError(
-                f"{listed(part.name for part in own)} is only a part of demand, and no series holds the rest; "
+                f"{names_of(own)} is only a part of demand, and no series holds the rest; "
                 f"name each part with {flag('demand_column')}"
             )
         flows = {}

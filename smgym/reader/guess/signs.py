@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel, Columns
-from smgym.reader.common import Context, flag, layout_key, listed, quoted
+from smgym.reader.channels.channel import Channel, Columns, names_of
+from smgym.reader.common import Context, flag, layout_key, quoted
 from smgym.reader.energy.balance import sum_of_present
 from smgym.reader.energy.grid import Grid, energy_on_grid
 from smgym.reader.guess.evidence import is_daylight, take_turns
@@ -59,9 +59,7 @@ class _Draft:
     def drop_minus(self, channels: list[Channel]) -> None:
         kwh = np.nansum([self.grid.kwh[channel] for channel in channels], axis=0)
         if -kwh[kwh < 0].sum() > 20 * kwh[kwh > 0].sum():
-            self.turn_round(
-                channels, f"{listed(c.name for c in channels)} is written with a minus sign, which was dropped."
-            )
+            self.turn_round(channels, f"{names_of(channels)} is written with a minus sign, which was dropped.")
 
 
 def _correct_roles(draft: _Draft, main: str) -> None:
@@ -101,9 +99,9 @@ def _are_grid_flows(draft: _Draft, main: str) -> bool:
         return context.metering == "net"
     verdict, both = take_turns(demand, solar), f"{draft.name(main)} and {draft.name('solar')}"
     if verdict:
-        context.note(
-            f"Of {both}, the first all but stops while the second is high, so they were read as grid import and "
-            f"export; if not, pass {flag('metering', 'gross')}."
+        context.note_guess(
+            f"Of {both}, the first all but stops while the second is high, so they were read as grid import and export",
+            flag("metering", "gross"),
         )
     elif verdict is None and main == "demand" and np.nansum(solar) > 0:
         context.note(f"{both} may be only grid import and export; if so, pass {flag('metering', 'net')}.")

@@ -52,7 +52,5 @@ def _end_shown(series: list[Series], others: list[Channel], context: Context) ->
     else:
         return None
     if marks == "end":
-        context.note(
-            f"{cause}, so stamps were read as the ends of their intervals; if not, pass {flag('stamps', 'start')}."
-        )
+        context.note_guess(f"{cause}, so stamps were read as the ends of their intervals", flag("stamps", "start"))
     return marks

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel
-from smgym.reader.common import Context, flag, layout_key, listed, quoted, words
+from smgym.reader.channels.channel import Channel, names_of
+from smgym.reader.common import Context, flag, layout_key, quoted, words
 from smgym.reader.guess.compare import is_sum_of
 from smgym.reader.guess.evidence import is_empty, is_idle, register_of, usual_step
 
@@ -23,7 +23,7 @@ def one_total(channels: list[Channel], option: str, context: Context) -> list[Ch
     sheets = {source for channel in channels for source in channel.sources if ", sheet " in source}
     sheet = f", or {flag('sheet')}" if len(sheets) > 1 else ""
     raise ValueError(
-        f"{option.removesuffix('_column')} could be any of {listed(channel.name for channel in channels)}; choose "
+        f"{option.removesuffix('_column')} could be any of {names_of(channels)}; choose "
         f"with {flag(option)}, repeated if they are parts of it, "
         f"or with {flag('household', 'ID')} if they are homes{sheet}; or set each one's {layout_key('role')}"
     )
@@ -53,14 +53,14 @@ def _in_succession(channels: list[Channel], context: Context) -> list[Channel] |
     if not all(totals):
         return None
     found = [channel for total in totals for channel in total]
-    context.note(f"Joined, as they follow one another: {listed(channel.name for channel in found)}.")
+    context.note(f"Joined, as they follow one another: {names_of(found)}.")
     return found
 
 
 def _stated(channels: list[Channel], context: Context) -> list[Channel] | None:
     if not all(channel.is_stated for channel in channels):
         return None
-    context.note(f"Added up as parts of one flow: {listed(channel.name for channel in channels)}.")
+    context.note(f"Added up as parts of one flow: {names_of(channels)}.")
     return channels
 
 
@@ -74,7 +74,7 @@ def _finest(channels: list[Channel], context: Context) -> list[Channel] | None:
     fine = flow_total(rest, context.scratch()) if coarse else None
     if not fine or not all(is_sum_of(channel, fine, context) for channel in coarse):
         return None
-    context.note(f"Left out as totals of shorter readings: {listed(channel.name for channel in coarse)}.")
+    context.note(f"Left out as totals of shorter readings: {names_of(coarse)}.")
     return flow_total(rest, context)
 
 
@@ -91,7 +91,7 @@ def _by_tariff(channels: list[Channel], context: Context) -> list[Channel] | Non
         return None if is_idle(totals[0], context) and not all(is_idle(part, context) for part in channels) else totals
     if len(set(tariffs)) < len(channels):
         return None
-    context.note(f"Added up as tariffs or phases of one meter: {listed(channel.name for channel in channels)}.")
+    context.note(f"Added up as tariffs or phases of one meter: {names_of(channels)}.")
     return channels
 
 
@@ -108,7 +108,7 @@ def are_phases(channels: list[Channel]) -> bool:
 def _by_phase(channels: list[Channel], context: Context) -> list[Channel] | None:
     if not are_phases(channels) or words.PHASE.search(channels[0].description):  # those count as tariffs
         return None
-    context.note(f"Added up as phases of one meter: {listed(channel.name for channel in channels)}.")
+    context.note(f"Added up as phases of one meter: {names_of(channels)}.")
     return channels
 
 
@@ -118,7 +118,7 @@ def _without_idle(channels: list[Channel], context: Context) -> list[Channel] | 
     if not live:
         return idle[:1] if all(is_empty(channel, context) for channel in idle) else None
     if found := idle and flow_total(live, context):
-        context.note(f"Left out for never changing: {listed(channel.name for channel in idle)}.")
+        context.note(f"Left out for never changing: {names_of(idle)}.")
     return found or None
 
 
@@ -133,9 +133,6 @@ def _without_registers(channels: list[Channel], context: Context) -> list[Channe
 def _by_sum(channels: list[Channel], context: Context) -> list[Channel] | None:
     for total in sorted(channels, key=lambda channel: not channel.unit) if len(channels) <= _MOST_COMPARED else ():
         if is_sum_of(total, parts := [channel for channel in channels if channel is not total], context):
-            context.note(
-                f"{quoted(total.name)} holds the same energy as {listed(part.name for part in parts)}, "
-                "so it alone was read."
-            )
+            context.note(f"{quoted(total.name)} holds the same energy as {names_of(parts)}, so it alone was read.")
             return [total]
     return None

@@ -218,9 +218,7 @@ def _order_dates(parts: np.ndarray, column: Column, example: str, context: Conte
         has_hours = len(column.codes) >= 2 * len(days[order]) or len(days[order]) > 12
         if len(consecutive) == 1 and has_hours:
             order = consecutive[0]
-            context.note(
-                f"Dates were read as {order}, the one order that makes them consecutive; if not, pass {settle}."
-            )
+            context.note_guess(f"Dates were read as {order}, the one order that makes them consecutive", settle)
         elif context.fallback_date_order in valid:
             order = str(context.fallback_date_order)
         elif not (order == "dmy" and re.match(r"\d+\. ?\d+\. ?\d{4}", example)):  # dots put the day first
