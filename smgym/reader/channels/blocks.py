@@ -204,7 +204,7 @@ def _check_untimed(table: Table, numeric: list[int], times: Times, rows: np.ndar
 
     columns = [*times.columns, *table.columns]
     has_number = has(is_number, [table.columns[place] for place in numeric])
-    is_total = has_number & has(lambda cell: words.TOTAL.search(words.fold(cell)), columns)
+    is_total = has_number & has(lambda cell: words.mentions(words.TOTAL, cell), columns)
     is_labelled = has(lambda cell: not is_blank(cell) and not re.search(r"\d", cell), list(times.columns))
     is_last = np.diff(table.origins.block, append=-1)[rows] != 0
     is_total |= has_number & is_last & ~has(bool, list(times.columns))

@@ -37,6 +37,10 @@ class Channel:
     def sources(self) -> frozenset[str]:
         return frozenset(block.source for block in self.origins.used_blocks())
 
+    @property
+    def header(self) -> str:
+        return f"{self.name} {self.caption}"
+
     def take(self, rows: np.ndarray) -> "Channel":
         read = partial(_taken, self.read, rows, 1.0)
         return replace(self, times=self.times.take(rows), origins=self.origins.take(rows), read=read)

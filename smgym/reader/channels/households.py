@@ -20,7 +20,7 @@ def household_column(table: Table, times: Times, context: Context) -> Column | N
     """Return the column that tells several households apart, or that holds the one asked for."""
     columns = [column for column in table.open_columns if is_identifier(column)]
     columns = [column for column in columns if column.name not in context.layout.label_columns]
-    columns.sort(key=lambda column: not words.HOUSEHOLD.search(fold(column.name)))
+    columns.sort(key=lambda column: not is_named(words.HOUSEHOLD, column))
     if context.layout.household is not None:
         others = [
             column
@@ -38,7 +38,7 @@ def household_column(table: Table, times: Times, context: Context) -> Column | N
         if len(names) < 2 or _follows_registers(column, table):
             continue
         spans = pd.Series(times.wall).groupby(column.codes).agg(["min", "max"]).sort_values("min").to_numpy()
-        if words.METER.search(fold(column.name)) and (spans[1:, 0] >= spans[:-1, 1]).all():
+        if is_named(words.METER, column) and (spans[1:, 0] >= spans[:-1, 1]).all():
             context.note(f"The meters {listed(names)} follow one another, and were read as one household's.")
             continue
         asked = "" if context.layout.household is None else f", but not {quoted(context.layout.household)}"
@@ -89,27 +89,19 @@ def one_household(channels: list[Channel], context: Context) -> list[Channel]:
     return channels
 
 
-def _names_one(line: str) -> bool:
-    return bool(words.HOUSEHOLD.search(fold(line)) or words.METER.search(fold(line)))
-
-
 def household_by_name(channels: list[Channel], context: Context) -> list[Channel]:
     """Keep the channels whose names hold the household asked for, where each has a column or a file."""
     if context.layout.household is None:
         return channels
     before = r"(?<!\d)" if context.layout.household.isdigit() else r"\b"  # 2 picks house2, but not house12
     pattern = re.compile(rf"{before}{re.escape(fold(context.layout.household))}\b")
-    kept = [channel for channel in channels if pattern.search(fold(f"{channel.name} {channel.caption}"))]
-    kept = kept or [
-        channel
-        for channel in channels
-        if any(
-            pattern.search(fold(line))
-            for block in channel.origins.used_blocks()
-            for line in block.heading
-            if _names_one(line)
-        )
-    ]
+
+    def is_under_its_heading(channel: Channel) -> bool:
+        lines = (line for block in channel.origins.used_blocks() for line in block.heading)
+        return any(words.mentions(pattern, line) and words.mentions(words.IDENTIFIER, line) for line in lines)
+
+    kept = [channel for channel in channels if words.mentions(pattern, channel.header)]
+    kept = kept or list(filter(is_under_its_heading, channels))
     if not kept:
         names = listed(dict.fromkeys(channel.household or channel.name for channel in channels))
         raise ValueError(f"household {quoted(context.layout.household)} is in no cell and in none of the names {names}")

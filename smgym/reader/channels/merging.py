@@ -91,7 +91,7 @@ def _are_unlike(blocks: list[Block]) -> bool:
     texts = [{block.source, *block.heading} for block in blocks]
     lines, common = set.union(*texts), set.intersection(*texts)
     roles = {"gas" if words.names_commodity(line) else words.role_of(line) for line in lines - common}
-    is_electric = any(words.ELECTRIC.search(words.fold(line)) for line in lines - common)
+    is_electric = words.mentions(words.ELECTRIC, *(lines - common))
     opposites = ({"import", "export"}, {"import", "solar"}, {"demand", "solar"})
     return ("gas" in roles and is_electric) or any(pair <= roles for pair in opposites)
 

@@ -121,7 +121,7 @@ def _times_of(rows: Rows, times: Times, context: Context) -> Times:
 
 def _label(column: Column, row: int) -> str:
     cell = column.cell(row)
-    return f"{column.name} {cell}" if is_number(cell) and not words.REGISTER.search(fold(column.name)) else cell
+    return f"{column.name} {cell}" if is_number(cell) and not is_named(words.REGISTER, column) else cell
 
 
 def _raw_column(column: Column, table: Table, times: Times, title_unit: Unit | None) -> Channel:
@@ -142,7 +142,7 @@ def _label_columns(table: Table, readings: list[Column]) -> list[Column]:
         column.labels()
         for column in table.open_columns
         if len(column.cells) <= MAX_COLUMNS
-        and (column not in readings or (words.REGISTER.search(fold(column.name)) and is_code(column)))
+        and (column not in readings or (is_named(words.REGISTER, column) and is_code(column)))
         and not (column.describes_row and column.mostly(is_number) and not is_code(column))
     ]
 
@@ -176,7 +176,7 @@ def _register_columns(labels: list[Column], units: list[Column], readings: list[
     """Return the columns that name registers: by their words, or by telling apart rows with the same time."""
     labels = [column for column in labels if len(column.cells) > 1]
     keys = [column for column in labels if names_a_register(column)]
-    others = [column for column in labels if column not in keys and not words.STATUS.search(fold(column.name))]
+    others = [column for column in labels if column not in keys and not is_named(words.STATUS, column)]
     if (np.diff(times.wall) > 0).all():
         return keys
     numbered = [
@@ -184,9 +184,7 @@ def _register_columns(labels: list[Column], units: list[Column], readings: list[
     ]
     if numbered and len(numbered) < len(readings):  # a code has about as many values as a time has rows
         most = 2 * np.median(np.bincount(pd.factorize(times.wall)[0]))
-        others += [
-            column for column in numbered if len(column.cells) <= most and not words.STATUS.search(fold(column.name))
-        ]
+        others += [column for column in numbered if len(column.cells) <= most and not is_named(words.STATUS, column)]
     if others:
         codes = [pd.factorize(times.wall)[0], *(column.codes for column in keys), *map(_quantities, units)]
         while others and (repeats := count_repeats(codes)) > 0.1 * len(times.wall):

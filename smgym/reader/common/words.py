@@ -157,6 +157,7 @@ HOUSEHOLD = _words(
 CUSTOMER_LINE = re.compile(r"(customer|account|household|kunde|klant|nmi|mpan|ean)\D{,12}\d[\d ]*")
 PARTY = _words(r"address street supplier retailer provider company", r"adres")
 METER = _words(r"meter serial device zahler compteur contador", r"zahlern meternummer")
+IDENTIFIER = re.compile(f"{HOUSEHOLD.pattern}|{METER.pattern}")
 DEVICE = _words(r"circuit appliance gerat apparaat appareil")
 REGISTER = _words(r"register entity sensor channel direction flow measurement variable suffix statistic", r"obis")
 STATUS = _words(r"status quality flag notes? comments? remarks? estimated? validation statut qualite")
@@ -186,10 +187,14 @@ TYPE = _words(r"analog digital float\d* double u?int\d* integer long real decima
 RATING = _words(r"capacity size rated contracted souscrite installed peak max maximum price rate")
 
 
+def mentions(pattern: re.Pattern[str], *texts: str) -> bool:
+    """Say whether any of the texts has a word of the pattern, whatever its case, accents and punctuation."""
+    return any(pattern.search(fold(text)) for text in texts)
+
+
 def names_commodity(text: str) -> bool:
     """Say whether the text speaks of gas, water, heat or a volume, and not of electricity."""
-    words = fold(text)
-    return bool(_COMMODITY.search(words) or VOLUME.search(words)) and not ELECTRIC.search(words)
+    return (mentions(_COMMODITY, text) or mentions(VOLUME, text)) and not mentions(ELECTRIC, text)
 
 
 def route_of(text: str) -> str | None:
@@ -294,7 +299,7 @@ def unknown_unit(text: str) -> str | None:
     """Return a short bracketed word that means nothing here, such as "(CF)", and so may be another unit."""
     found = re.findall(r"[(\[] ?([^\W\d_]{1,4}) ?[)\]]", text)
     known = (TARIFF, TOTAL, ELECTRIC, *_FLOWS.values(), _words("avg mean raw real ac"))
-    return next((word for word in found if not any(pattern.search(fold(word)) for pattern in known)), None)
+    return next((word for word in found if not any(mentions(pattern, word) for pattern in known)), None)
 
 
 def without_tariff(text: str) -> str:
@@ -309,4 +314,4 @@ def without_tariff(text: str) -> str:
 
 def known_words(text: str) -> int:
     """Count the kinds of meter vocabulary in a line; the right code page gives the most."""
-    return sum(bool(pattern.search(fold(text))) for pattern in (*_FLOWS.values(), TIME, POWER, ENERGY))
+    return sum(mentions(pattern, text) for pattern in (*_FLOWS.values(), TIME, POWER, ENERGY))

@@ -28,7 +28,7 @@ def with_gas_marked(channels: list[Channel], context: Context) -> list[Channel]:
 
 def _may_be_volume(channel: Channel) -> bool:
     if channel.role == "other":
-        return bool(words.VOLUME.search(words.fold(f"{channel.name} {channel.caption}")))
+        return words.mentions(words.VOLUME, channel.header)
     return not channel.unit and "volum" in channel.description
 
 
@@ -50,7 +50,7 @@ def _check_headings(demand: list[Channel], context: Context) -> None:
         for block in channel.origins.used_blocks():
             text = [channel.name, channel.caption, block.source, *block.heading]
             found = [line for line in text if words.names_commodity(line)]
-            if found and not any(words.ELECTRIC.search(words.fold(line)) for line in text):
+            if found and not words.mentions(words.ELECTRIC, *text):
                 context.note(f"{quoted(found[0])} speaks of gas, water or heat; check that demand is electricity.")
             homes.add(next((line for line in block.heading if words.CUSTOMER_LINE.fullmatch(words.fold(line))), None))
     if len(homes := homes - {None}) > 1:
@@ -109,9 +109,7 @@ def _check_rivals(unused: list[Channel], demand: list[Channel], context: Context
     rivals = [channel for channel in unused if channel.role != "other" or channel.column == demand[0].column]
     for channel in (channel for channel in rivals if channel.unit and channel.role not in ("solar", "export")):
         is_later = not set(channel.origins.used_blocks()) & set(demand[0].origins.used_blocks())
-        if (channel.column != demand[0].column and not is_later) or words.names_commodity(
-            f"{channel.name} {channel.caption}"
-        ):
+        if (channel.column != demand[0].column and not is_later) or words.names_commodity(channel.header):
             continue
         if not any(np.isin(channel.times.wall, part.times.wall).any() for part in demand) and not channel.is_stated:
             raise ValueError(

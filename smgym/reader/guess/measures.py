@@ -86,7 +86,7 @@ def _units(series: list[Series], columns: Columns, unused: list[Channel], contex
     stamps = all_times(part.times for part in series)
     for part in (part for part in series if not columns[part.channel].unit):
         channel, column = part.channel, columns[part.channel]
-        if unknown := words.unknown_unit(f"{channel.name} {channel.caption}"):
+        if unknown := words.unknown_unit(channel.header):
             raise ValueError(
                 f"{quoted(channel.name)} seems to be in {quoted(unknown)}, which is no unit of electricity; "
                 f"if it is electricity, pass {_SETTLE}"

@@ -168,7 +168,7 @@ def _lone_series(supplies: list[Channel], channels: list[Channel], context: Cont
     if not channels:
         raise ValueError(f"found no column of numbers beside the time; check {flag('separator', 'CHARACTER')}")
     finding = f"none of {names_of(channels)} looks like electricity demand"
-    if not supplies and any(words.names_commodity(f"{channel.name} {channel.caption}") for channel in channels):
+    if not supplies and any(words.names_commodity(channel.header) for channel in channels):
         raise ValueError(f"{finding}; the readings seem to be of gas, water or heat")
     if not supplies and any(is_price(channel) for channel in channels):
         finding += ", and some like prices, which go in --price-file"

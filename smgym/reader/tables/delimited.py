@@ -173,7 +173,7 @@ def _is_damaged_data(row: Row, data: Row) -> bool:
 
 def _is_unit_row(row: Row, above: Row) -> bool:
     is_unit = [words.is_unit(cell) or cell[0] in "[(" for cell in row if cell]
-    names_time = any(words.TIME.search(words.fold(cell)) for cell in row if cell[:1] not in "[(")
+    names_time = words.mentions(words.TIME, *(cell for cell in row if cell[:1] not in "[("))
     return any(is_unit) and not names_time and sum(map(bool, above)) >= max(2, len(is_unit) - 1)
 
 

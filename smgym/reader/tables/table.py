@@ -12,7 +12,7 @@ import pandas as pd
 
 from smgym.reader.common import NoReadingsError, listed, quoted
 from smgym.reader.common.limits import LONGEST_NAME, check_size
-from smgym.reader.common.words import fold, same_name
+from smgym.reader.common.words import fold, mentions, same_name
 
 Rows = np.ndarray | slice
 
@@ -91,7 +91,7 @@ class Column:
 
 
 def is_named(pattern: re.Pattern[str], *columns: Column) -> bool:
-    return any(pattern.search(fold(column.name)) for column in columns)
+    return mentions(pattern, *(column.name for column in columns))
 
 
 class Block(NamedTuple):

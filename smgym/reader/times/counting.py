@@ -35,7 +35,7 @@ def rows_of_slots(table: Table, context: Context) -> Table:
 
 
 def _says_total(cell: str) -> bool:
-    return cell[:1].isalpha() and bool(words.TOTAL.search(words.fold(cell)))
+    return cell[:1].isalpha() and words.mentions(words.TOTAL, cell)
 
 
 def counted_times(count: int, start: datetime, context: Context) -> Times:

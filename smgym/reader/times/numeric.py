@@ -66,7 +66,7 @@ def stamps_from_parts(columns: list[Column]) -> list[ColumnStamps]:
 
 def is_slot_numbering(name: str, first: str) -> bool:
     """Say whether a column's name and first cell are those of slots numbered through the day."""
-    return first in ("0", "1") and _PERIOD.search(words.fold(name)) is not None
+    return first in ("0", "1") and words.mentions(_PERIOD, name)
 
 
 def stamps_from_periods(columns: list[Column], date: np.ndarray, context: Context) -> list[ColumnStamps]:

@@ -96,8 +96,4 @@ def _dates_in(texts: Iterable[str], pattern: str | None) -> list[str]:
         days = _parsed(column, pattern, "date_format", exact=False).date
         return ["" if np.isnan(day) else time_text(day)[:10] for day in days]
     found = [({date for date in _DATE.findall(text[:600]) if stamp_kind(date) == "date"}, text) for text in texts]
-    return [min(dates) if len(dates) == 1 and not _is_of_download(text) else "" for dates, text in found]
-
-
-def _is_of_download(text: str) -> bool:
-    return bool(words.BOOKKEEPING.search(words.fold(text)))
+    return [min(own) if len(own) == 1 and not words.mentions(words.BOOKKEEPING, text) else "" for own, text in found]

@@ -34,7 +34,7 @@ def zone_in(text: str) -> str | None:
 def zone_of_table(table: Table, name: str, context: Context) -> str | None:
     """Return the zone that the title or a column gives. An unknown one in the time column's `name` gets a note."""
     lines = [*map(" ".join, table.title), *(f"{c.name} {c.cells[0]}" for c in table.columns if len(c.cells) == 1)]
-    zones = (zone_in(line) for line in lines if words.ZONE_STATED.search(words.fold(line)))
+    zones = (zone_in(line) for line in lines if words.mentions(words.ZONE_STATED, line))
     if not (zone := next(filter(None, zones), None)) and re.search(r"[(\[][A-Z]{1,3}T[)\]]", name):
         context.note(f"The zone in {quoted(name)} is unknown; unless it is local, set {layout_key('file_timezone')}.")
     return zone
