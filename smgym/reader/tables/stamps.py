@@ -82,6 +82,7 @@ _BATCH = 2**17
 class Stamps(NamedTuple):
     """Stamps holds seconds for each row, NaN where the cell does not give them."""
 
+    columns: tuple[Column, ...]  # that they were read from
     date: np.ndarray  # midnight on the wall clock, since 1970
     clock: np.ndarray  # since midnight
     offset: np.ndarray  # of the wall clock from UTC
@@ -148,7 +149,8 @@ def read_stamps(column: Column, context: Context) -> Stamps:
         length = np.nan_to_num(end.clock) - np.nan_to_num(clock)
         length = np.where(np.isnan(end.date + date), within_day(end.clock - clock), length + end.date - date)
     codes = column.codes
-    return Stamps(date[codes], clock[codes], offset[codes], bool(is_range), None if length is None else length[codes])
+    length = None if length is None else length[codes]
+    return Stamps((column,), date[codes], clock[codes], offset[codes], bool(is_range), length)
 
 
 def within_day(length: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import DAY, HOUR, MINUTE, Stamps, read_stamps, stamp_kind, within_day
 from smgym.reader.tables.table import Column, Rows, Table, is_named
 from smgym.reader.times.durations import duration_column, read_durations
-from smgym.reader.times.numeric import ColumnStamps, stamps_from_numbers, stamps_from_parts, stamps_from_periods
+from smgym.reader.times.numeric import stamps_from_numbers, stamps_from_parts, stamps_from_periods
 from smgym.reader.times.stated import dates_apart, formatted_stamps
 from smgym.reader.times.zones import zone_in, zone_of_table
 
@@ -111,11 +111,11 @@ def holds_stamps(column: Column) -> bool:
 
 def _candidates(table: Table, columns: list[Column], context: Context) -> list[Times]:
     """Return every way to get a time from a column, or from a date column and a time-of-day column."""
-    dated: list[ColumnStamps] = []
-    clocks: list[ColumnStamps] = []
-    from_numbers: list[ColumnStamps] = []
-    for source, parsed in formatted_stamps(columns, context) if context.layout.time_format else ():
-        (clocks if np.isnan(parsed.date).all() else dated).append((source, parsed))
+    dated: list[Stamps] = []
+    clocks: list[Stamps] = []
+    from_numbers: list[Stamps] = []
+    for parsed in formatted_stamps(columns, context) if context.layout.time_format else ():
+        (clocks if np.isnan(parsed.date).all() else dated).append(parsed)
     for column in () if context.layout.time_format else columns:
         is_unnamed = column.name.startswith(("column", "Unnamed"))
         says_time = bool(context.layout.time_column) or is_named(words.TIME, column) or is_unnamed
@@ -126,42 +126,36 @@ def _candidates(table: Table, columns: list[Column], context: Context) -> list[T
             stamps = stamps_from_numbers(column, context)
         if stamps:
             is_clock = np.isnan(stamps.date).all() or column.mostly(lambda cell: stamp_kind(cell) == "clock")
-            (clocks if is_clock else from_numbers if is_numeric else dated).append(((column,), stamps))
+            (clocks if is_clock else from_numbers if is_numeric else dated).append(stamps)
     dated = _with_agreeing(dated, from_numbers, columns)
     if context.layout.date_from or (clocks and not dated):
         dated = dates_apart(table, context)
-    complete = [(source, stamps) for source, stamps in dated if pd.Series(stamps.clock).nunique() > 1]
-    dates = [(source, stamps) for source, stamps in dated if not any(stamps is other for _, other in complete)]
-    clocks = [(source, stamps) for source, stamps in clocks if not np.isnan(stamps.clock).all()]
+    complete = [stamps for stamps in dated if pd.Series(stamps.clock).nunique() > 1]
+    dates = [stamps for stamps in dated if not any(stamps is other for other in complete)]
+    clocks = [stamps for stamps in clocks if not np.isnan(stamps.clock).all()]
     if dates and not clocks and not complete:
-        clocks = stamps_from_periods(columns, dates[0][1].date, context)
-    found = [_times(source, stamps, context) for source, stamps in complete]
-    for source, stamps in clocks if dates else []:
-        date_source, date = max(
-            dates,
-            key=lambda date: (
-                is_named(words.END, *date[0]) == is_named(words.END, *source),
-                _count_distinct(date[1].date),
-            ),
-        )
-        # Some reports give the date only on the first row of each day.
-        is_empty = (date_source[0].cells == "")[date_source[0].codes]
-        days = np.where(is_empty, pd.Series(date.date).ffill(), date.date)
-        found.append(_times(date_source + source, stamps._replace(date=days), context))
-    return found or [
-        _times(source, stamps._replace(clock=np.nan_to_num(stamps.clock)), context) for source, stamps in dates
-    ]
+        clocks = stamps_from_periods(columns, dates[0].date, context)
+    found = complete + [_with_date(stamps, dates) for stamps in clocks if dates]
+    found = found or [stamps._replace(clock=np.nan_to_num(stamps.clock)) for stamps in dates]
+    return [_times(stamps, context) for stamps in found]
 
 
-def _with_agreeing(
-    dated: list[ColumnStamps], from_numbers: list[ColumnStamps], columns: list[Column]
-) -> list[ColumnStamps]:
+def _with_date(clock: Stamps, dates: list[Stamps]) -> Stamps:
+    is_end = is_named(words.END, *clock.columns)
+    best = max(dates, key=lambda own: (is_named(words.END, *own.columns) == is_end, _count_distinct(own.date)))
+    # Some reports give the date only on the first row of each day.
+    is_empty = (best.columns[0].cells == "")[best.columns[0].codes]
+    days = np.where(is_empty, pd.Series(best.date).ffill(), best.date)
+    return clock._replace(columns=best.columns + clock.columns, date=days)
+
+
+def _with_agreeing(dated: list[Stamps], from_numbers: list[Stamps], columns: list[Column]) -> list[Stamps]:
     """Add the numbers that agree with the surest dates, since readings can be the size of Unix time."""
-    from_numbers.sort(key=lambda found: (not found[0][0].mostly(stamp_kind), not _is_ordered(found[1])))
+    from_numbers.sort(key=lambda found: (not found.columns[0].mostly(stamp_kind), not _is_ordered(found)))
     dated = dated or stamps_from_parts(columns) or from_numbers[:1]
     for found in from_numbers:
-        is_near = np.abs(found[1].date - dated[0][1].date) <= DAY
-        if found is not dated[0] and 2 * is_near.sum() > np.isfinite(found[1].date).sum():
+        is_near = np.abs(found.date - dated[0].date) <= DAY
+        if found is not dated[0] and 2 * is_near.sum() > np.isfinite(found.date).sum():
             dated.append(found)
     return dated
 
@@ -175,8 +169,8 @@ def _count_distinct(values: np.ndarray) -> int:
     return len(pd.unique(values[:100_000]))
 
 
-def _times(columns: tuple[Column, ...], stamps: Stamps, context: Context) -> Times:
-    clock = stamps.clock
+def _times(stamps: Stamps, context: Context) -> Times:
+    columns, clock = stamps.columns, stamps.clock
     if len(columns) == 1:  # spreadsheets leave out the time at midnight
         is_date = np.isnan(clock) & ~np.isnan(stamps.date)
         is_date[is_date] = [stamp_kind(columns[0].cell(row)) == "date" for row in np.flatnonzero(is_date).tolist()]

@@ -23,8 +23,6 @@ _PERIOD = re.compile(
 _SLOT = re.compile(r"[0-9]{1,4}([.,][0-9]+| ?- ?[0-9]{1,2})?")
 _DAY_OF_1970 = (25569, 24107)  # in a spreadsheet's count from 1900, and from 1904
 
-ColumnStamps = tuple[tuple[Column, ...], Stamps]  # stamps and the columns that they came from
-
 
 def stamps_from_numbers(column: Column, context: Context) -> Stamps | None:
     """Read Unix time, a spreadsheet's day numbers, or its fractions of a day."""
@@ -35,7 +33,7 @@ def stamps_from_numbers(column: Column, context: Context) -> Stamps | None:
     for per_second in (1, 1e3, 1e6, 1e9):
         if 6e8 < typical / per_second < 4e9:
             seconds = np.round(np.where((values > 0) & (values / per_second < 7e9), values, np.nan) / per_second, 3)
-            return Stamps(seconds // DAY * DAY, seconds % DAY, np.zeros(len(values)))
+            return Stamps((column,), seconds // DAY * DAY, seconds % DAY, np.zeros(len(values)))
     seconds = np.round(values * DAY)
     if np.nanmax(np.abs(seconds - np.round(seconds / MINUTE) * MINUTE)) <= 5:  # too few decimals were kept
         seconds = np.round(seconds / MINUTE) * MINUTE
@@ -43,9 +41,9 @@ def stamps_from_numbers(column: Column, context: Context) -> Stamps | None:
         seconds = np.where(
             (values > 1) & (values < 1e5), seconds - _DAY_OF_1970[context.counts_days_from_1904] * DAY, np.nan
         )
-        return Stamps(seconds // DAY * DAY, seconds % DAY, nothing)
+        return Stamps((column,), seconds // DAY * DAY, seconds % DAY, nothing)
     if 0 < typical < 1 and np.nanmax(values) <= 1 and is_named(_PERIOD, column) and not is_named(words.VALUE, column):
-        return Stamps(nothing, seconds, nothing)
+        return Stamps((column,), nothing, seconds, nothing)
     return None
 
 
@@ -53,7 +51,7 @@ def _part(columns: list[Column], part: str) -> Column | None:
     return next((column for column in columns if re.fullmatch(_PARTS[part], words.fold(column.name))), None)
 
 
-def stamps_from_parts(columns: list[Column]) -> list[ColumnStamps]:
+def stamps_from_parts(columns: list[Column]) -> list[Stamps]:
     """Read a date from columns for the year, the month and the day."""
     source = tuple(column for part in ("year", "month", "day") if (column := _part(columns, part)))
     if len(source) < 3:
@@ -61,7 +59,7 @@ def stamps_from_parts(columns: list[Column]) -> list[ColumnStamps]:
     parts = (np.clip(np.nan_to_num(plain_numbers(column.cells), nan=-1), -1, 9999) for column in source)
     date = midnight(*(part.astype(int)[column.codes] for part, column in zip(parts, source, strict=True)))
     nothing = np.full(len(date), np.nan)
-    return [(source, Stamps(date, nothing, nothing))]
+    return [Stamps(source, date, nothing, nothing)]
 
 
 def is_slot_numbering(name: str, first: str) -> bool:
@@ -69,7 +67,7 @@ def is_slot_numbering(name: str, first: str) -> bool:
     return first in ("0", "1") and words.mentions(_PERIOD, name)
 
 
-def stamps_from_periods(columns: list[Column], date: np.ndarray, context: Context) -> list[ColumnStamps]:
+def stamps_from_periods(columns: list[Column], date: np.ndarray, context: Context) -> list[Stamps]:
     """Read the time of day from an hour and a minute, from 0030, or from slots numbered through the day."""
     nothing, date_parts = np.full(len(date), np.nan), [_part(columns, part) for part in ("year", "month", "day")]
     for column in columns:
@@ -81,17 +79,17 @@ def stamps_from_periods(columns: list[Column], date: np.ndarray, context: Contex
             continue
         if (minute := _part(columns, "minute")) and minute is not column:
             clock = number * HOUR + plain_numbers(minute.cells)[minute.codes] * MINUTE
-            return [((column, minute), Stamps(nothing, clock, nothing))]
+            return [Stamps((column, minute), nothing, clock, nothing)]
         if 23 <= last <= 24 and ((fraction := np.round(number % 1, 4)) > 0).any():
             is_minutes = np.nanmax(fraction) < 0.6 and np.nanmin(fraction[fraction > 0]) != 0.5  # as in 13.45
             clock = number // 1 * HOUR + np.round(fraction * (100 if is_minutes else 60)) * MINUTE
-            return [((column,), Stamps(nothing, clock, nothing))]
+            return [Stamps((column,), nothing, clock, nothing)]
         if 2300 <= last <= 2400:
-            return [((column,), Stamps(nothing, number // 100 * HOUR + number % 100 * MINUTE, nothing))]
+            return [Stamps((column,), nothing, number // 100 * HOUR + number % 100 * MINUTE, nothing)]
         for per_hour in (1, 2, 4, 6, 12):
             if first in (0, 1) and 23 * per_hour <= last - first + 1 <= 25 * per_hour:
                 step = HOUR / per_hour
-                return [((column,), Stamps(nothing, _wall_clock((number - first) * step, step, date), nothing, True))]
+                return [Stamps((column,), nothing, _wall_clock((number - first) * step, step, date), nothing, True)]
     return []
 
 

@@ -11,7 +11,6 @@ from smgym.reader.common import COUNTING_FLAGS, Context, NoReadingsError, listed
 from smgym.reader.tables.numbers import is_number
 from smgym.reader.tables.stamps import DAY, Stamps, read_stamps, stamp_kind, time_text
 from smgym.reader.tables.table import Column, Table, is_named
-from smgym.reader.times.numeric import ColumnStamps
 
 _DATE = re.compile(
     r"(?<![\d.,:])(?:\d{4}[-_./]?\d\d[-_./]?\d\d|\d\d?[-_./]\d\d?[-_./](?:\d{4}|\d\d)"
@@ -19,7 +18,7 @@ _DATE = re.compile(
 )
 
 
-def formatted_stamps(columns: list[Column], context: Context) -> list[ColumnStamps]:
+def formatted_stamps(columns: list[Column], context: Context) -> list[Stamps]:
     """Read the named time columns together in the layout's format, or else each column that fits it."""
     pattern, found = str(context.layout.time_format), []
     singly: list[tuple[Column, ...]] = [(c,) for c in columns if context.layout.time_column or not _is_decimal(c)]
@@ -28,7 +27,7 @@ def formatted_stamps(columns: list[Column], context: Context) -> list[ColumnStam
             cells = Column.of("", reduce(lambda left, right: left + " " + right, (c.cells[c.codes] for c in source)))
             stamps = _parsed(cells, pattern, "time_format")
             if 2 * np.isfinite(stamps.clock).sum() > np.count_nonzero((cells.cells != "")[cells.codes]):
-                found.append((source, stamps))
+                found.append(stamps._replace(columns=source))
         if found:
             return found
     examples = listed(f"{column.name}: {column.sample[0][:40]}" for column in columns if column.sample)
@@ -60,10 +59,10 @@ def _parsed(column: Column, pattern: str, key: str, exact: bool = True) -> Stamp
         local = seconds(cells.where(~np.isnan(wall)), re.sub("%[zZ].*", "", pattern), exact=False)
         wall, offset = local, local - wall
     date = wall // DAY * DAY if has_date else np.full(len(wall), np.nan)
-    return Stamps(date[column.codes], (wall % DAY + DAY * is_closing)[column.codes], offset[column.codes])
+    return Stamps((column,), date[column.codes], (wall % DAY + DAY * is_closing)[column.codes], offset[column.codes])
 
 
-def dates_apart(table: Table, context: Context) -> list[ColumnStamps]:
+def dates_apart(table: Table, context: Context) -> list[Stamps]:
     """Give each row the date of the heading above it, or the date in the name of its file."""
     stated, pattern = context.layout.date_from, context.layout.date_format
     for source in [stated] if stated else ["heading", "file name"]:
@@ -83,7 +82,7 @@ def dates_apart(table: Table, context: Context) -> list[ColumnStamps]:
             context.record_key("date_from", source)
             if not stated:
                 context.note(f"Dates were taken from the {source}, such as {quoted(column.sample[0])}.")
-            return [((column,), read_stamps(column, context))]
+            return [read_stamps(column, context)]
     if stated:
         raise NoReadingsError(f"found no date in the {stated}; check date_from and date_format")
     return []
