@@ -18,8 +18,8 @@ Stages 1 to 4 look for what the layout leaves open of the table, such as its sep
 """
 
 from smgym.reader.common.layout_file import LayoutSource
-from smgym.reader.data import MeterData, column_energy, column_means, source_files
-from smgym.reader.extra_columns import ExtraColumn
+from smgym.reader.data import MeterData, source_files
+from smgym.reader.extra_columns import ExtraColumn, column_energy, column_means
 from smgym.reader.files.sources import meter_files
 from smgym.reader.prices import Prices, read_prices
 from smgym.reader.read import fetch_home, read_meter

@@ -1,13 +1,25 @@
-"""This module defines `MeterData`, which the reader returns, and reads other columns of its file."""
+"""This module defines `MeterData`, which the reader returns, with what it keeps of its source."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from smgym.reader.extra_columns import ExtraColumn, ParsedSource
+from smgym.reader.channels.channel import Channel, Columns
+from smgym.reader.common import Context
+from smgym.reader.energy.grid import Grid
+
+
+class ParsedSource(NamedTuple):
+    """A ParsedSource keeps a meter's file as it was understood, so that more of it can be read later."""
+
+    channels: list[Channel]
+    raw_columns: list[Channel]
+    columns: Columns
+    grid: Grid
+    context: Context
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,22 +65,6 @@ class MeterData:
 def source_files(meter: MeterData) -> tuple[Path, ...]:
     """Return the absolute paths of the files that the readings came from; a data frame has none."""
     return meter._files
-
-
-def column_means(meter: MeterData, name: str) -> ExtraColumn:
-    """Return the mean in each slot of another column of the meter's file, in its own unit; yes is 1 and no 0."""
-    return _for_frame_rows(meter, lambda source: source.mean(name))
-
-
-def column_energy(meter: MeterData, name: str) -> ExtraColumn:
-    """Return the signed kWh in each slot of another column of the meter's file."""
-    return _for_frame_rows(meter, lambda source: source.energy(name))
-
-
-def _for_frame_rows(meter: MeterData, read: Callable[[ParsedSource], ExtraColumn]) -> ExtraColumn:
-    """Read a series on the slots of the meter's source, and keep those that are still in its frame."""
-    extra = read(parsed_source(meter))
-    return extra._replace(values=extra.values[meter.frame.index])
 
 
 def parsed_source(meter: MeterData) -> ParsedSource:

@@ -1,12 +1,13 @@
 """This module reads other columns of a meter's file onto its slots: appliances, occupancy, a masked meter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from smgym.reader.channels.channel import Channel, Columns, channels_named
+from smgym.reader.channels.channel import Channel, channels_named
 from smgym.reader.common import ColumnLayout, Context, listed, quoted, words
+from smgym.reader.data import MeterData, ParsedSource, parsed_source
 from smgym.reader.energy.clock import Clock
 from smgym.reader.energy.grid import Grid, energy_columns, energy_in_slots, energy_intervals
 from smgym.reader.energy.intervals import Intervals, average
@@ -23,52 +24,49 @@ class ExtraColumn(NamedTuple):
     name: str
     values: np.ndarray  # one for each slot, NaN where missing
     notes: tuple[str, ...]
-    unit: str | None  # of energy or power as the source states it, or of a price as it was read
+    unit: str | None  # of energy or power as the source states it
 
 
-@dataclass(frozen=True, eq=False)
-class ParsedSource:
-    """A ParsedSource keeps a meter's file as it was understood, so that more of it can be read later."""
+def column_means(meter: MeterData, name: str) -> ExtraColumn:
+    """Return the mean in each slot of another column of the meter's file, in its own unit; yes is 1 and no 0."""
+    source = parsed_source(meter)
+    channel, column, context = find_extra_column(source, name)
+    clock, intervals = averaged_intervals(channel, replace(column, readings="interval"), context)
+    return _result(meter, channel, average(intervals, slot_starts(source.grid, clock), source.grid.step), context)
 
-    channels: list[Channel]
-    raw_columns: list[Channel]
-    columns: Columns
-    grid: Grid
-    context: Context  # as it was left, so with the notes that the user has seen
 
-    def mean(self, name: str) -> ExtraColumn:
-        channel, column, context = self.extra_column(name)
-        clock, intervals = averaged_intervals(channel, replace(column, readings="interval"), context)
-        values = average(intervals, slot_starts(self.grid, clock), self.grid.step)
-        return self._result(channel, values, context)
+def column_energy(meter: MeterData, name: str) -> ExtraColumn:
+    """Return the signed kWh in each slot of another column of the meter's file."""
+    source = parsed_source(meter)
+    channel, column, context = find_extra_column(source, name)
+    if channel.unit not in (None, *(used.unit for used in energy_columns(source.columns))):
+        context = context.with_keys(unit=None)  # the flag was given for columns that state another unit, or none
+    clock, series = read_series([channel], context)
+    intervals = energy_intervals(series, with_measures({channel: column}, [], context), clock, context)[channel]
+    kwh = energy_in_slots(intervals, slot_starts(source.grid, clock), source.grid.step, channel, context)
+    return _result(meter, channel, kwh, context)
 
-    def energy(self, name: str) -> ExtraColumn:
-        channel, column, context = self.extra_column(name)
-        if channel.unit not in (None, *(used.unit for used in energy_columns(self.columns))):
-            context = context.with_keys(unit=None)  # the flag was given for columns that state another unit, or none
-        clock, series = read_series([channel], context)
-        intervals = energy_intervals(series, with_measures({channel: column}, [], context), clock, context)[channel]
-        starts = slot_starts(self.grid, clock)
-        return self._result(channel, energy_in_slots(intervals, starts, self.grid.step, channel, context), context)
 
-    def extra_column(self, name: str) -> tuple[Channel, ColumnLayout, Context]:
-        """Return the channel of this name, what the layout says of it, and a context to read it in."""
-        channel, used = channel_named(name, self.channels, self.raw_columns), energy_columns(self.columns)
-        context = replace(self.context.scratch(), is_extra_column=True, cache={})
-        named = (channels_named(own, self.channels) for own in context.named_readings.values())
-        if channel in used and not any(channel in found for found in named):
-            raise ValueError(
-                f"{quoted(channel.name)} was read as demand or solar; if it is neither, pass it to read_meter in "
-                "other_columns=, and if it is, in demand_column= or solar_column="
-            )
-        main, column = next(iter(used)), self.columns.get(channel, ColumnLayout())
-        if channel.times.marks in (None, main.times.marks) and channel.sources & main.sources:
-            column = replace(column, stamps=column.stamps or used[main].stamps)
-        return channel, column, context
+def _result(meter: MeterData, channel: Channel, values: np.ndarray, context: Context) -> ExtraColumn:
+    """Keep the slots that are still in the meter's frame, and the notes that the user has not seen."""
+    notes = tuple(note for note in context.notes if note not in meter.notes)
+    return ExtraColumn(channel.name, values[meter.frame.index], notes, channel.unit.name if channel.unit else None)
 
-    def _result(self, channel: Channel, values: np.ndarray, context: Context) -> ExtraColumn:
-        notes = tuple(note for note in context.notes if note not in self.context.notes)
-        return ExtraColumn(channel.name, values, notes, channel.unit.name if channel.unit else None)
+
+def find_extra_column(source: ParsedSource, name: str) -> tuple[Channel, ColumnLayout, Context]:
+    """Return the channel of this name, what the layout says of it, and a context to read it in."""
+    channel, used = channel_named(name, source.channels, source.raw_columns), energy_columns(source.columns)
+    context = replace(source.context.scratch(), is_extra_column=True, cache={})
+    named = (channels_named(own, source.channels) for own in context.named_readings.values())
+    if channel in used and not any(channel in found for found in named):
+        raise ValueError(
+            f"{quoted(channel.name)} was read as demand or solar; if it is neither, pass it to read_meter in "
+            "other_columns=, and if it is, in demand_column= or solar_column="
+        )
+    main, column = next(iter(used)), source.columns.get(channel, ColumnLayout())
+    if channel.times.marks in (None, main.times.marks) and channel.sources & main.sources:
+        column = replace(column, stamps=column.stamps or used[main].stamps)
+    return channel, column, context
 
 
 def averaged_intervals(channel: Channel, column: ColumnLayout, context: Context) -> tuple[Clock, Intervals]:

@@ -21,7 +21,7 @@ from smgym.reader.common import (
     words,
 )
 from smgym.reader.data import MeterData, parsed_source
-from smgym.reader.extra_columns import channel_named
+from smgym.reader.extra_columns import channel_named, find_extra_column
 from smgym.reader.tables.table import Origins
 from smgym.reader.times.columns import Times
 
@@ -63,7 +63,7 @@ def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layo
             if given.file_timezone:
                 raise ValueError("prices in the meter's own file are on its clock, so leave out price_timezone")
             source = parsed_source(meter)
-            channel, column, context = source.extra_column(str(name))
+            channel, column, context = find_extra_column(source, str(name))
             priced = columns_of(source.channels + source.raw_columns, Context(given)).get(channel, column)
             column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
             column = _with_unit(channel, column, given.unit, ())

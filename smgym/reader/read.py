@@ -12,10 +12,9 @@ from smgym.reader.channels.channel import Channel, columns_of
 from smgym.reader.channels.load import MeterSource, files_of, load
 from smgym.reader.common import Context, Layout, checked_option, errors_prefixed, quoted
 from smgym.reader.common.layout_file import LayoutSource, load_layout, write_layout
-from smgym.reader.data import MeterData
+from smgym.reader.data import MeterData, ParsedSource
 from smgym.reader.energy.balance import demand_and_solar
 from smgym.reader.energy.grid import energy_columns, energy_on_grid
-from smgym.reader.extra_columns import ParsedSource
 from smgym.reader.guess.layout import guess_layout, proposed_column
 from smgym.reader.public.catalogue import public_name
 from smgym.reader.public.frames import public_table
