@@ -1,8 +1,7 @@
 """This module relates a file's wall clock to elapsed time, through the changes for daylight saving."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import tzinfo
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -59,24 +58,23 @@ def _seconds(index: pd.DatetimeIndex) -> np.ndarray:
 def read_clock(parts: list[tuple[Times, np.ndarray]], context: Context) -> tuple[Clock, list[np.ndarray]]:
     """Find the elapsed time of each row of each series, NaN if the clock skipped it. Rows are oldest first."""
     edges = np.cumsum([0, *(len(values) for _, values in parts)])
-    series = [
-        (np.arange(first, last), values) for (first, last), (_, values) in zip(pairwise(edges), parts, strict=True)
-    ]
-    times = Times.join([_with_offsets(times, values, context) for times, values in parts])
-    clock, elapsed = _read_clock(times.wall, times.offset, series, context)
+    series = [(np.arange(len(values)) + first, values) for (_, values), first in zip(parts, edges[:-1], strict=True)]
+    wall = np.concatenate([times.wall for times, _ in parts])
+    offset = np.concatenate([_offsets(times, values, context) for times, values in parts])
+    clock, elapsed = _read_clock(wall, offset, series, context)
     return clock, np.split(elapsed, edges[1:-1])
 
 
-def _with_offsets(times: Times, values: np.ndarray, context: Context) -> Times:
-    """Give the rows that state no offset from UTC that of the file's zone, if it has one."""
+def _offsets(times: Times, values: np.ndarray, context: Context) -> np.ndarray:
+    """Return each row's offset from UTC. One that states none gets that of the file's zone, if it has one."""
     wall, is_filled = times.wall, ~np.isnan(values)
     if not times.zone or not np.isnan(times.offset).any():
-        return replace(times, length=None)
+        return times.offset
     offset = wall - _from_zone(wall, [(np.arange(len(wall)), values)], zone_of(times.zone))
     if len(np.unique((wall - offset)[is_filled])) < len(np.unique(wall[is_filled])):
         context.note(f"The times go through an hour that {times.zone} skips, so they were read as its standard time.")
         offset = offset.min()
-    return replace(times, length=None, offset=np.where(np.isnan(times.offset), offset, times.offset))
+    return np.where(np.isnan(times.offset), offset, times.offset)
 
 
 def _read_clock(wall: np.ndarray, offset: np.ndarray, series: _Series, context: Context) -> tuple[Clock, np.ndarray]:
