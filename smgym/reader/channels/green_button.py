@@ -34,7 +34,7 @@ _LATEST = 7e9  # seconds since 1970
 
 
 @dataclass(eq=False)
-class _Entry:
+class _FeedEntry:
     kind: str = ""
     own: str = ""  # the link to itself
     links: list[str] = field(default_factory=list)
@@ -43,7 +43,7 @@ class _Entry:
 
 
 _Fields = dict[str, str]
-_Series = dict[tuple[_Entry, _Entry, _Entry], list[tuple[str, ...]]]
+_Series = dict[tuple[_FeedEntry, _FeedEntry, _FeedEntry], list[tuple[str, ...]]]
 
 
 class _Feed(ContentHandler):
@@ -51,7 +51,7 @@ class _Feed(ContentHandler):
 
     def __init__(self) -> None:
         super().__init__()
-        self.entries = [_Entry()]
+        self.entries = [_FeedEntry()]
         self.reading: dict[str, str] = {}
         self.text, self.depth, self.count = "", 0, 0
 
@@ -59,7 +59,7 @@ class _Feed(ContentHandler):
         name, entry = name.rpartition(":")[2], self.entries[-1]
         self.text, self.depth = "", self.depth + 1
         if (name == "entry" and (entry.kind or entry.links)) or (name in _KINDS and entry.kind not in ("", name)):
-            self.entries[-1:] = [entry, _Entry()] if entry.kind else [_Entry()]
+            self.entries[-1:] = [entry, _FeedEntry()] if entry.kind else [_FeedEntry()]
             entry = self.entries[-1]
         if name in _KINDS:
             entry.kind, self.reading = name, {}
@@ -102,7 +102,7 @@ def green_button_channels(data: bytes, source: str, context: Context) -> list[Ch
     if sum(len(of_kind[kind]) for kind in _KINDS[:-1]) > MAX_COLUMNS:
         raise ValueError(f"the XML describes over {MAX_COLUMNS:,} meters and kinds of reading; keep one household's")
     context.understood["format"] = "Green Button"
-    clocks, channels = of_kind["LocalTimeParameters"] or [_Entry()], []
+    clocks, channels = of_kind["LocalTimeParameters"] or [_FeedEntry()], []
     linked = {clock.own: clock for clock in clocks[::-1] if clock.own}
     for (point, _, kind), readings in _series(feed.entries, of_kind).items():
         clock = next((linked[link] for link in point.links if link in linked), clocks[0])
@@ -110,16 +110,16 @@ def green_button_channels(data: bytes, source: str, context: Context) -> list[Ch
     return channels
 
 
-def _series(entries: list[_Entry], of_kind: dict[str, list[_Entry]]) -> _Series:
+def _series(entries: list[_FeedEntry], of_kind: dict[str, list[_FeedEntry]]) -> _Series:
     """Group the readings by usage point, meter reading and reading type: as linked, or else in the feed's order."""
-    latest = {kind: next(iter(found), _Entry()) for kind, found in of_kind.items()}
+    latest = {kind: next(iter(found), _FeedEntry()) for kind, found in of_kind.items()}
     owners = {
         kind: {link: entry for entry in found for link in _links_to_parts(entry)} for kind, found in of_kind.items()
     }
     meters, kinds = of_kind["MeterReading"], of_kind["ReadingType"]
     in_order = dict(zip(meters, kinds, strict=True)) if len(meters) == len(kinds) else {}
 
-    def owner(kind: str, links: list[str]) -> _Entry | None:
+    def owner(kind: str, links: list[str]) -> _FeedEntry | None:
         paths = (link.rsplit("/", cut)[0] for cut in range(6) for link in links)
         return next((owners[kind][path] for path in paths if path in owners[kind]), None)
 
@@ -136,13 +136,13 @@ def _series(entries: list[_Entry], of_kind: dict[str, list[_Entry]]) -> _Series:
     return series
 
 
-def _links_to_parts(entry: _Entry) -> list[str]:
+def _links_to_parts(entry: _FeedEntry) -> list[str]:
     part = {"UsagePoint": "MeterReading", "MeterReading": "IntervalBlock"}.get(entry.kind)
     return [link for link in entry.links if link and (link == entry.own or (part and part in link))]
 
 
 def _channel(
-    readings: list[tuple[str, ...]], point: _Entry, kind: _Fields, clock: _Fields, source: str, context: Context
+    readings: list[tuple[str, ...]], point: _FeedEntry, kind: _Fields, clock: _Fields, source: str, context: Context
 ) -> Channel:
     starts, durations, values, qualities = zip(*readings, strict=True)
     utc = plain_numbers(starts)
@@ -178,7 +178,7 @@ def _channel(
     return replace(channel, household=point.own.rpartition("/")[2] or point.fields.get("title", ""), readings=stated)
 
 
-def _name_and_role(point: _Entry, kind: _Fields) -> tuple[str, Role]:
+def _name_and_role(point: _FeedEntry, kind: _Fields) -> tuple[str, Role]:
     code, direction, qualifier = kind.get("uom", "72"), kind.get("flowDirection", ""), kind.get("dataQualifier", "")
     if point.fields.get("kind", "0") != "0" or kind.get("commodity", "") not in _ELECTRIC:
         return f"gas, water or heat (unit {code})", "other"
