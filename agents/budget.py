@@ -4,7 +4,7 @@ from smgym.model.tables import Model
 
 MODEL_FREE = ("ppo-tuned", "sac", "ppo-stock")
 LEARNERS = ("ppo", *MODEL_FREE)
-TRACK_LEARNERS = (*MODEL_FREE, "ppo-window", "ppo-lstm")  # those that learn from a task of suite 2
+TRACK_LEARNERS = (*MODEL_FREE, "ppo-window", "ppo-lstm", "ppo-blind")  # those that learn from a task of suite 2
 
 PAIRS = 256
 STEPS_PER_UPDATE = 2 * PAIRS

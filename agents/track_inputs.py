@@ -16,12 +16,16 @@ _ACTION_SCALE = 0.5
 
 @dataclasses.dataclass(frozen=True)
 class Inputs:
-    """Inputs turns a task's observations into a network's input: a window of their features, then the last action."""
+    """Inputs turns a task's observations into a network's input: a window of their features, then the last action.
+
+    If `blind`, the one feature is a constant, so a network can learn only one action for all observations.
+    """
 
     sizes: Sizes
     observe: str
     window: int = 1
     last_action: bool = False
+    blind: bool = False
 
     def next_window(self, observations: np.ndarray, earlier: np.ndarray | None) -> np.ndarray:
         """Return the features of the latest observations, `[row, age, feature]`. Before the start they are 0."""
@@ -36,6 +40,8 @@ class Inputs:
         return np.hstack([rows, _ACTION_SCALE * last_actions]) if self.last_action else rows
 
     def _features(self, observations: np.ndarray) -> np.ndarray:
+        if self.blind:
+            return np.ones((len(observations), 1), np.float32)
         sizes = self.sizes
         size = sizes.n_draws if self.observe == "readings" else sizes.n_states
         ends = [size, size + 1, size + 1 + (sizes.period if sizes.period > 1 else 0)]

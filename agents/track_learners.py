@@ -55,8 +55,9 @@ def train_on_task(learner: str, task: Task) -> Any:
 
 def _train_ppo(learner: str, task: Task) -> InputsAgent:
     is_recurrent = learner == "ppo-lstm"
+    window = _WINDOW if learner == "ppo-window" else 1
     # The belief follows from the readings and the actions, so a network that sees both can track it.
-    inputs = Inputs(task.sizes, task.observe, _WINDOW if learner == "ppo-window" else 1, last_action=is_recurrent)
+    inputs = Inputs(task.sizes, task.observe, window, last_action=is_recurrent, blind=learner == "ppo-blind")
     batches = (_LSTM_BATCHES if is_recurrent else _BATCHES[task.observe])[task.steps > _MOST_SMALL_STEPS]
     envs, rollout = _envs(task, batches.envs, inputs), batches.envs * batches.n_steps
     settings: dict[str, Any] = {

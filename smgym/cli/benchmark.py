@@ -32,11 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--agents",
         metavar="A,B",
         help="baselines, bounds, ppo, ppo-tuned, sac, ppo-stock, ppo-pretrained, policy files and module:factory; "
-        "a track takes baselines, ppo-tuned, sac, ppo-stock, ppo-window, ppo-lstm and module:factory of a task, "
-        "and homes the agents of `smgym study` "
+        "a track takes baselines, ppo-tuned, sac, ppo-stock, ppo-window, ppo-lstm, ppo-blind and module:factory of a "
+        "task, and homes the agents of `smgym study` "
         "(default: every baseline and bound that applies and the three PPOs; with --suite, every baseline and learner; "
-        "with --track, the rules, ppo-tuned, sac at the small budget, and on memory also ppo-window and ppo-lstm; "
-        "on homes, neural-dp, ppo, greedy-rounded and the tuned rivals)",
+        "with --track, the rules, ppo-tuned, at the small budget sac and ppo-blind, and on memory also ppo-window and "
+        "ppo-lstm; on homes, neural-dp, ppo, greedy-rounded and the tuned rivals)",
     )
     add(
         "--suite",

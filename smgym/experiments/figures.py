@@ -28,6 +28,7 @@ _BUILT_IN = {
     "ppo-tuned": (_PURPLE, "h", "-"),
     "ppo-window": (_GREEN, "s", "-"),
     "ppo-lstm": (_RED, "o", "-"),
+    "ppo-blind": (_SKY, "X", "-"),
     "sac": (_OLIVE, "d", "-"),
     "ppo-stock": (_ORANGE, "P", "-"),
     "ppo-pretrained": (_RED, "X", ":"),

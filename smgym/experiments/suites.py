@@ -108,9 +108,11 @@ def run_suite(
         agents: In suite 1 they are as in `run_benchmark`, but for bounds, and by default every baseline and learner.
             A factory's agent may state `model_free` and `num_timesteps`.
 
-            On a track they are baselines, the learners `ppo-tuned`, `sac`, `ppo-stock`, `ppo-window` and `ppo-lstm`,
-            and `"module:factory"` for a function from a `Task` to an agent. By default they are `ppo-tuned`, `sac` at
-            the small budget, the rules, and on `memory` also `ppo-window` and `ppo-lstm`.
+            On a track they are baselines, the learners `ppo-tuned`, `sac`, `ppo-stock`, `ppo-window`, `ppo-lstm` and
+            `ppo-blind`, and `"module:factory"` for a function from a `Task` to an agent. By default they are
+            `ppo-tuned`, the rules, at the small budget `sac` and `ppo-blind`, and on `memory` also `ppo-window` and
+            `ppo-lstm`. `ppo-blind` is `ppo-tuned` with a blank input, so it plays one constant action, and shows how
+            much of a score needs no observation.
 
             On `homes` they are as in `run_study`, but for `foresight`. By default they are `neural-dp`, `ppo`,
             `greedy-rounded` and the tuned rivals.

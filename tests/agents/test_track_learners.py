@@ -41,6 +41,21 @@ def test_a_learner_stays_within_any_budget_and_repeats(learner, steps, used):
     assert not np.array_equal(actions(0), actions(1))
 
 
+@pytest.mark.parametrize(("track", "env_id"), [("control", "Tariff"), ("memory", "Paper"), ("transfer", "Paper")])
+def test_the_blind_learner_learns_one_action_for_all_observations(track, env_id):
+    envs = make_task(track, env_id).make_vec(8, action_form="logits")
+    envs.reset()
+    observations = envs.step(np.random.default_rng(0).normal(size=envs.action_space.shape))[0]
+
+    def actions(learner):
+        agent = train_on_task(learner, make_task(track, env_id, steps=1024))
+        return np.array([agent.predict(observation)[0] for observation in observations])
+
+    blind = actions("ppo-blind")
+    assert len(np.unique(blind, axis=0)) == 1 < len(np.unique(actions("ppo-tuned"), axis=0))
+    assert abs(blind).max() > 0.01  # it began near 0
+
+
 class Recorder:
     """It stands for an algorithm and its policy, and acts on the input that it is shown."""
 

@@ -23,6 +23,8 @@ from smgym.support import checks
 from smgym.support.files import PathLike
 
 _QUICK_STEPS = 4096
+# Unless they are named. At the large budget sac would take most of a run's time, and ppo-blind has little to learn.
+_SMALL_BUDGET_ONLY = ("sac", "ppo-blind")
 _NEEDS_EXTRA = "it needs sb3-contrib, which the extra smgym[recurrent] installs"
 _REFUSED = {
     "bound": "is a lower bound, not a policy, so it has no score",
@@ -55,7 +57,7 @@ class TrackPlan:
             runs: list[tuple[int | None, int]] = [(budget, seed) for budget in self._budgets for seed in range(seeds)]
             if entrant.kind == "baseline":
                 runs = [(None, 0)]
-            elif entrant.spec == "sac" and agents is None:  # at the large budget it would take most of the run's time
+            elif entrant.spec in _SMALL_BUDGET_ONLY and agents is None:
                 runs = [(budget, seed) for budget, seed in runs if budget != self.track.budgets[-1]]
             solving = solver_effort if entrant.spec == "dp" else None
             self.trials += [
@@ -92,7 +94,7 @@ class TrackPlan:
 
     def _entrants(self, agents: Iterable[PathLike] | None) -> list[Entrant]:
         with_memory = ("ppo-window", "ppo-lstm") if self.track.name == "memory" else ()
-        names = ("ppo-tuned", *with_memory, "sac", *RULES) if agents is None else listed("agents", agents)
+        names = ("ppo-tuned", *with_memory, *_SMALL_BUDGET_ONLY, *RULES) if agents is None else listed("agents", agents)
         entrants = {}
         for name in names:
             if name == "ppo-lstm" and importlib.util.find_spec("sb3_contrib") is None:

@@ -18,7 +18,7 @@ from smgym.experiments.tracks.definition import Family
 from smgym.experiments.trial import Trial, stopwatch, unpacked
 from smgym.jobs.job import Result
 
-_STEPS_A_SECOND = {"ppo-tuned": 35_000, "ppo-window": 35_000, "ppo-lstm": 18_000, "sac": 5000}
+_STEPS_A_SECOND = {"ppo-tuned": 35_000, "ppo-window": 35_000, "ppo-blind": 35_000, "ppo-lstm": 18_000, "sac": 5000}
 _OTHER_STEPS_A_SECOND = 3000
 
 

@@ -152,7 +152,7 @@ def test_each_budget_is_a_run_of_its_own_and_a_missing_extra_is_named(monkeypatc
         return [(trial.entrant.spec, trial.steps) for trial in plan.trials], plan.notes
 
     learners = [(name, steps) for name in ("ppo-tuned", "ppo-window", "ppo-lstm") for steps in (65_536, 524_288)]
-    assert planned(None)[0][:8] == [*learners, ("sac", 65_536), ("pass-through", None)]
+    assert planned(None)[0][:9] == [*learners, ("sac", 65_536), ("ppo-blind", 65_536), ("pass-through", None)]
     assert planned(["sac"]) == ([("sac", 65_536), ("sac", 524_288)], [])
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert "smgym[recurrent]" in planned(None)[1][0]
