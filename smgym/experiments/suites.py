@@ -50,9 +50,15 @@ class Suite:
       days allow.
     - `common_score`: the same without the controller's own predictor.
 
-    Its `summary` has a row for each split and agent, with the figures above but `steps_used`. Three seeds give an
-    interval. `common_mean` is the mean of the floored `common_score`. `bits_a_day`, `net_cost`, `greedy_net_cost` and
-    `extra_cost_share`, the share by which the net cost exceeds self-consumption's, are medians over homes.
+    Its `summary` has a row for each split and agent, with `ids`, `seeds`, `mean`, `iqm`, `worst`, `worst_task` and
+    `cpu_seconds` as above, and:
+
+    - `mean_low`, `mean_high`: Student's 95 % interval over seeds, which needs three. It holds only for these homes.
+    - `homes_error`: half the width of Student's 95 % interval over the homes' mean floored scores, which says how far
+      the mean may move on other homes.
+    - `common_mean`: the mean of the floored `common_score`.
+    - `bits_a_day`, `net_cost`, `greedy_net_cost`, `extra_cost_share`: medians over homes. The last is the share by
+      which the net cost exceeds self-consumption's.
 
     In suite 1, `results` lacks `track`, `point`, `shared_seeds` and `steps_used`, and `steps` are those that the agent
     says it took. `summary` has a row for each agent, with `access`, `ids` and `seeds`; the `iqm`, which is the figure

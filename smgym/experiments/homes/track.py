@@ -50,7 +50,7 @@ class HomesPlan:
                 f"the figure to cite needs all the {split} homes, so there is none for {', '.join(lacking)}"
             )
         if summary["seeds"].max() in range(1, track_tables.FEWEST_SEEDS):
-            run.notes.append(f"with fewer than {track_tables.FEWEST_SEEDS} seeds there is no interval")
+            run.notes.append(f"with fewer than {track_tables.FEWEST_SEEDS} seeds there is no interval over seeds")
         return SuiteReport(results, summary, track_tables.homes_leaderboard(results), partial(draw_scores, results))
 
     def _scored(self, results: pd.DataFrame) -> pd.DataFrame:

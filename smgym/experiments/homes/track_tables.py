@@ -7,13 +7,13 @@ from scipy.stats import trim_mean
 
 from smgym.experiments.homes.scales import SPLITS
 from smgym.experiments.suite.leaderboard import TextTable, with_interval
-from smgym.experiments.tables import mean_and_interval
+from smgym.experiments.tables import half_interval, mean_and_interval
 
 FEWEST_SEEDS = 3  # for an interval
 
 _LABELS = ("suite", "track", "split", "agent", "ids", "seeds", "worst_task")
 _MEDIANS = ("bits_a_day", "net_cost", "greedy_net_cost", "extra_cost_share")
-_MEASURES = ("mean", "mean_low", "mean_high", "common_mean", "iqm", "worst", *_MEDIANS, "cpu_seconds")
+_MEASURES = ("mean", "mean_low", "mean_high", "homes_error", "common_mean", "iqm", "worst", *_MEDIANS, "cpu_seconds")
 
 
 def summarise_homes(results: pd.DataFrame) -> pd.DataFrame:
@@ -30,7 +30,8 @@ def summarise_homes(results: pd.DataFrame) -> pd.DataFrame:
 
 def homes_leaderboard(results: pd.DataFrame) -> list[TextTable]:
     """Return two tables for each split: the figures to cite, and the score on each home."""
-    columns = ["agent", "seeds", "mean", "common predictor", "worst home", "IQM", "bits a day", "bill", "CPU seconds"]
+    columns = ["agent", "seeds", "mean", "± over homes", "common predictor", "worst home", "IQM"]
+    columns += ["bits a day", "bill", "CPU seconds"]
     tables = []
     for split, rows in summarise_homes(results).groupby("split", sort=False):
         tables.append(TextTable(f"The {split} homes", columns, [_overall(row) for row in rows.to_dict("records")]))
@@ -43,13 +44,14 @@ def homes_leaderboard(results: pd.DataFrame) -> list[TextTable]:
 
 
 def _figures(rows: pd.DataFrame) -> dict[str, Any]:
-    """Return the figures of one agent. The interval is over seeds, and medians are over the homes' means."""
+    """Return the figures of one agent. One interval is over seeds; the other, and medians, are over homes' means."""
     floored = rows[["score", "common_score"]].clip(lower=0)
     by_seed = floored["score"].groupby(rows["seed"]).mean()
     rows = rows.assign(extra_cost_share=rows["net_cost"] / rows["greedy_net_cost"] - 1)
     by_home = rows.groupby("id")[["score", *_MEDIANS]].mean()
     return by_home[list(_MEDIANS)].median().to_dict() | {
         **mean_and_interval(by_seed, FEWEST_SEEDS),
+        "homes_error": half_interval(floored["score"].groupby(rows["id"]).mean(), fewest=2),
         "common_mean": floored["common_score"].mean(),
         "iqm": trim_mean(floored["score"], 0.25),
         "worst": by_home["score"].min(),
@@ -58,9 +60,9 @@ def _figures(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _overall(row: dict[str, Any]) -> list[str]:
-    figures = [""] * 7
+    figures = [""] * 8
     if row["seeds"]:
         figures = [str(row["seeds"]), with_interval(row["mean"], row["mean_high"] - row["mean"])]
-        figures += [with_interval(row[name]) for name in ("common_mean", "worst", "iqm")]
+        figures += [with_interval(row[name]) for name in ("homes_error", "common_mean", "worst", "iqm")]
         figures += [f"{row['bits_a_day']:.1f}", f"{100 * row['extra_cost_share']:+z.1f} %"]
     return [row["agent"], *figures, f"{row['cpu_seconds']:,.0f}"]

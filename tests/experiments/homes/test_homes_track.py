@@ -16,7 +16,7 @@ from smgym.cli import main
 from smgym.experiments import make_task, published_results, run_suite
 from smgym.experiments.homes import scales, track
 from smgym.experiments.homes.entrants import agent_entrants
-from smgym.experiments.homes.track_tables import summarise_homes
+from smgym.experiments.homes.track_tables import homes_leaderboard, summarise_homes
 from smgym.experiments.homes.trial import HomeTrial
 from smgym.meters import fit, replay
 from smgym.meters.controllers.foresight import foresight, least_held_out_net_cost
@@ -159,6 +159,10 @@ def test_the_figure_to_cite_floors_scores_and_counts_only_whole_seeds():
     }
     assert summary[list(expected)].to_dict() == pytest.approx(expected)
     assert summary["mean_high"] - 0.45 == pytest.approx(4.3027 * 0.09 / 3**0.5, rel=1e-4)
+    # One home's mean is 0 and nine are 0.5, so the standard error is 0.05.
+    assert summary["homes_error"] == pytest.approx(2.2622 * 0.05, rel=1e-4)
+    table = homes_leaderboard(rows)[0]
+    assert dict(zip(table.columns, table.rows[0], strict=True))["± over homes"] == "0.113"
     assert np.isnan(summarise_homes(rows[rows["seed"] < 2])["mean_low"][0])
 
 
