@@ -10,6 +10,7 @@ from typing import Protocol, get_args
 
 import pytest
 
+from smgym import Scenario
 from tests.test_public_interface import ONLY_RETURNED, PACKAGES
 
 
@@ -70,7 +71,7 @@ def names_to_describe(name, value):
         return names
     if callable(value) and not is_another_librarys(name):
         # A default of `...` marks a keyword that is handed on, and that the entry of `**keywords` describes.
-        names |= {p.name for p in inspect.signature(value).parameters.values() if p.default is not ...}
+        names |= {p.name for p in inspect.signature(value).parameters.values() if repr(p.default) != "..."}
     return names - {"self"}
 
 
@@ -132,3 +133,11 @@ def test_every_class_in_a_signature_can_be_imported():
         if cls.__module__.startswith("smgym") and cls not in exported
     }
     assert sorted(hidden) == []
+
+
+@pytest.mark.parametrize(
+    "name", ["smgym.envs.SmartMeterEnv", "smgym.agents.SmartMeterVecEnv", "smgym.Scenario.replace"]
+)
+def test_the_fields_of_a_scenario_show_in_signatures(name):
+    shown = str(inspect.signature(PUBLIC[name]))
+    assert [field.name for field in dataclasses.fields(Scenario) if f" {field.name}=...," not in shown] == []

@@ -36,6 +36,11 @@ def expose(package: str, *, submodules: tuple[str, ...] = (), **late: str) -> No
     namespace.update(__getattr__=load, __dir__=public_names)
 
 
+class _LeftOut:
+    def __repr__(self) -> str:
+        return "..."  # `Ellipsis` itself would be shown by its name
+
+
 def shows_keywords(names: Iterable[str]) -> Callable[[_Function], _Function]:
     """Return a decorator that lists in a function's signature the `names` that its `**keywords` hands on.
 
@@ -45,7 +50,7 @@ def shows_keywords(names: Iterable[str]) -> Callable[[_Function], _Function]:
     def decorate(function: Any) -> Any:
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
-        shown = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=...) for name in names]
+        shown = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_LeftOut()) for name in names]
         function.__signature__ = signature.replace(parameters=[*own, *shown, rest])
         return function
 
