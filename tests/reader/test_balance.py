@@ -73,7 +73,9 @@ def test_roles_that_no_name_shows(read):
     check(read(table(columns | {"d": DEMAND}), layout=layout), DEMAND, SOLAR)
 
 
-@pytest.mark.parametrize("names", ["{0} L{1}", "{0} energy ({2})", "{2}_act_{0}", "Phase {2} {0}"])
+@pytest.mark.parametrize(
+    "names", ["{0} L{1}", "{0} energy ({2})", "{2}_act_{0}", "Phase {2} {0}", "{0} P{1}", "F{1}_{0}", "{0} Ph{1}"]
+)
 def test_phases_are_netted_and_tariffs_are_not(read, names):
     phases = [DEMAND / 2 - SOLAR, DEMAND / 4, DEMAND / 4]
     columns = {
@@ -86,6 +88,20 @@ def test_phases_are_netted_and_tariffs_are_not(read, names):
     check(read(table(columns | sums)), IMPORT, EXPORT)
     tariffs = {f"{flow} T{n}": kwh / 2 for n in (1, 2) for flow, kwh in (("Import", DEMAND), ("Export", SOLAR))}
     check(read(table(tariffs)), DEMAND, SOLAR)
+
+
+@pytest.mark.parametrize("form", ["intervals", "running totals", "days"])
+def test_tariff_periods_named_like_phases_are_not_netted(read, form):
+    period = TIMES.hour // 8 + 1
+    flows = (("Import", DEMAND), ("Export", SOLAR))
+    frame = pd.DataFrame({f"{flow} P{n}": kwh * (period == n) for n in (1, 2, 3) for flow, kwh in flows}, index=TIMES)
+    if form == "running totals":
+        frame = frame.reindex(TIMES.union(ENDS)).shift().fillna(0).cumsum() + 1000
+    elif form == "days":  # then each row has all three
+        frame = frame.resample("D").sum()
+    readings = "cumulative" if form == "running totals" else "interval"
+    data = read(table(dict(frame.round(3).items()), frame.index), readings=readings)
+    assert (data.demand_kwh, data.solar_kwh) == pytest.approx((DEMAND.sum(), SOLAR.sum()))
 
 
 def test_solar_that_is_blank_at_night_is_0_but_a_lost_day_is_missing(read):

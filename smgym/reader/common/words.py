@@ -174,11 +174,12 @@ CUMULATIVE = _words(
     r"register index counter today lifetime odometer meter_read(?:ing)?s? stand",
     r"cumul kumul acumul zae?hlerstand meterstand 積算 累计 показани",
 )
-PHASE = _words(r"l_[123] (?:ph|f)ase_[123abc]")
+PHASE = _words(r"(?:l|ph)_[123] (?:ph|f)ase_[123abc]")
+PHASE_OR_PERIOD = _words(r"[pf]_[123]")  # in Spain and Italy these are the periods of a tariff
 DURATION = _words(r"duration length resolution step pas duree duur duracion durata interval_(?:min|sec)\w*", r"dauer")
 TOTAL = _words(r"(?:sub)?(?:totals?|totaal|totale|totalt) sum som somme suma global overall", r"gesamt summe")
 TARIFF = _words(
-    r"(?:t|l|f|p|tariff?|tarief|tarifa|rate|phase|fase|register|zone)_\d (?:(?:super|off|on|mid|part)_)*peak"
+    r"(?:t|l|f|p|ph|tariff?|tarief|tarifa|rate|phase|fase|register|zone)_\d (?:(?:super|off|on|mid|part)_)*peak"
     r" phase_[abc] shoulder day night high low normal general controlled ht nt hp hc hchp hchc dag nacht tag"
     r" dal piek normaal laag hoog jour nuit pleines? creuses? punta llano valle hochtarif niedertarif"
 )

@@ -33,3 +33,9 @@ def is_sum_of(total: Channel, parts: list[Channel], context: Context) -> bool:
     own, summed = side_by_side([total], parts, context)
     is_active = (own > 0) | (summed > 0)
     return bool(is_active.sum() > 1 and np.mean(np.abs(own - summed)[is_active] <= 0.02 * own[is_active]) >= 0.9)
+
+
+def flow_at_once(first: Channel, second: Channel, context: Context) -> bool:
+    """Say whether each is above zero in most of the slots in which either is."""
+    one, other = (kwh > 0 for kwh in side_by_side([first], [second], context))
+    return bool(2 * (one & other).sum() > (one | other).sum())

@@ -1,19 +1,21 @@
 """This module completes a layout: it keeps all that is stated, and guesses the rest."""
 
 from dataclasses import replace
+from itertools import combinations
 
 from smgym.reader.channels.channel import Channel, Columns, columns_of, is_price, names_of
 from smgym.reader.common import ENERGY_ROLES, ColumnLayout, Context, Layout, layout_key, listed, words
 from smgym.reader.common.limits import MAX_COLUMNS
 from smgym.reader.energy.grid import energy_columns
-from smgym.reader.guess.compare import is_sum_of
+from smgym.reader.guess.compare import flow_at_once, is_sum_of
 from smgym.reader.guess.cross_checks import with_gas_marked
-from smgym.reader.guess.evidence import is_idle
+from smgym.reader.guess.evidence import is_idle, usual_step
 from smgym.reader.guess.measures import with_measures
 from smgym.reader.guess.roles import choose_flows, named_by_flag
 from smgym.reader.guess.routes import detailed_role
 from smgym.reader.guess.signs import with_signs
 from smgym.reader.guess.totals import are_phases
+from smgym.reader.tables.stamps import HOUR
 
 
 def guess_layout(channels: list[Channel], raw_columns: list[Channel], context: Context) -> Layout:
@@ -44,11 +46,22 @@ def _has_phases(used: Columns, unused: list[Channel], context: Context) -> bool 
         return None
     for role, parts in (("import", imports), ("export", exports)):
         beside = [channel for channel in unused if channel.role == role]
-        if are_phases(parts) or (are_phases(beside) and is_sum_of(parts[0], beside, context)):
+        if _are_phases(parts, context) or (_are_phases(beside, context) and is_sum_of(parts[0], beside, context)):
             return True
     if len(imports) == len(exports) == 3:
         context.note(f"If {names_of(imports)} are phases, set {layout_key('net_phases')}.")
     return False
+
+
+def _are_phases(channels: list[Channel], context: Context) -> bool:
+    """Say whether the channels are phases by name, or are P1 to P3 and flow at once, which tariffs never do."""
+    if are_phases(channels):
+        return True
+    numbered = {tuple(words.PHASE_OR_PERIOD.findall(channel.description)) for channel in channels}
+    if not len(channels) == len(numbered - {()}) == 3:
+        return False
+    is_fine = all(usual_step(channel, context) <= HOUR for channel in channels)  # a day's row has every tariff
+    return is_fine and any(flow_at_once(one, other, context) for one, other in combinations(channels, 2))
 
 
 def proposed_column(channel: Channel) -> ColumnLayout:
