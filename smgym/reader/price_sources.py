@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smgym.reader.channels.channel import Channel, columns_of, is_price, names_of
+from smgym.reader.channels.channel import Channel, columns_of, is_price, names_of, values_or_nan
 from smgym.reader.channels.load import MeterSource, load
 from smgym.reader.common import (
     ENERGY_ROLES,
@@ -24,6 +24,8 @@ from smgym.reader.data import MeterData, parsed_source
 from smgym.reader.extra_columns import channel_named, find_extra_column
 from smgym.reader.tables.table import Origins
 from smgym.reader.times.columns import Times
+
+_FEWEST_CENTS = 1.0  # that a kWh usually costs
 
 
 class FoundPrices(NamedTuple):
@@ -66,7 +68,7 @@ def prices_in_meter_file(meter: MeterData, names: Mapping[str, Any], given: Layo
             channel, column, context = find_extra_column(source, str(name))
             priced = columns_of(source.channels + source.raw_columns, Context(given)).get(channel, column)
             column = replace(priced, stamps=given.stamps or priced.stamps or column.stamps)
-            column = _with_unit(channel, column, given.unit, ())
+            column = _with_unit(channel, column, given.unit, (), context)
             found[role] = FoundPrices(channel, column, context.with_keys(readings=None))
     return found
 
@@ -92,7 +94,7 @@ def prices_in_own_file(
     found = {}
     for role, channel in chosen.items():
         headings = [line for block in channel.origins.used_blocks()[:1] for line in block.heading]
-        column = _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings)
+        column = _with_unit(channel, columns.get(channel, ColumnLayout()), layout.unit, headings, context)
         found[role] = FoundPrices(channel, column, replace(context, notes=list(context.notes)), where)
     return found
 
@@ -105,8 +107,14 @@ def _only_prices(channels: list[Channel]) -> Channel:
     return found[0]
 
 
-def _with_unit(channel: Channel, column: ColumnLayout, default: str | None, headings: Sequence[str]) -> ColumnLayout:
+def _with_unit(
+    channel: Channel, column: ColumnLayout, default: str | None, headings: Sequence[str], context: Context
+) -> ColumnLayout:
     """Fill in the unit of a price from the layout, or else from the column's header or the lines above it."""
-    stated = words.price_unit(column.unit or default or f"{channel.name} {channel.column} {channel.caption}")
-    above = (words.price_unit(line, is_price=False) for line in headings if words.unit_of(line))
-    return replace(column, unit=stated or next(filter(None, above), None))
+    units_above = (words.price_unit(line, is_price=False) for line in headings if words.unit_of(line))
+    above, header = next(filter(None, units_above), None), f"{channel.name} {channel.column} {channel.caption}"
+    plain = words.DOUBTFUL_CENTS.sub("", header)
+    if plain != header:
+        is_too_low = pd.Series(values_or_nan(channel, context)).abs().median() < _FEWEST_CENTS
+        header = plain if is_too_low or (words.price_unit(plain) or above) == "per MWh" else header
+    return replace(column, unit=words.price_unit(column.unit or default or header) or above)

@@ -166,6 +166,9 @@ def _note_doubts(role: str, prices: Prices, column: ColumnLayout, context: Conte
             f"{name} states no unit, and was read as for a kWh, though at about {usual:,.0f} it looks like "
             f"a MWh's or like cents; if so, pass {flag('price_unit', 'MWh|cents/kWh')}."
         )
+    elif not prices.unit and (sign := words.DOUBTFUL_CENTS.search(prices.name)):
+        guess = f"{name} is too low for {sign[0]} to mean cents, so it was read as whole money"
+        context.note_guess(guess, flag("price_unit", "cents/kWh"))
     if role == "export_price" and not column.sign and np.mean(prices.values < 0) > np.mean(prices.values > 0):
         context.note(
             f"{name} is mostly below 0, so exporting costs money. If a minus there means that the home is paid, "

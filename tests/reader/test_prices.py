@@ -191,3 +191,39 @@ def test_prices_follow_the_meter_through_a_clock_change(day, meter_clock, price_
     else:
         with pytest.raises(ValueError, match="--timezone"):
             read_prices(meter, *arguments, notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "scale"),
+    [
+        ("Time,Price CT", 1),
+        ("Time,Price (CT)", 1),
+        ("Time,PRICE_RP", 1),
+        ("Time,Price CT ($/kWh)", 1),
+        ("Time,LMP CT ($/MWh)", 1000),
+        ("Prices in $/MWh\n\nTime,Price CT", 1000),
+        ("Time,Price CT", 100),
+        ("Time,PRICE_CT_KWH", 100),
+    ],
+)
+def test_capitals_are_cents_only_if_the_prices_may_be(priced, header, scale):
+    assert priced(text(header, HOURS, scale * PRICE)).price == pytest.approx(PRICE)
+
+
+def test_low_prices_are_in_cents_if_that_is_stated(priced):
+    content = text("Time,Price CT", HOURS, PRICE)
+    assert "--price-unit cents/kWh" in priced(content).notes[0]
+    trace = priced(content, price_unit="cents/kWh")
+    assert trace.price == pytest.approx(PRICE / 100)
+    assert "--price-unit" not in " ".join(trace.notes)
+    for name in ("Price ct", "Price (CT/kWh)", "PRICE CENTS"):
+        assert priced(text(f"Time,{name}", HOURS, PRICE)).price == pytest.approx(PRICE / 100)
+
+
+def test_a_column_of_a_current_transformer_is_no_price(priced):
+    assert priced(text("Time,Grid CT (W),Price", HOURS, 4000 * SPOT, PRICE)).price == pytest.approx(PRICE)
+
+
+def test_capitals_in_the_meters_own_file(priced):
+    frame = pd.DataFrame({"Use kWh": DEMAND, "Price CT": PRICE.repeat(2)}, index=TIMES)
+    assert priced(meter=read_meter(frame), price_column="Price CT").price == pytest.approx(PRICE)

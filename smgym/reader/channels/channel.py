@@ -136,4 +136,5 @@ def _key(name: str) -> str:
 
 def is_price(channel: Channel) -> bool:
     text = f"{channel.name} {channel.column} {channel.caption}"
+    text = words.DOUBTFUL_CENTS.sub("", text) if channel.unit else text
     return bool(words.PRICE.search(channel.description) or words.price_unit(text, is_price=False))

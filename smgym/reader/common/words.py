@@ -275,6 +275,8 @@ _CENTS = re.compile(
     r"¢|(?<![a-z])(?:(?:euro?|€|us) ?)?(?:cents?|cts?|c€|pence|[öøo]re|rp|rappen|snt|gr(?= ?/)"
     r"|[cp](?=[ _]?(?:/|per|kwh\b|[)\]])))(?![a-z])"
 )
+# In capitals, and with no "per kWh" after it, such a sign may as well be a place, a time zone or a current transformer.
+DOUBTFUL_CENTS = re.compile(r"(?<![A-Za-z])(?:CTS?|RP|ORE|SNT|[CP](?=[)\]]))(?![A-Za-z]|[ _)\]]*(?i:/|per|kwh))")
 _THOUSANDTHS = re.compile(r"(?<![A-Za-z])(?:m(?:EUR|USD|GBP|[€$£])|[Mm]ills?|[Mm]illi[- ]?\w+)(?![A-Za-z])")
 _CURRENCIES = {"€": "EUR", "euro": "EUR", "£": "GBP"}
 _CURRENCY = _words(r"eur euro usd gbp aud nzd cad chf sek nok dkk pln czk huf jpy [€£]")
