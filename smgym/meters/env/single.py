@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 
 from smgym.envs.screen import RenderedEnv
-from smgym.meters.env.base import HomeBase, start_slot
 from smgym.meters.env.dynamics import RECORD
-from smgym.meters.env.simulator import KEYWORDS
+from smgym.meters.env.simulator import KEYWORDS, HomeSimulator
 from smgym.meters.home.home import Home
 from smgym.support.exports import shows_keywords
 
 _ONLY_COPY = np.ones(1, bool)
 
 
-class HomeEnv(HomeBase, RenderedEnv):
+class HomeEnv(HomeSimulator, RenderedEnv):
     """A battery hides a real home's demand, slot by slot of its meter file. This is `SmartMeterHome-v0`.
 
     An **observation** is 22 numbers in a float32 `Box(-4, 4)`, scaled to the home: the clock, the prices, the last
@@ -65,8 +64,8 @@ class HomeEnv(HomeBase, RenderedEnv):
 
     @shows_keywords(KEYWORDS)
     def __init__(self, household: Home | str | None = None, *, render_mode: str | None = None, **options: Any) -> None:
-        super().__init__(1, household, render_mode, options)
-        self.observation_space, self.action_space = self._simulator.observation_space, self._simulator.action_space
+        super().__init__(1, household, render_mode, **options)
+        self.observation_space, self.action_space = self._observation_space, self._action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -84,7 +83,7 @@ class HomeEnv(HomeBase, RenderedEnv):
             The observation, and an empty info.
         """
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self._simulator.restart(_ONLY_COPY, self.np_random, seed is not None, start_slot(options))
+        self._restart(_ONLY_COPY, self.np_random, seed is not None, options)
         return self._observation(), {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -92,12 +91,12 @@ class HomeEnv(HomeBase, RenderedEnv):
 
         Values out of range are clipped. NaN or a wrong shape raises `ValueError`, and changes nothing.
         """
-        record = self._simulator.step(action, self._simulator.action_space.shape, _ONLY_COPY, self.np_random)
+        record = self._play(action, self._action_space.shape, _ONLY_COPY, self.np_random)
         info = dict(zip(RECORD, record[:, 0].tolist(), strict=True))
         info["slot"] = int(info["slot"])
-        return self._observation(), info.pop("reward"), False, bool(self._simulator.paused[0]), info
+        return self._observation(), info.pop("reward"), False, bool(self._paused[0]), info
 
     def _observation(self) -> np.ndarray:
         if self.render_mode == "human":
             self.render()
-        return self._simulator.observations()[0]
+        return self._observations()[0]

@@ -5,11 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from smgym.meters.env.base import Snapshot
 from smgym.meters.env.counts import checked_counts, new_counts, part_of_day, predictions
 from smgym.meters.env.dynamics import ACTION_GAIN
 from smgym.meters.env.features import FEATURES
-from smgym.meters.env.simulator import checked_actions
+from smgym.meters.env.simulator import Snapshot, checked_actions
 from smgym.meters.home.battery import Battery
 from smgym.meters.learners.learned import LearnedController, Policy, RuleState
 from smgym.meters.learners.networks import MOST_LAYERS, Network, stored_network
