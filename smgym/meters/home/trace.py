@@ -2,23 +2,21 @@
 
 import dataclasses
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smgym.meters.home.tariff import MINUTES_PER_DAY, Tariff, dated_prices, slot_prices
 from smgym.model.chains import MAX_PERIOD
+from smgym.reader import MeterData
 from smgym.support import checks
-
-if TYPE_CHECKING:
-    from smgym.reader import MeterData
 
 MAX_SLOTS = 1_000_000
 MIN_DAYS = 3
 _FEWEST_SLOTS = 4
 SPLITS = ("interleaved", "last")
-_DEFAULT_SLOT_MINUTES = 60
+_DEFAULT_SLOT_MINUTES, _FEWEST_SLOT_MINUTES = 60, MINUTES_PER_DAY // MAX_PERIOD
 _DAYS_FOR_WEEKLY_BLOCKS = 168
 _MOST_UNPRICED = 0.1  # share of the slots
 
@@ -168,7 +166,7 @@ def watt_hours(kwh: Any) -> Any:
 
 
 def make_trace(
-    meter: "MeterData",
+    meter: MeterData,
     slot_minutes: int | None = None,
     *,
     price: Tariff = 1.0,
@@ -179,7 +177,7 @@ def make_trace(
 ) -> Trace:
     """Add up the readings of each slot. No energy is lost and no gap is filled."""
     net_load, split = checks.flag("net_load", net_load), checks.one_of("held_out", held_out, SPLITS)
-    slot_minutes = _choose_slot_minutes(meter.interval_minutes, slot_minutes)
+    slot_minutes = _checked_slot_minutes(slot_minutes, meter.interval_minutes)
     readings_per_slot = round(slot_minutes / meter.interval_minutes)
     frame = meter.frame
     if len(frame) > MAX_SLOTS * readings_per_slot:
@@ -196,7 +194,7 @@ def make_trace(
 
     readings = np.bincount(slot, ~np.isnan(demand))
     present = readings > 0
-    totals = [np.where(present, np.bincount(slot, np.nan_to_num(values)), np.nan) for values in (demand, solar)]
+    used, made = (np.where(present, np.bincount(slot, np.nan_to_num(values)), np.nan) for values in (demand, solar))
     notes = []
     if partial := np.count_nonzero(present & (readings < readings_per_slot)):
         notes.append(f"{partial:,} slots lack some of their readings, and hold only the energy that was recorded")
@@ -209,10 +207,7 @@ def make_trace(
             "with only import and export, the results are about hiding the import from someone who is told the "
             "export; --net-load hides both, and is the right reading of such a file"
         )
-    trace = Trace(
-        starts[begins], totals[0], totals[1], slot_minutes, tuple(notes),
-        net_load=net_load, split=split, slot_of_reading=slot,
-    )  # fmt: skip
+    trace = Trace(starts[begins], used, made, slot_minutes, net_load=net_load, split=split, slot_of_reading=slot)
     if (days := trace.count_days(present)) < MIN_DAYS:
         raise ValueError(f"a fit needs readings of demand on at least {MIN_DAYS} days, and there are {days}")
     for part, slots, least_days in (("training", trace.training, 1.5), ("held-out", trace.held_out, 0.5)):
@@ -223,16 +218,17 @@ def make_trace(
             )
     if not trace.demand_kwh[trace.training].any():
         raise ValueError("demand is 0 on all the training days, so there is nothing to hide")
-    trace = _with_prices(trace, meter, "price", price)
+    prices = _prices(trace, meter, "price", price, notes)
     if weekend_price is not None:
-        weekends = _with_prices(trace, meter, "weekend_price", weekend_price, field="price")
-        trace = dataclasses.replace(weekends, price=np.where(trace.time.day_of_week >= 5, weekends.price, trace.price))
-    if not trace.price[trace.training].any():
+        weekends = _prices(trace, meter, "weekend_price", weekend_price, notes)
+        prices = np.where(trace.time.day_of_week >= 5, weekends, prices)
+    if not prices[trace.training].any():
         raise ValueError("price must differ from 0 at some time of day")
-    return trace if export_price is None else _with_prices(trace, meter, "export_price", export_price)
+    export_prices = _prices(trace, meter, "export_price", 0.0 if export_price is None else export_price, notes)
+    return dataclasses.replace(trace, notes=tuple(notes), price=prices, export_price=export_prices)
 
 
-def finer_readings(meter: "MeterData", trace: Trace) -> np.ndarray:
+def finer_readings(meter: MeterData, trace: Trace) -> np.ndarray:
     """Return the meter's own readings within each slot, `[slot, reading, demand | solar]`.
 
     Demand is NaN where a reading is missing. Solar beside that goes to the slot's other readings, so none is lost.
@@ -252,40 +248,41 @@ def finer_readings(meter: "MeterData", trace: Trace) -> np.ndarray:
     return readings
 
 
-def _with_prices(trace: Trace, meter: "MeterData", name: str, tariff: Tariff, field: str = "") -> Trace:
-    changes: dict[str, Any] = {}
-    if isinstance(tariff, pd.Series):
-        prices = trace.gather(dated_prices(tariff, meter, name), "mean")
-        known = ~np.isnan(prices)
-        unpriced, slots = np.count_nonzero(trace.present & ~known), np.count_nonzero(trace.present)
-        if unpriced > _MOST_UNPRICED * slots or not (known & trace.training).any():
-            raise ValueError(
-                f"{unpriced:,} of the {slots:,} slots have no {name}: the readings run from {trace.time[0]} to "
-                f"{trace.time[-1]}, and the prices from {tariff.first_valid_index()} to {tariff.last_valid_index()}"
-            )
-        if unpriced:
-            note = f"{unpriced:,} slots have no {name}, and take the training days' mean for their time of day"
-            changes["notes"] = (*trace.notes, note)
-        changes[field or name] = np.where(
-            known, prices, trace.by_time_of_day(prices, known & trace.training)[trace.time_of_day]
+def _prices(trace: Trace, meter: MeterData, name: str, tariff: Tariff, notes: list[str]) -> np.ndarray:
+    """Return a tariff's price in each slot. Adds to `notes`."""
+    if not isinstance(tariff, pd.Series):
+        return slot_prices(tariff, trace.period, name)[trace.time_of_day]
+    prices = trace.gather(dated_prices(tariff, meter, name), "mean")
+    known = ~np.isnan(prices)
+    unpriced, slots = np.count_nonzero(trace.present & ~known), np.count_nonzero(trace.present)
+    if unpriced > _MOST_UNPRICED * slots or not (known & trace.training).any():
+        raise ValueError(
+            f"{unpriced:,} of the {slots:,} slots have no {name}: the readings run from {trace.time[0]} to "
+            f"{trace.time[-1]}, and the prices from {tariff.first_valid_index()} to {tariff.last_valid_index()}"
         )
-    else:
-        changes[field or name] = slot_prices(tariff, trace.period, name)[trace.time_of_day]
-    return dataclasses.replace(trace, **changes)
+    if unpriced:
+        notes.append(f"{unpriced:,} slots have no {name}, and take the training days' mean for their time of day")
+    return np.where(known, prices, trace.by_time_of_day(prices, known & trace.training)[trace.time_of_day])
 
 
-def _checked_slot_minutes(minutes: object) -> int:
-    length = checks.integer("slot_minutes", minutes, MINUTES_PER_DAY // MAX_PERIOD, MINUTES_PER_DAY)
+def shortest_slot_minutes(interval: float, at_least: int = _FEWEST_SLOT_MINUTES) -> int:
+    """Return the shortest slot that divides a day, and that readings of `interval` minutes fill."""
+    for length in range(at_least, MINUTES_PER_DAY + 1):
+        if MINUTES_PER_DAY % length == 0 and _is_multiple(length, interval):
+            return length
+    raise ValueError(f"readings of {interval:g} minutes cannot be gathered into slots that divide a day")
+
+
+def _checked_slot_minutes(asked: int | None, interval: float) -> int:
+    if asked is None:
+        return shortest_slot_minutes(interval, _DEFAULT_SLOT_MINUTES)
+    length = checks.integer("slot_minutes", asked, _FEWEST_SLOT_MINUTES, MINUTES_PER_DAY)
     if MINUTES_PER_DAY % length:
         raise ValueError(f"slot_minutes must divide a day evenly, and {length} does not")
+    if not _is_multiple(length, interval):
+        raise ValueError(f"slot_minutes must be a multiple of the readings' {interval:g} minutes, not {asked}")
     return length
 
 
-def _choose_slot_minutes(interval: float, asked: int | None) -> int:
-    lengths = range(_DEFAULT_SLOT_MINUTES, MINUTES_PER_DAY + 1) if asked is None else [_checked_slot_minutes(asked)]
-    for length in lengths:
-        if MINUTES_PER_DAY % length == 0 and abs(length / interval - max(round(length / interval), 1)) < 1e-6:
-            return length
-    if asked is None:
-        raise ValueError(f"readings of {interval:g} minutes cannot be gathered into slots that divide a day")
-    raise ValueError(f"slot_minutes must be a multiple of the readings' {interval:g} minutes, not {asked}")
+def _is_multiple(length: int, interval: float) -> bool:
+    return abs(length / interval - max(round(length / interval), 1)) < 1e-6

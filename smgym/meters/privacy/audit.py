@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smgym.meters.home.tariff import MINUTES_PER_DAY, Tariff
-from smgym.meters.home.trace import Trace, make_trace, watt_hours
+from smgym.meters.home.tariff import Tariff
+from smgym.meters.home.trace import Trace, make_trace, shortest_slot_minutes, watt_hours
 from smgym.meters.privacy.secrets import read_secrets
-from smgym.model.chains import MAX_PERIOD
 from smgym.reader import ExtraColumn, MeterData, column_energy, column_means
 from smgym.support import checks
 
@@ -111,7 +110,7 @@ def audit(
         notes.append(f"{unread:,} readings of demand have no reading of the meter beside them, and are left out")
 
     paired = dataclasses.replace(meter, frame=meter.frame.assign(demand_kwh=demand.mask(np.isnan(shown))))
-    slot_minutes = _finest_slot(meter.interval_minutes) if slot_minutes is None else slot_minutes
+    slot_minutes = shortest_slot_minutes(meter.interval_minutes) if slot_minutes is None else slot_minutes
     trace = make_trace(paired, slot_minutes, price=price, net_load=net_load, held_out=held_out)
     if trace.slot_minutes > meter.interval_minutes:
         if probability_column is not None:
@@ -150,13 +149,6 @@ def _column(
     if values.shape != (len(meter.frame),) or values.dtype.kind not in "fiu" or np.isinf(values).any():
         raise ValueError(f"{option} must be a column's name, or a number for each of the {len(meter.frame):,} readings")
     return values.astype(float)
-
-
-def _finest_slot(interval_minutes: float) -> int | None:
-    """Return the shortest slot that suits the readings, or `None`, so that the trace says why none does."""
-    lengths = np.arange(MINUTES_PER_DAY // MAX_PERIOD, MINUTES_PER_DAY + 1)
-    readings = lengths / interval_minutes
-    return next(iter(lengths[(MINUTES_PER_DAY % lengths == 0) & np.isclose(readings, readings.round())].tolist()), None)
 
 
 def _slot_chances(trace: Trace, chance_of_reading: np.ndarray) -> np.ndarray:
