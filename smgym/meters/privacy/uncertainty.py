@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+NOISE = 1e-9  # a difference this small is rounding
 _MOST_GROUPS = 40  # of neighbouring blocks, where leaving one out is costly
 
 
@@ -15,6 +16,11 @@ class Estimate(NamedTuple):
 
     value: float
     error: float | None
+
+    @property
+    def sign(self) -> int:
+        """Return 1 or -1 if it is clearly above or below 0, and else 0."""
+        return 0 if self.error is None or abs(self.value) <= self.error + NOISE else int(np.sign(self.value))
 
 
 Columns = dict[str, float | None]

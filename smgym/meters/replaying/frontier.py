@@ -32,11 +32,7 @@ def frontier_margin(point: np.ndarray, frontier: np.ndarray) -> float:
 
 def verdict(bits: Estimate, cost: Estimate | None = None) -> str:
     """Return a verdict from the margins in bits and, if the costs were not matched, in cost."""
-    reveals, pays = _sign(bits), _sign(cost) if cost else 0
+    reveals, pays = bits.sign, cost.sign if cost else 0
     if reveals * pays < 0:
         return "trade-off"
     return {1: "behind dp", 0: "unclear", -1: "ahead of dp"}[reveals]
-
-
-def _sign(margin: Estimate) -> int:
-    return 0 if margin.error is None or abs(margin.value) <= margin.error + _SAME_COST else int(np.sign(margin.value))

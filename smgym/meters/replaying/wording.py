@@ -7,7 +7,7 @@ import numpy as np
 
 from smgym.meters.home.home import Home
 from smgym.meters.privacy.absence import FALSE_ALARMS, FEWEST_DAYS
-from smgym.meters.privacy.uncertainty import jackknife
+from smgym.meters.privacy.uncertainty import NOISE, jackknife
 from smgym.meters.replaying.answer import Answer
 from smgym.meters.replaying.contenders import BARE_METER, COST_ONLY, FORESIGHT, ROUNDED, SELF_CONSUMPTION
 from smgym.meters.replaying.runs import Run
@@ -19,9 +19,11 @@ _PLAIN_NAMES = {
     COST_ONLY: "Cheapest",
     FORESIGHT: "Knowing the future",
 }
+_NOTHING_HIDDEN = (
+    "No controller here is known to hide anything on unseen days, so this replay puts no price on privacy."
+)
 _FEW_ROWS = 7  # so few are all shown
 _MUCH_LOOSER = 1.05
-_NOISE = 1e-9  # a difference this small is rounding
 
 Row = dict[str, Any]
 
@@ -42,16 +44,11 @@ def answer_of(home: Home, runs: Sequence[Run], rows: Sequence[Row], weight: floa
             labels.setdefault(row["controller"], _PLAIN_NAMES.get(row["controller"], ""))
     labels = {key: f"{label} ({key})" if label else key for key, label in labels.items()}
 
+    table, conditions = _table(home, labels, by_name), list(_conditions(home, weight))
     if name is None:
-        conclusion = (
-            "No controller here is known to hide anything on unseen days, so this replay puts no price on privacy."
-        )
-        return Answer(None, labels, _table(home, labels, by_name), conclusion, [], list(_conditions(home, weight)))
+        return Answer(None, labels, table, _NOTHING_HIDDEN, [], conditions)
     sentences = [*_price(by_name, name, weight, home.trace.period), *_doubts(home, hiding, run_of, weight)]
-    still_seen = list(_still_seen(by_name[name]))
-    return Answer(
-        name, labels, _table(home, labels, by_name), " ".join(sentences), still_seen, list(_conditions(home, weight))
-    )
+    return Answer(name, labels, table, " ".join(sentences), list(_still_seen(by_name[name])), conditions)
 
 
 def _hiding(run_of: dict[str, Run]) -> Iterator[Run]:
@@ -104,8 +101,7 @@ def _doubts(home: Home, hiding: Sequence[Run], run_of: dict[str, Run], weight: f
         """Return 1 if the best is clearly better with this weight on bits, -1 if clearly worse, and else 0."""
         cost = (other.played.net_cost(home) - best.played.net_cost(home))[trace.held_out] / home.bill_unit
         bits = other.assessment.bound.bits - best.assessment.bound.bits
-        lead, error = jackknife(share * bits + (1 - share) * cost, trace.block[trace.held_out])
-        return 0 if error is None or abs(lead) <= error + _NOISE else int(np.sign(lead))
+        return jackknife(share * bits + (1 - share) * cost, trace.block[trace.held_out]).sign
 
     usual = next(name for name in (ROUNDED, SELF_CONSUMPTION, BARE_METER) if run_of.get(name, best) is not best)
     if lead_over(run_of[usual], 1) < 1:
@@ -162,12 +158,12 @@ def _conditions(home: Home, weight: float) -> Iterator[str]:
 
 def _about(row: Row, key: str, signed: bool = True) -> str:
     value, error = row[key] if signed else abs(row[key]), row[f"{key}_error"]
-    spec = "z,.0f" if not _NOISE < max(abs(value), error or 0) < 20 else "z.1f"
-    return format(value, spec) + (f" +/- {error:{spec}}" if error and error > _NOISE else "")
+    spec = "z,.0f" if not NOISE < max(abs(value), error or 0) < 20 else "z.1f"
+    return format(value, spec) + (f" +/- {error:{spec}}" if error and error > NOISE else "")
 
 
 def _more_or_less(row: Row, key: str) -> str:
-    return f"{_about(row, key, signed=False)} a year {'less' if row[key] < -_NOISE else 'more'} than"
+    return f"{_about(row, key, signed=False)} a year {'less' if row[key] < -NOISE else 'more'} than"
 
 
 def _trips(row: Row) -> str:
