@@ -64,10 +64,6 @@ class Battery(NamedTuple):
         }
         return ", ".join(name if allowed else f"no {name}" for name, allowed in names.items())
 
-    def without_storage(self) -> "Battery":
-        """Return the same connection with no battery."""
-        return self._replace(capacity_kwh=0.0, initial_kwh=0.0)
-
 
 def make_battery(
     capacity_kwh: float,

@@ -93,7 +93,7 @@ def fixed_rule(home: Home, model: TrainingModel | None, seed: int, name: str) ->
 
 
 def _bare_meter(home: Home) -> Played:
-    return heuristics.self_consumption(Home(home.trace, home.battery.without_storage()))
+    return heuristics.self_consumption(Home(home.trace, home.battery._replace(capacity_kwh=0.0, initial_kwh=0.0)))
 
 
 def tuned_rival(

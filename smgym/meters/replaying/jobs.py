@@ -85,11 +85,15 @@ def with_cost_only(home: Home, contenders: Sequence[Result], as_row: bool) -> tu
     return kept[:first] + [cheapest | {"row": row}] * as_row + kept[first:], Played(*cheapest["played"])
 
 
-def load_trained(file: bytes, load: Callable[[Path], Any]) -> Any:
-    """Read back the controller that a job trained."""
+def trained_controllers(contenders: Sequence[Result], kind: str, load: Callable[[Path], Any]) -> dict[str, Any]:
+    """Read back the controllers of one kind that the jobs trained, by name."""
+    trained = {}
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "trained.npz").write_bytes(file)
-        return load(Path(folder, "trained.npz"))
+        for each in contenders:
+            if each["row"]["kind"] == kind:
+                Path(folder, "trained.npz").write_bytes(each["file"])
+                trained[each["row"]["controller"]] = load(Path(folder, "trained.npz"))
+    return trained
 
 
 def _file_of(trained: Any) -> bytes:

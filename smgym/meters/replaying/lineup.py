@@ -59,7 +59,7 @@ def rule_entries(
 
 
 def optimiser_entries(
-    household: Household, learners: Sequence[str], weights: Sequence[float], effort: float, seed: int
+    household: Household, learners: Sequence[str], weights: Sequence[float], effort: float, seed: int, cost_only: bool
 ) -> Iterator[Entry]:
     home = plain_home(household)
     for weight in weights if household.has_model else ():
@@ -69,13 +69,10 @@ def optimiser_entries(
         for weight in weights:
             train = functools.partial(contenders.trained_learner, home, seed, family, weight, effort)
             yield Entry([weighted_name(family, weight)], train, 60)
-
-
-def cheap_learner_entries(household: Household, learners: Sequence[str], effort: float, seed: int) -> Iterator[Entry]:
-    """Train the first learner for the bill alone, or privacy would be credited with what learning saves."""
-    for family in learners[:1]:
-        train = functools.partial(contenders.cheap_learner, plain_home(household), seed, family, effort)
-        yield Entry([], train, 60, title=f"{COST_ONLY}-{family}")
+    # The first learner is also trained for the bill alone, or privacy would be credited with what learning saves.
+    if cost_only and learners and weights and 0 not in weights:
+        train = functools.partial(contenders.cheap_learner, home, seed, learners[0], effort)
+        yield Entry([], train, 60, title=f"{COST_ONLY}-{learners[0]}")
 
 
 def user_entries(

@@ -89,7 +89,7 @@ def replay(
     from smgym.meters.privacy.attacks import Attacker
     from smgym.meters.replaying import lineup, summary
     from smgym.meters.replaying.contenders import COST_ONLY
-    from smgym.meters.replaying.jobs import ReplayJobs, load_trained, with_cost_only
+    from smgym.meters.replaying.jobs import ReplayJobs, trained_controllers, with_cost_only
     from smgym.meters.replaying.scoring import masked_slots, score_runs
     from smgym.meters.replaying.wording import answer_of
 
@@ -110,14 +110,12 @@ def replay(
     labels, notes = read_secrets(household.meter, household.trace, secrets)
     attacker = Attacker(household.trace, labels, estimator)
     rival_weights, learners = weights or DEFAULT_WEIGHTS, _names("learners", learners)
+    has_cost_only_row = heuristics is None or COST_ONLY in heuristics
     entries = [
         *lineup.rule_entries(household, heuristics, rival_weights, seed),
-        *lineup.optimiser_entries(household, learners, weights, effort, seed),
+        *lineup.optimiser_entries(household, learners, weights, effort, seed, has_cost_only_row),
         *lineup.user_entries(household, policies or {}, controllers or {}, seed),
     ]
-    has_cost_only_row = heuristics is None or COST_ONLY in heuristics
-    if has_cost_only_row and weights and 0 not in weights:
-        entries += lineup.cheap_learner_entries(household, learners, effort, seed)
     name, uses = Counter(name for entry in entries for name in entry.names).most_common(1)[0]
     if uses > 1:
         raise ValueError(f"the name {name!r} is that of another controller")
@@ -133,11 +131,6 @@ def replay(
     if job_store:
         job_store.prune(keep=work.jobs)
 
-    def trained(kind: str, load: Callable[[Path], Any]) -> dict[str, Any]:
-        return {
-            one["row"]["controller"]: load_trained(one["file"], load) for one in played if one["row"]["kind"] == kind
-        }
-
     rows = score_runs(household, attacker, runs, no_meter, cheapest)
     middle_weight = rival_weights[(len(rival_weights) - 1) // 2]
     answer = answer_of(household, runs, rows, middle_weight)
@@ -146,9 +139,9 @@ def replay(
         original,
         rows,
         masked_slots(household.trace, runs),
-        trained("dp", load_policy),
+        trained_controllers(played, "dp", load_policy),
         float(no_meter["gain"].mean()),
-        trained("learner", load_controller),
+        trained_controllers(played, "learner", load_controller),
         attacker.references(no_meter, runs[0].assessment.losses),
         [run.row["controller"] for run in summary.shortlist(runs, middle_weight)],
         answer.conclusion,

@@ -37,7 +37,9 @@ def test_every_slot_of_every_controller_is_physical(outcome):
         assert len(run) == 30 * 12 - 4
         columns = ["demand_kwh", "solar_kwh", "draw_kwh", "curtailed_kwh", "battery_before_kwh", "battery_kwh"]
         battery = outcome.household.battery
-        assert_physical(battery.without_storage() if name == "pass-through" else battery, *run[columns].to_numpy().T)
+        assert_physical(
+            battery._replace(capacity_kwh=0) if name == "pass-through" else battery, *run[columns].to_numpy().T
+        )
 
 
 def test_the_table_adds_up_the_held_out_slots(outcome):
