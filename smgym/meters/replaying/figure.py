@@ -1,5 +1,6 @@
 """This module draws the replay's figure."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from matplotlib.ticker import SymmetricalLogLocator
 from smgym.meters.replaying.contenders import BARE_METER
 
 _DAYS_SHOWN = 3
-BLUE, ORANGE, _GREEN, GREY = "#0072B2", "#E69F00", "#009E73", "#555555"
-_COLOURS = ("black", GREY, ORANGE, _GREEN, "#CC79A7", "#56B4E9", "#8C564B", "#BCBD22", BLUE, "#D55E00", "#6A3D9A")
+_BLUE, ORANGE, _GREEN, GREY = "#0072B2", "#E69F00", "#009E73", "#555555"
+_COLOURS = ("black", GREY, ORANGE, _GREEN, "#CC79A7", "#56B4E9", "#8C564B", "#BCBD22", _BLUE, "#D55E00", "#6A3D9A")
 _MARKERS = "s^vD<>P*Xpho"
 
 
@@ -21,14 +22,15 @@ def draw_replay(rows: list[dict[str, Any]], masked: pd.DataFrame, recommended: s
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     layout = [["house", "bound"], ["before", "bound"], ["after", "attack"], ["battery", "attack"]]
     axes = figure.subplot_mosaic(layout, width_ratios=[1, 1], height_ratios=[4, 4, 4, 2])  # type: ignore[arg-type]
-    _draw_days(axes, masked, recommended or min(rows, key=lambda row: row["leakage_bound"])["controller"], slot_minutes)
+    name = recommended or min(rows, key=lambda row: row["leakage_bound"])["controller"]
+    _draw_before_and_after([axes[left] for left, _ in layout], masked, name, slot_minutes)
     _draw_trade_offs(axes["bound"], axes["attack"], rows)
     for panel in axes.values():
         panel.spines[["top", "right"]].set_visible(False)
     return figure
 
 
-def days_to_show(masked: pd.DataFrame) -> pd.DatetimeIndex:
+def _days_to_show(masked: pd.DataFrame) -> pd.DatetimeIndex:
     held_out_days = pd.DatetimeIndex(masked["time"][masked["held_out"]].dt.normalize().unique())
     # From the middle of the trace, whatever happened there; consecutive days if there are any.
     firsts = np.arange(max(len(held_out_days) - _DAYS_SHOWN, 0) + 1)
@@ -37,36 +39,43 @@ def days_to_show(masked: pd.DataFrame) -> pd.DatetimeIndex:
     return held_out_days[closest[len(closest) // 2] :][:_DAYS_SHOWN]
 
 
-def _draw_days(axes: dict[Any, Axes], masked: pd.DataFrame, name: str, slot_minutes: int) -> None:
-    before, after = (masked[masked["controller"] == shown] for shown in (BARE_METER, name))
-    dates, days = before["time"].dt.normalize(), days_to_show(before)
-    chosen = dates.isin(days).to_numpy()
-    before, after = before[chosen], after[chosen]
-    edges = np.arange(len(before) + 1)
-    per_hour = 60 / slot_minutes
+def draw_days(
+    panels: Sequence[Axes], masked: pd.DataFrame, names: Sequence[str], slot_minutes: int, dates: str
+) -> pd.DataFrame:
+    """Draw a few held-out days of the home, and in the next panels of the meter under each of `names`.
 
-    axes["house"].stairs(before["solar_kwh"] * per_hour, edges, color=ORANGE, fill=True, alpha=0.5, label="solar")
-    axes["house"].stairs(before["demand_kwh"] * per_hour, edges, color="black", baseline=None, label="demand")
-    axes["house"].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
-    axes["before"].stairs(before["draw_kwh"] * per_hour, edges, color=GREY, fill=True, alpha=0.7)
-    axes["after"].stairs(after["draw_kwh"] * per_hour, edges, color=BLUE, fill=True, alpha=0.7)
+    All the panels get the axis of time, and the last its labels in the format `dates`. Returns the rows that are shown.
+    """
+    days, per_hour = _days_to_show(masked), 60 / slot_minutes
+    shown = masked[masked["time"].dt.normalize().isin(days)]
+    home = shown[shown["controller"] == BARE_METER]
+    edges = np.arange(len(home) + 1)
+    if home["solar_kwh"].any():
+        panels[0].stairs(home["solar_kwh"] * per_hour, edges, color=ORANGE, fill=True, alpha=0.5, label="solar")
+    panels[0].stairs(home["demand_kwh"] * per_hour, edges, color="black", baseline=None, label="demand")
+    panels[0].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.95))
+    for panel, name, colour in zip(panels[1:], names, (GREY, _BLUE), strict=False):
+        panel.sharey(panels[0])
+        draws = shown["draw_kwh"][shown["controller"] == name]
+        panel.stairs(draws * per_hour, edges, color=colour, fill=True, alpha=0.7)
+    midnights = np.searchsorted(home["time"].dt.normalize().to_numpy(), days.to_numpy())
+    for panel in panels:
+        panel.set(ylabel="kW", xlim=(0, edges[-1]))
+        panel.set_xticks(midnights, days.strftime(dates) if panel is panels[-1] else [], ha="left")
+        panel.grid(axis="x")
+    return shown
+
+
+def _draw_before_and_after(panels: Sequence[Axes], masked: pd.DataFrame, name: str, slot_minutes: int) -> None:
+    shown = draw_days(panels, masked, (BARE_METER, name), slot_minutes, "%a %Y-%m-%d")
+    levels = shown[shown["controller"] == name][["battery_before_kwh", "battery_kwh"]].to_numpy().T
+    starts = np.arange(levels.shape[1])
     # A line per slot, so that none joins days that are not neighbours.
-    levels = after[["battery_before_kwh", "battery_kwh"]].to_numpy().T
-    axes["battery"].plot([edges[:-1], edges[1:]], levels, color=_GREEN, solid_capstyle="round")
-    axes["battery"].set_ylim(0, 1.05 * masked["battery_before_kwh"].max() or 1)
-    top = max(axes[panel].get_ylim()[1] for panel in ("house", "before", "after"))
-    bottom = 1.05 * per_hour * min(before["draw_kwh"].min(), after["draw_kwh"].min(), 0)
-    midnights = np.searchsorted(dates[chosen].to_numpy(), days.to_numpy())
-    for panel, title, unit in (
-        ("house", "The household, on held-out days", "kW"),
-        ("before", "The meter with no battery", "kW"),
-        ("after", f"The meter under {plain_text(name)}", "kW"),
-        ("battery", "The battery", "kWh"),
-    ):
-        axes[panel].set_title(title, loc="left", fontsize="medium")
-        axes[panel].set(ylabel=unit, xlim=(0, edges[-1]), **({"ylim": (bottom, top)} if unit == "kW" else {}))
-        axes[panel].set_xticks(midnights, days.strftime("%a %Y-%m-%d") if panel == "battery" else [], ha="left")
-        axes[panel].grid(axis="x")
+    panels[-1].plot([starts, starts + 1], levels, color=_GREEN, solid_capstyle="round")
+    panels[-1].set(ylabel="kWh", ylim=(0, 1.05 * masked["battery_before_kwh"].max() or 1))
+    meters = "The meter with no battery", f"The meter under {plain_text(name)}"
+    for panel, title in zip(panels, ("The household, on held-out days", *meters, "The battery"), strict=True):
+        panel.set_title(title, loc="left", fontsize="medium")
 
 
 def _draw_trade_offs(bound: Axes, attack: Axes, rows: list[dict[str, Any]]) -> None:

@@ -18,7 +18,7 @@ from smgym.meters.home.trace import Trace
 from smgym.meters.privacy.absence import plan_trips
 from smgym.meters.replaying.answer import Answer
 from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, SELF_CONSUMPTION
-from smgym.meters.replaying.figure import BLUE, GREY, ORANGE, bits_axis, days_to_show, plain_text
+from smgym.meters.replaying.figure import GREY, ORANGE, bits_axis, draw_days, plain_text
 
 _WIDTH = 5.4  # inches; its text is still legible on a phone
 _DAYS_AROUND_TRIP = 7
@@ -70,23 +70,11 @@ def _private_figures(
 
 def _days(trace: Trace, masked: pd.DataFrame, meters: dict[str, str]) -> Figure:
     figure = Figure(figsize=(_WIDTH, 1.5 * (1 + len(meters))), layout="constrained")
-    panels = figure.subplots(1 + len(meters), sharex=True, sharey=True)
-    shown = masked[masked["time"].dt.normalize().isin(days := days_to_show(masked))]
-    home = shown[shown["controller"] == BARE_METER]
-    edges = np.arange(len(home) + 1)
-    if home["solar_kwh"].any():
-        panels[0].stairs(home["solar_kwh"] / trace.slot_hours, edges, color=ORANGE, fill=True, alpha=0.5, label="solar")
-    panels[0].stairs(home["demand_kwh"] / trace.slot_hours, edges, color="black", baseline=None, label="demand")
-    panels[0].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.9))
-    for panel, name, colour in zip(panels[1:], meters, (GREY, BLUE), strict=False):
-        panel.stairs(shown["draw_kwh"][shown["controller"] == name] / trace.slot_hours, edges, color=colour, fill=True)
-    for panel, title in zip(
-        panels, ("The home", *(f"Meter: {plain_text(label, 45)}" for label in meters.values())), strict=True
-    ):
+    panels = figure.subplots(1 + len(meters))
+    draw_days(panels, masked, list(meters), trace.slot_minutes, "%a %d %b")
+    titles = "The home", *(f"Meter: {plain_text(label, 45)}" for label in meters.values())
+    for panel, title in zip(panels, titles, strict=True):
         panel.set_title(title, loc="left", fontsize="medium")
-        panel.set(ylabel="kW", xlim=(0, edges[-1]))
-        panel.set_xticks(home["time"].searchsorted(days), days.strftime("%a %d %b"), ha="left")
-        panel.grid(axis="x")
     return figure
 
 
