@@ -27,7 +27,7 @@ _CLOCK_CHANGE_MINUTES = 5  # a clock that goes back less than this was only corr
 
 
 @dataclasses.dataclass
-class _State:
+class _Measurement:
     """This is the latest measurement, at a minute of the wall clock. Arrays are `[demand | solar | draw]`."""
 
     time: float
@@ -89,7 +89,7 @@ class Driver:
         self._minutes = MINUTES_PER_DAY / len(self._prices)
         self._interval = checks.number("interval_minutes", interval_minutes, 1e-3, self._minutes) / self._minutes
         self._rng = np.random.default_rng(None if seed is None else checks.seed(seed))
-        self._state: _State | None = None
+        self._state: _Measurement | None = None
 
     def step(
         self,
@@ -208,11 +208,11 @@ class Driver:
             self._fallback.step_kwh,
         ]
 
-    def _advanced(self, slot_start: float, time: float, totals: np.ndarray) -> tuple[_State, np.ndarray | None]:
+    def _advanced(self, slot_start: float, time: float, totals: np.ndarray) -> tuple[_Measurement, np.ndarray | None]:
         """Return the state after a measurement; and the last slot's kWh, if this is the first of a new slot."""
         last = self._state
         if last is None:
-            return _State(time, totals, np.zeros(3), slot_start, totals), np.zeros(3)
+            return _Measurement(time, totals, np.zeros(3), slot_start, totals), np.zeros(3)
         gained, waited = totals - last.totals, time - last.time
         if gained[:2].min() < 0:
             raise ValueError(
@@ -227,14 +227,14 @@ class Driver:
         rates = gained / max(waited if last.slot_start + self._minutes < slot_start else 0, rest + so_far)
         last_slot = last.totals + rest * rates - last.slot_totals
         last_slot[:2] = last_slot[:2].clip(0)
-        return _State(time, totals, last_slot, slot_start, totals - so_far * rates), last_slot
+        return _Measurement(time, totals, last_slot, slot_start, totals - so_far * rates), last_slot
 
 
-def _checked_state(**fields: Any) -> _State:
+def _checked_state(**fields: Any) -> _Measurement:
     for name, value in fields.items():
         if np.shape(value) != ((3,) if name.endswith(("totals", "rates")) else ()) or np.isnan(value).any():
             raise ValueError(f"its {name} is damaged")
-    return _State(**fields)
+    return _Measurement(**fields)
 
 
 def _plain(value: Any) -> Any:

@@ -23,7 +23,7 @@ EVENTS = ("above_top", "impossible", "overridden")
 
 
 @dataclasses.dataclass
-class _State:
+class _AgentState:
     beliefs: np.ndarray
     model_battery: int  # in units, after the last slot
     draw: int  # the index of the model's draw that is nearest to the last reading
@@ -66,7 +66,7 @@ class AgentRule:
             )
         self._quantiser = Quantiser(int(model.demands[0]), int(model.demands[-1]), model.arrivals.tolist())
         self._rng = np.random.default_rng(None if seed is None else [seed, 1])  # for the counts alone
-        self.state = _State(model.start_belief[None], model.capacity, -int(model.draws[0]))
+        self.state = _AgentState(model.start_belief[None], model.capacity, -int(model.draws[0]))
         self._foreknowledge, self.fallback = battery.foreknowledge, Fallback(step_kwh=float(unit_kwh))
         self.counts = dict.fromkeys(EVENTS, 0)
         self.contexts: list[int] = []

@@ -33,7 +33,7 @@ class Settings(NamedTuple):
     learning: bool
 
 
-class State(NamedTuple):
+class BatchState(NamedTuple):
     """The state is each copy's position in the slot table, stored kWh and memory; and the predictor that they share."""
 
     positions: np.ndarray
@@ -44,7 +44,12 @@ class State(NamedTuple):
 
 @compiled
 def play_slot(
-    settings: Settings, state: State, playing: np.ndarray, actions: np.ndarray, coins: np.ndarray, record: np.ndarray
+    settings: Settings,
+    state: BatchState,
+    playing: np.ndarray,
+    actions: np.ndarray,
+    coins: np.ndarray,
+    record: np.ndarray,
 ) -> None:
     """Play a slot of the copies that are `playing`, and fill in `record[RECORD, copy]`. Coins are uniform on [0, 1)."""
     scales, battery, table, counts = settings.scales, settings.battery, settings.table, state.counts
@@ -120,7 +125,7 @@ def _fall_back(tilts: np.ndarray, counts: np.ndarray, total: float, first: int, 
 
 
 @compiled
-def fill_observations(settings: Settings, state: State, out: np.ndarray) -> None:
+def fill_observations(settings: Settings, state: BatchState, out: np.ndarray) -> None:
     for copy in range(len(out)):
         charge = state.stored[copy] / settings.battery.capacity_kwh
         observe(settings.norms, state.memories[copy], settings.table.rows[state.positions[copy]], charge, out[copy])

@@ -28,7 +28,7 @@ _PANELS = (
 )
 
 
-class Scene(NamedTuple):
+class HomeScene(NamedTuple):
     """A scene is one copy of a home, about to play the slot at `time`."""
 
     time: datetime.datetime
@@ -51,7 +51,7 @@ class Scene(NamedTuple):
         return values.min(initial=0), values.max(initial=0) or 1.0
 
 
-def draw_text(scene: Scene) -> str:
+def draw_text(scene: HomeScene) -> str:
     """Draw a column for each slot, darker for more. It is ASCII only, so any terminal takes it."""
     lines = [scene.headline]
     for *_, series in _PANELS:
@@ -63,7 +63,7 @@ def draw_text(scene: Scene) -> str:
     return "\n".join(lines) + "\n"
 
 
-def draw_picture(scene: Scene) -> np.ndarray:
+def draw_picture(scene: HomeScene) -> np.ndarray:
     """Draw an image, `[height, width, 3]`."""
     from PIL import Image, ImageDraw
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from smgym.envs.screen import RENDER_FPS, Screen
 from smgym.meters.env.counts import checked_counts, new_counts
-from smgym.meters.env.dynamics import RECORD, Settings, State, fill_observations, play_slot
+from smgym.meters.env.dynamics import RECORD, BatchState, Settings, fill_observations, play_slot
 from smgym.meters.env.features import FEATURES, OBSERVATION_LIMIT, feature_norms, new_memory
-from smgym.meters.env.frames import SLOTS_SHOWN, Scene, draw_picture, draw_text
+from smgym.meters.env.frames import SLOTS_SHOWN, HomeScene, draw_picture, draw_text
 from smgym.meters.env.scales import make_scales
 from smgym.meters.env.slot_table import make_slot_table
 from smgym.meters.fitting.household import fit
@@ -64,7 +64,7 @@ class HomeSimulator:
         table, norms = make_slot_table(home.trace, days), feature_norms(scales)
         self._settings = Settings(scales, home.battery, table, norms, weight, shaping, learning=predictor is None)
         counts = new_counts(scales) if predictor is None else checked_counts(scales, predictor)
-        self._state = State(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, norms.shape[1])), counts)
+        self._state = BatchState(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, norms.shape[1])), counts)
         self._observation_space = gym.spaces.Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (len(FEATURES),))
         self._action_space = gym.spaces.Box(-1, 1, scales.levels.shape)
         # A copy is paused if its last slot was the last before a gap or other days.
@@ -134,7 +134,7 @@ class HomeSimulator:
         records = np.array([record[:, row] for record in self._recent or ()]).reshape(-1, len(RECORD))
         past = dict(zip(RECORD, records[~np.isnan(records[:, 0])].T, strict=True))
         time = self._home.trace.time[self._settings.table.slots[self._state.positions[row]]]
-        scene = Scene(time, self._settings.battery.capacity_kwh, past)
+        scene = HomeScene(time, self._settings.battery.capacity_kwh, past)
         if self.render_mode == "human":
             return self._screen.show(lambda: draw_text(scene), lambda: draw_picture(scene))
         return draw_text(scene) if self.render_mode == "ansi" else draw_picture(scene)

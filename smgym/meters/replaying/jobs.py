@@ -21,7 +21,7 @@ from smgym.meters.privacy.assessment import Assessment, ShownReadings, assess
 from smgym.meters.privacy.attacks import Attacker, Losses
 from smgym.meters.privacy.bound import LeakageBound
 from smgym.meters.replaying.contenders import COST_ONLY, USERS_KINDS
-from smgym.meters.replaying.lineup import Entry
+from smgym.meters.replaying.lineup import LineupEntry
 from smgym.meters.replaying.runs import Run, play_contender
 
 
@@ -36,7 +36,7 @@ class ReplayJobs:
         self._digest = joblib.hash((dataclasses.astuple(household.trace), household.battery, household.finer_readings))
         self.jobs: list[Job] = []
 
-    def play(self, entries: Sequence[Entry], settings: dict[str, Any]) -> list[Result]:
+    def play(self, entries: Sequence[LineupEntry], settings: dict[str, Any]) -> list[Result]:
         """Return each contender's `row`, `played` and `readings`, and the `file` of one that was trained."""
         jobs = []
         for entry in entries:
@@ -102,7 +102,7 @@ def _file_of(trained: Any) -> bytes:
         return Path(folder, "trained.npz").read_bytes()
 
 
-def _play(home: Home, entry: Entry, seed: int, household: Household | None = None) -> Result:
+def _play(home: Home, entry: LineupEntry, seed: int, household: Household | None = None) -> Result:
     contenders: list[Result] = []
     for contender in entry.make():
         setting = contender.details.get("setting")  # a rival often has one setting for several weights

@@ -24,7 +24,7 @@ from smgym.meters.replaying.contenders import (
 from smgym.support import checks
 
 
-class Entry(NamedTuple):
+class LineupEntry(NamedTuple):
     """An entry is one job's work: to make the contenders in `names`. `rough_seconds` orders the jobs."""
 
     names: list[str]
@@ -36,7 +36,7 @@ class Entry(NamedTuple):
 
 def rule_entries(
     household: Household, heuristics: Sequence[str] | None, weights: Sequence[float], seed: int
-) -> Iterator[Entry]:
+) -> Iterator[LineupEntry]:
     home = plain_home(household)
     if heuristics is None:
         left_out = [] if household.has_model else [*RULES_IN_UNITS]
@@ -47,41 +47,43 @@ def rule_entries(
     model = _model(household) if household.has_model or names.keys() & RULES_IN_UNITS else None
     for name in names:
         if name in (*contenders.RULES, contenders.ROUNDED, *RULES_IN_UNITS):
-            yield Entry([name], functools.partial(contenders.fixed_rule, home, model, seed, name))
+            yield LineupEntry([name], functools.partial(contenders.fixed_rule, home, model, seed, name))
     for family in filter(RIVALS.__contains__, names):
         tuned_names = [weighted_name(family, weight) for weight in weights]
-        yield Entry(tuned_names, functools.partial(contenders.tuned_rival, home, seed, family, weights, True), 15)
+        yield LineupEntry(tuned_names, functools.partial(contenders.tuned_rival, home, seed, family, weights, True), 15)
     # Privacy's cost is measured from the cheapest controller, whether or not that has a row.
-    yield Entry([COST_ONLY] * (COST_ONLY in names), functools.partial(contenders.cheap_rules, home), title=COST_ONLY)
+    yield LineupEntry(
+        [COST_ONLY] * (COST_ONLY in names), functools.partial(contenders.cheap_rules, home), title=COST_ONLY
+    )
     if FORESIGHT in names:
         foresight.check_size(home.trace)
-        yield Entry([FORESIGHT], functools.partial(contenders.fixed_rule, home, None, seed, FORESIGHT))
+        yield LineupEntry([FORESIGHT], functools.partial(contenders.fixed_rule, home, None, seed, FORESIGHT))
 
 
 def optimiser_entries(
     household: Household, learners: Sequence[str], weights: Sequence[float], effort: float, seed: int, cost_only: bool
-) -> Iterator[Entry]:
+) -> Iterator[LineupEntry]:
     home = plain_home(household)
     for weight in weights if household.has_model else ():
         solve = functools.partial(contenders.solved_dp, _model(household), seed, weight, effort)
-        yield Entry([weighted_name("dp", weight)], solve, 30)
+        yield LineupEntry([weighted_name("dp", weight)], solve, 30)
     for family in dict.fromkeys(checks.one_of("learner", name, LEARNERS) for name in learners):
         for weight in weights:
             train = functools.partial(contenders.trained_learner, home, seed, family, weight, effort)
-            yield Entry([weighted_name(family, weight)], train, 60)
+            yield LineupEntry([weighted_name(family, weight)], train, 60)
     # The first learner is also trained for the bill alone, or privacy would be credited with what learning saves.
     if cost_only and learners and weights and 0 not in weights:
         train = functools.partial(contenders.cheap_learner, home, seed, learners[0], effort)
-        yield Entry([], train, 60, title=f"{COST_ONLY}-{learners[0]}")
+        yield LineupEntry([], train, 60, title=f"{COST_ONLY}-{learners[0]}")
 
 
 def user_entries(
     household: Household, policies: Mapping[str, AgentLike], controllers: Mapping[str, Factory], seed: int
-) -> Iterator[Entry]:
+) -> Iterator[LineupEntry]:
     for name, agent in policies.items():
-        yield Entry([str(name)], functools.partial(_policy, household, str(name), agent, seed), from_user=True)
+        yield LineupEntry([str(name)], functools.partial(_policy, household, str(name), agent, seed), from_user=True)
     for name, factory in controllers.items():
-        yield Entry([str(name)], functools.partial(_controller, str(name), factory), from_user=True)
+        yield LineupEntry([str(name)], functools.partial(_controller, str(name), factory), from_user=True)
 
 
 def _model(household: Household) -> TrainingModel:
