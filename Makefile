@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: benchmark test pytest test-properties lint types test-lowest
+.PHONY: benchmark docs test pytest test-properties lint types test-lowest
 
 # All of the command's default agents but ppo-stock, which would add two minutes.
 AGENTS := dp,ppo,ppo-tuned,quantized-dp,tp,tp-best,bcp,pass-through,greedy,best-effort,stepping,bound-paper,bound-foresight
@@ -10,9 +10,15 @@ AGENTS := dp,ppo,ppo-tuned,quantized-dp,tp,tp-best,bcp,pass-through,greedy,best-
 benchmark: $(INSTALLED)
 	$(BIN)/smgym benchmark $(or $(ARGS),--agents $(AGENTS))
 
-# mypy keeps only one core busy, so it runs beside the tests.
+# The manual as a site, at build/html/index.html. A warning is an error.
+SPHINX := -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/html
+
+docs: $(INSTALLED)
+	$(BIN)/python $(SPHINX)
+
+# mypy and Sphinx each keep only one core busy, so they run beside the tests.
 test: lint
-	$(MAKE) --no-print-directory --jobs 2 types pytest
+	$(MAKE) --no-print-directory --jobs 2 pytest types docs
 
 # The tests start many processes, which would each compile the source where Python writes no bytecode.
 pytest: $(INSTALLED)
@@ -31,13 +37,14 @@ lint: $(INSTALLED)
 types: $(INSTALLED)
 	rm -rf build/types && mkdir -p build/types
 	cp -R smgym build/types/ && cp -R agents baselines build/types/smgym/
-	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache smgym ../../benchmarks ../../examples
+	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache smgym ../../benchmarks ../../examples ../../docs
 
 # Every lower bound of pyproject.toml, pinned, in an environment of its own.
 test-lowest:
 	$(PYTHON) -m venv .venv-lowest
 	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)[",].*/\1==\3/p' pyproject.toml > .venv-lowest/constraints.txt
 	.venv-lowest/bin/pip install --quiet --constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	.venv-lowest/bin/python $(SPHINX)
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
 $(INSTALLED): pyproject.toml constraints.txt

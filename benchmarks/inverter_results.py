@@ -1,4 +1,4 @@
-"""This prints the table of docs/inverter.md: learners and rivals under a real inverter's conditions.
+"""This prints a table of docs/results.md: learners and rivals under a real inverter's conditions.
 
     python benchmarks/inverter_results.py --enphase FILE --refit
 

@@ -2,7 +2,7 @@
 
     python benchmarks/leaderboard.py [RESULTS.csv ...]
 
-Their rows join the stored ones, in place of any of the same run. Then the tables in docs/suite.md and docs/homes.md
+Their rows join the stored ones, in place of any of the same run. Then the tables in docs/leaderboards.md
 and the figures are made again. Suite 2's rows are in the package, and suite 1's in docs/leaderboard.csv.
 """
 
@@ -25,7 +25,7 @@ from smgym.meters.learners.registry import DEFAULT_EFFORT
 from smgym.support.files import atomic_path
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGE, HOMES_PAGE = DOCS / "suite.md", DOCS / "homes.md"
+PAGE = DOCS / "leaderboards.md"
 ROWS = {1: DOCS / "leaderboard.csv", 2: PUBLISHED, HOMES: PUBLISHED_HOMES}
 RUN_COLUMNS = {
     1: ["agent", "id", "seed"],
@@ -71,8 +71,8 @@ def shown_rows(track: str) -> pd.DataFrame:
     return rows[~rows["agent"].isin(summary.loc[summary["access"] == "rule", "agent"].unique()[1:])]
 
 
-def page_text(page: Path = PAGE) -> str:
-    """Return a page of the manual, with the tables that the stored rows give."""
+def page_text() -> str:
+    """Return the page of leaderboards, with the tables that the stored rows give."""
     rows = read_results(ROWS[1])
     summary = summarise_suite(rows, LADDER.scales)
     tables = {name: track_leaderboard(shown_rows(name), track_named(name)) for name in track_names()}
@@ -81,7 +81,7 @@ def page_text(page: Path = PAGE) -> str:
     return re.sub(
         r"<!-- tables of (.*?) -->\n.*?<!-- end -->\n",
         lambda found: f"<!-- tables of {found[1]} -->\n\n{as_markdown(tables[found[1]])}\n<!-- end -->\n",
-        page.read_text(encoding="utf-8"),
+        PAGE.read_text(encoding="utf-8"),
         flags=re.DOTALL,
     )
 
@@ -95,9 +95,8 @@ def main() -> None:
         parser.error(str(error))
     for rows in runs:
         add_rows(rows)
-    for page in PAGE, HOMES_PAGE:
-        with atomic_path(page) as scratch:
-            scratch.write_text(page_text(page), encoding="utf-8")
+    with atomic_path(PAGE) as scratch:
+        scratch.write_text(page_text(), encoding="utf-8")
     for name in track_names():
         draw_track(shown_rows(name), track_named(name), DOCS / "images" / f"suite-{name}.png")
     rows = read_results(ROWS[1])
