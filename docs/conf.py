@@ -29,14 +29,18 @@ smartquotes = False  # or `--flag` in a help text would become a dash
 nb_execution_mode = "off"  # the tests run the notebooks, and the site shows their saved outputs
 
 default_role = "literal"
-autodoc_default_options = {"members": True}
+autodoc_default_options = {
+    "members": True,
+    # Members that come from smgym's own base classes are shown, and not those of these libraries' classes.
+    "inherited-members": "ActionWrapper, BaseCallback, Env, VecEnv, VecEnvWrapper, VectorEnv, Wrapper, dict, tuple",
+}
+autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 autosummary_generate = False
 napoleon_numpy_docstring = False
-napoleon_use_ivar = True
 python_maximum_signature_line_length = 100
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"

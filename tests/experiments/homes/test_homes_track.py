@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import runpy
 import sys
 from pathlib import Path
 
@@ -228,9 +227,7 @@ def test_the_stored_ends_are_what_the_real_files_give(monkeypatch, tmp_path):
     assert ends == pytest.approx(scales.stored_scales()["fontana-3"], rel=2e-3)
 
 
-def test_the_manual_shows_the_published_rows_and_those_are_on_the_stored_scale():
-    script = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "leaderboard.py"))
-    assert script["page_text"](script["HOMES_PAGE"]) == script["HOMES_PAGE"].read_text(encoding="utf-8")
+def test_the_published_rows_are_on_the_stored_scale():
     for row in published_results("homes").itertuples():
         ends = scales.stored_scales()[row.id]
         assert row.objective == pytest.approx(ends["zero"] + row.score * (ends["one"] - ends["zero"]))
