@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from smgym.meters import Household, fetch_home, fit, read_meter
+from smgym.meters.controllers.tuning import RIVALS
 from smgym.meters.fitting.household import with_finer_readings
 from smgym.meters.privacy.assessment import assess
 from smgym.meters.replaying import contenders
@@ -54,7 +55,7 @@ def main() -> None:
     parser.add_argument("--enphase", type=Path, metavar="FILE")
     parser.add_argument("--refit", action="store_true", help="also the public home refit-20")
     parser.add_argument("--learners", nargs="*", default=["neural-dp", "ppo"])
-    parser.add_argument("--rivals", nargs="*", default=["stepping", "nill", "target-load", "noise"])
+    parser.add_argument("--rivals", nargs="*", default=list(RIVALS))
     args = parser.parse_args()
     for weight, homes in cases(args):
         rows, first = [], next(iter(homes.values()))

@@ -45,6 +45,8 @@ _BUILT_IN = {
     "nill": (_SKY, "^", "--"),
     "target-load": (_PURPLE, "D", "--"),
     "noise": (_OLIVE, "v", "--"),
+    "greedy-coarse": (_GREEN, "x", "--"),
+    "sticky": (_PINK, "s", "--"),
     "bound-paper": ("0.55", "_", ":"),
     "bound-foresight": ("black", "|", ":"),
 }

@@ -80,11 +80,19 @@ def self_consumption(home: Home) -> Played:
 
 
 class RoundedGreedy(_Heuristic):
-    """This is self-consumption on multiples of 1 kWh an hour, or of the largest step that the battery can make up."""
+    """This is self-consumption on multiples of a step.
 
-    def __init__(self, home: Home) -> None:
+    By default that is 1 kWh an hour, or the largest step that the battery can always make up.
+    """
+
+    def __init__(self, home: Home, *, step_kwh: float | None = None, surplus: str = "use") -> None:
         largest = min(home.battery.capacity_kwh * home.battery.one_way, home.battery.slot_limit_kwh)
-        super().__init__(home, min(home.trace.slot_hours, largest))
+        super().__init__(home, step_kwh or min(home.trace.slot_hours, largest), surplus)
+
+    @staticmethod
+    def grid(home: Home) -> Grid:
+        _, steps, surplus = grid_sizes(home)
+        return {"step_kwh": steps, "surplus": surplus}
 
     def __call__(self, slot: Slot) -> float:
         return float(nearest_multiple(self._step, 0.0, *self._range_of_plans(slot)))

@@ -18,6 +18,8 @@ RIVALS = {
     "nill": "heuristics:Nill",
     "target-load": "target_load:TargetLoad",
     "noise": "heuristics:Noise",
+    "greedy-coarse": "heuristics:RoundedGreedy",
+    "sticky": "sticky:Sticky",
 }
 Setting = tuple[tuple[str, Any], ...]
 _REFINEMENTS = (1.4, 1.18, 1.08)  # after the grid, each number is tried this much higher and lower
