@@ -38,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--heuristics",
         metavar="LIST",
         help="rules to run beside pass-through, or none (default: all): greedy, best-effort and stepping, each also "
-        "with -units; greedy-rounded; the tuned rivals stepping, nill, target-load and noise; cost-only; foresight",
+        "with -units; greedy-rounded; the tuned rivals stepping, nill, target-load, noise, greedy-coarse and sticky; "
+        "cost-only; foresight",
     )
     parser.add_argument(
         "--policy",

@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--agents",
         metavar="A,B",
-        help="the learners neural-dp and ppo; the rivals stepping, nill, target-load and noise; the rules "
-        "pass-through, greedy, greedy-rounded and best-effort; foresight; module:factory of a task; "
+        help="the learners neural-dp and ppo; the rivals stepping, nill, target-load, noise, greedy-coarse and sticky; "
+        "the rules pass-through, greedy, greedy-rounded and best-effort; foresight; module:factory of a task; "
         "or none (default greedy,greedy-rounded,stepping,neural-dp)",
     )
     add(

@@ -107,8 +107,8 @@ def run_study(
         agents: By default `greedy`, `greedy-rounded`, `stepping` and `neural-dp`. Each is one of:
 
             - A learner: `"neural-dp"` or `"ppo"`.
-            - A rival, which is tuned once for each home and battery: `"stepping"`, `"nill"`, `"target-load"` or
-              `"noise"`.
+            - A rival, which is tuned once for each home and battery: `"stepping"`, `"nill"`, `"target-load"`,
+              `"noise"`, `"greedy-coarse"` or `"sticky"`.
             - A rule: `"pass-through"`, `"greedy"`, `"greedy-rounded"` or `"best-effort"`; or `"foresight"`.
             - `"module:factory"`, for a function of a `HomeTask`.
 

@@ -19,7 +19,7 @@ from smgym.support.jit import compiled
 
 _CHARGES = 17  # the grid of the value function
 _BANDS = 3  # of net demand, equally likely at each time of day
-_SAMPLES = 24  # of the training slots that follow each band
+_SAMPLES = 40  # of the training slots that follow each band
 _DAYS_AHEAD = 2
 _MOST_LEVELS = 12  # to each side of 0
 _CHANGES_OFF_LEVEL = 3  # a reading on no level tells the demand to the watt-hour, and costs as many changes
@@ -53,7 +53,10 @@ class Sticky:
     @staticmethod
     def grid(home: Home) -> Grid:
         _, steps, _ = grid_sizes(home)
-        return {"step_kwh": steps[1:-1], "change_cost": [share * home.bill_unit for share in (0.3, 1.2, 5, 20)]}
+        return {
+            "step_kwh": np.geomspace(steps[1], steps[-2], 6).tolist(),
+            "change_cost": [share * home.bill_unit for share in (0.2, 0.8, 2.5, 12)],
+        }
 
     def __call__(self, slot: Slot) -> float:
         aim, time = self._aim, (slot.time.hour * 60 + slot.time.minute) // self._minutes

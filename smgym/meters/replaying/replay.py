@@ -47,7 +47,8 @@ def replay(
         weights: Up to 32 privacy weights from 0 to 1, at which `dp` is solved, learners are trained and rivals are
             tuned, all on the training days. With none, only the rivals run, at the default weights.
         heuristics: By default all: `greedy`, `best-effort` and `stepping`, each also with `-units` appended; the
-            rivals `stepping`, `nill`, `target-load` and `noise`; and `greedy-rounded`, `cost-only` and `foresight`.
+            rivals `stepping`, `nill`, `target-load`, `noise`, `greedy-coarse` and `sticky`; and `greedy-rounded`,
+            `cost-only` and `foresight`.
             `pass-through`, the home with no battery, always runs.
         policies: Agents of the household's `training_scenario`, by name. One of its `scenario` also runs, and is marked
             as having seen the held-out days.
