@@ -10,7 +10,8 @@ from smgym.model.scenario import MAX_FILE_BYTES, Scenario, as_scenario, oldest_f
 from smgym.support.archive import Archive, Format, checked_array, reading_archive, write_archive
 from smgym.support.files import PathLike
 
-FORMAT_VERSION = 2  # it adds the kind `sac`, and what a scenario of version 2 may hold
+# Version 2 adds the kind `sac` and scenarios of version 2. Version 3 adds the graphs of a limit on the cost.
+FORMAT_VERSION = 3
 MAX_BYTES = 1 << 30
 
 
@@ -26,7 +27,8 @@ class StoredPolicy(NamedTuple):
 
 def write_policy(path: PathLike, policy: StoredPolicy) -> None:
     header = {"kind": policy.kind, "scenario": policy.scenario.to_dict(), "details": policy.details}
-    version = max(oldest_format(policy.scenario), 2 if policy.kind == "sac" else 1)
+    needed = 3 if "next_node" in policy.arrays else 2 if policy.kind == "sac" else 1
+    version = max(oldest_format(policy.scenario), needed)
     write_archive(path, _format(), version, Archive(header, policy.arrays))
 
 

@@ -112,7 +112,7 @@ def test_another_archive_is_refused(path):
     ("change", "cause"),
     [
         ({"format": "other"}, "not that of an smgym policy"),
-        ({"format_version": 3}, "newer"),
+        ({"format_version": 4}, "newer"),
         ({"format_version": None}, "format_version"),
         ({"kind": 1}, "kind"),
         ({"details": []}, "details"),
