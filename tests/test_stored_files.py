@@ -1,5 +1,6 @@
 """Files as each version of the formats wrote them. They must open for ever, so never make them again."""
 
+import hashlib
 import json
 import pickle
 from pathlib import Path
@@ -8,18 +9,23 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from stable_baselines3 import PPO
 
-from smgym import Scenario
+import smgym
+from smgym import Scenario, evaluate
 from smgym.agents import load_policy
 from smgym.envs import SmartMeterEnv
-from smgym.experiments import run_benchmark, run_suite
+from smgym.experiments import run_benchmark, run_study, run_suite
 from smgym.experiments.suite import tasks
 from smgym.experiments.trial import Entrant, Trial
 from smgym.jobs.store import JobStore
+from tests.meters.homes import random_home
+from tests.public_homes import cache_made_up_fontana
 from tests.scenarios import SOLAR_HOME
 
 FIRST = Path(__file__).parent / "stored" / "1"
 SECOND, MODEL_FREE, SUITE = map(FIRST.with_name, ("2", "model-free", "suite-1"))
+THIRD, LABEL, SUITE_2 = map(FIRST.with_name, ("3", "label-1", "suite-2"))
 SCENARIO = Scenario(
     battery_capacity=2,
     demand=[[0.8, 0.2], [0.3, 0.7]],
@@ -75,7 +81,13 @@ def test_a_policy_plays_the_kernels_that_it_did(folder, kind):
 
 @pytest.mark.parametrize(
     ("path", "version"),
-    [(FIRST / "ppo.npz", 1), (MODEL_FREE / "ppo-tuned.npz", 1), (MODEL_FREE / "sac.npz", 2), (SECOND / "ppo.npz", 2)],
+    [
+        (FIRST / "ppo.npz", 1),
+        (MODEL_FREE / "ppo-tuned.npz", 1),
+        (MODEL_FREE / "sac.npz", 2),
+        (SECOND / "ppo.npz", 2),
+        (THIRD / "cost-limit.npz", 3),
+    ],
 )
 def test_a_policy_is_written_in_the_oldest_version_whose_readers_know_it(path, version, tmp_path):
     load_policy(path).save(tmp_path / "again.npz")
@@ -101,6 +113,52 @@ def test_results_keep_their_columns_and_meaning(tmp_path):
 def test_a_ladder_gives_the_suites_tables_that_it_did(tmp_path, monkeypatch):
     monkeypatch.setattr(tasks, "stored_ladder", lambda version: json.loads((SUITE / "ladder.json").read_text()))
     run_suite(["greedy"], jobs=1, out=tmp_path)
-    for name in ("results.csv", "summary.csv"):
-        then, now = (pd.read_csv(folder / name).filter(regex="^(?!.*seconds)") for folder in (SUITE, tmp_path))
-        pd.testing.assert_frame_equal(now[then.columns], then, atol=1e-6)
+    assert_same_tables(SUITE, tmp_path)
+
+
+def assert_same_tables(stored, written, **tolerance):
+    for path in stored.glob("*.csv"):
+        then, now = (pd.read_csv(folder / path.name).filter(regex="^(?!.*seconds)") for folder in (stored, written))
+        pd.testing.assert_frame_equal(now[then.columns], then, **({"atol": 1e-6} | tolerance))
+    assert (stored / "results.csv").exists()
+
+
+def test_a_policy_with_a_limit_on_the_cost_meets_the_reference_value():
+    score = evaluate(load_policy(THIRD / "cost-limit.npz"), effort=0.1)
+    assert score.cost == pytest.approx(0.25, abs=2 * score.cost_error + 1e-4)
+    assert score.leakage == pytest.approx(0.31369, abs=2 * score.leakage_error + 1e-3)
+
+
+@pytest.mark.parametrize("name", ["plain", "options"])
+def test_a_label_tells_the_scenario_and_the_options_that_it_did(name):
+    stored = json.loads((LABEL / f"{name}.json").read_text())
+    env = gym.make("SmartMeterPrivacy-v0", **stored["options"])
+    model = PPO("MlpPolicy", env, seed=0)
+    expected = evaluate(model, Scenario(recharge_prob=0.5), effort=0.01)
+    model.env = None  # as when it is loaded
+    model.observation_space.smgym_label = model.action_space.smgym_label = stored["label"]
+    assert evaluate(model, effort=0.01) == expected
+
+
+def test_the_files_that_define_the_suites_never_change():
+    for name, digest in json.loads((SUITE_2 / "definitions.json").read_text()).items():
+        content = json.loads((Path(smgym.__file__).parent / name).read_text())
+        assert hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest() == digest
+
+
+def test_a_track_gives_the_tables_that_it_did(tmp_path):
+    run_suite(["greedy"], track="transfer", ids=["Paper"], steps=65_536, jobs=1, out=tmp_path)
+    assert_same_tables(SUITE_2 / "transfer", tmp_path)
+
+
+# The bound fits small networks, whose last digits depend on the processor.
+def test_the_homes_track_gives_the_tables_that_it_did(tmp_path, monkeypatch):
+    cache_made_up_fontana(monkeypatch, tmp_path / "cache")
+    run_suite(["greedy-rounded"], track="homes", ids=["fontana-1"], jobs=1, out=tmp_path)
+    assert_same_tables(SUITE_2 / "homes", tmp_path, rtol=0.05)
+
+
+def test_a_study_gives_the_tables_that_it_did(tmp_path):
+    homes = {f"home {seed}": random_home(6, seed, minutes=120) for seed in range(2)}
+    run_study(homes, ["greedy", "pass-through"], battery_kwh=2, jobs=1, out=tmp_path)
+    assert_same_tables(FIRST.with_name("study-1"), tmp_path, rtol=0.05, atol=0.5)

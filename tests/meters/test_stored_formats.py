@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from smgym.meters import Driver
+from smgym.meters import Driver, read_meter
 from smgym.meters.home.playing import play
 from smgym.meters.learners import load_controller
 from tests.meters.learned import rough_home
@@ -32,3 +32,11 @@ def test_a_driver_goes_on_as_it_did():
     for hour, set_point in enumerate(json.loads((STORED / "driver-1" / "set_points.json").read_text()), 5):
         time = datetime.datetime(2024, 3, 4, hour)
         assert driver.step(time, battery_kwh=1.5, used_kwh=hour / 2, drawn_kwh=hour / 3) == pytest.approx(set_point)
+
+
+def test_a_layout_reads_its_file_as_it_did():
+    meter = read_meter(STORED / "layout-1" / "meter.csv", layout=STORED / "layout-1" / "meter.toml")
+    assert meter.frame["time"].dt.strftime("%d %H:%M").tolist() == ["01 00:00", "01 00:30", "01 01:00", "01 01:30"]
+    # Demand is the grid's power plus the solar and the battery's, over half an hour.
+    np.testing.assert_allclose(meter.frame["demand_kwh"], [0.2, 0.5, 0.3, 0.45])
+    np.testing.assert_allclose(meter.frame["solar_kwh"], [0, 0.1, 0.6, 0.25])
