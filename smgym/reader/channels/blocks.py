@@ -32,16 +32,12 @@ def joined_tables(tables: list[Table]) -> list[Table]:
         header = tuple((column.name, column.caption) for column in table.columns)
         has_commas = any(_DECIMAL_COMMA.fullmatch(cell) for column in table.columns for cell in column.sample)
         groups[header, table.separator, has_commas, unit_in_title(table.title)].append(table)
-    return [
-        replace(
-            group[0],
-            columns=[Column.join(parts) for parts in zip(*(table.columns for table in group), strict=True)],
-            origins=Origins.join([table.origins for table in group]),
-        )
-        if len(group) > 1
-        else group[0]
-        for group in groups.values()
-    ]
+    return [_joined(group) if len(group) > 1 else group[0] for group in groups.values()]
+
+
+def _joined(tables: list[Table]) -> Table:
+    columns = [Column.join(parts) for parts in zip(*(table.columns for table in tables), strict=True)]
+    return replace(tables[0], columns=columns, origins=Origins.join([table.origins for table in tables]))
 
 
 def is_cover(table: Table) -> bool:

@@ -44,11 +44,8 @@ def _qualified(channel: Channel, channels: list[Channel]) -> str:
     namesakes = [other for other in channels if other.name == channel.name]
     if channel.unit and [other.unit for other in namesakes].count(channel.unit) == 1:
         return f"{channel.name} ({channel.unit.name})"
-    return (
-        channel.name
-        if all(other.sources == channel.sources for other in namesakes)
-        else f"{channel.name} in {min(channel.sources)}"
-    )
+    is_in_same_files = all(other.sources == channel.sources for other in namesakes)
+    return channel.name if is_in_same_files else f"{channel.name} in {min(channel.sources)}"
 
 
 def _split_by_block(channel: Channel, context: Context) -> list[Channel]:
@@ -131,11 +128,8 @@ def _interleaved(channel: Channel, time: np.ndarray, values: np.ndarray) -> list
     """Split a channel in which every time has the same few unnamed rows, into one for each of these."""
     counts, by_time = np.bincount(time), pd.Series(values).groupby(time)
     count = int(counts.min())
-    if (
-        not 1 < count <= _MOST_INTERLEAVED
-        or (counts % count).any()
-        or np.mean(by_time.nunique() > 1) < _DIFFERING_SHARE
-    ):
+    is_even = 1 < count <= _MOST_INTERLEAVED and not (counts % count).any()
+    if not is_even or np.mean(by_time.nunique() > 1) < _DIFFERING_SHARE:
         return [channel]
     place = by_time.cumcount().to_numpy() % count
     return [

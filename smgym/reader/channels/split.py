@@ -49,9 +49,8 @@ def find_channels(table: Table, times: Times, context: Context) -> tuple[list[Ch
         for column in labels
         if len(column.cells) == 1 and column not in units and (names_a_register(column) or _names_a_fuel(column))
     ]
-    group = combine_codes(
-        [column.codes for column in keys] + [_quantities(column) for column in units], len(times.wall)
-    )
+    codes = [column.codes for column in keys] + [_quantities(column) for column in units]
+    group = combine_codes(codes, len(times.wall))
     if (group.max() + 1) * len(readings) > MAX_COLUMNS:
         raise ValueError(f"the table has over {MAX_COLUMNS:,} series of readings; keep one household's rows")
     by_name = len({words.role_of(column.name) for column in readings} - {None, "other"}) > 1

@@ -37,16 +37,11 @@ def transposed_header(data: bytes) -> tuple[int, str] | None:
         first, second = ([clean(cell) for cell in line.split(separator)[:12]] for line in pair)
         names = _names(first)
         times = list(filter(None, first[len(names) :]))
-        is_dated = len(times) >= (1 if names[1:] == _DASHBOARD else 4) and all(
-            stamp_kind(cell) in ("date", "datetime") for cell in times
-        )
+        if not names or is_slot_numbering(names[0], second[0]):
+            continue
+        is_dated = bool(times) and all(stamp_kind(cell) in ("date", "datetime") for cell in times)
         has_readings = any(map(is_number, second[len(names) :])) and not any(map(stamp_kind, second[: len(names)]))
-        if (
-            names
-            and is_dated
-            and (has_readings or names[1:] == _DASHBOARD)
-            and not is_slot_numbering(names[0], second[0])
-        ):
+        if is_dated and (names[1:] == _DASHBOARD or (len(times) >= 4 and has_readings)):
             return number, separator
     return None
 

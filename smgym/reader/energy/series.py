@@ -72,10 +72,8 @@ def _in_order(channel: Channel, rows: np.ndarray, values: np.ndarray, when: np.n
         groups = pd.Series(values[in_file_order]).groupby(when[in_file_order])
         merged = "counted once"
         if context.layout.duplicates:
-            merged, high = (
-                f"merged by {context.layout.duplicates}",
-                groups.agg(context.layout.duplicates).where(groups.count() > 0).to_numpy(),
-            )
+            merged = f"merged by {context.layout.duplicates}"
+            high = groups.agg(context.layout.duplicates).where(groups.count() > 0).to_numpy()
         elif conflicts.size and looks_cumulative(values, False) and np.nanmax(high - low) < 0.01 * np.nanmax(high):
             merged = "the highest was kept"  # a register read more often than its stamps can show
         elif conflicts.size:

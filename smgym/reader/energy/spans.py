@@ -65,9 +65,8 @@ def _reading_intervals(part: Series, stamps: np.ndarray, marks_end: bool, contex
             )
             return own
         # An empty row off the grid must not cut its neighbour short.
-        keep = ~np.isnan(part.values) | (
-            np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) >= commonest(gaps)
-        )
+        nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+        keep = ~np.isnan(part.values) | (nearest >= commonest(gaps))
     keep[0] &= not (marks_end and np.isnan(part.values[0]) and keep[1:].any())  # it only opens the first interval
     times, values, stated = times[keep], part.values[keep], None if stated is None else stated[keep]
     if len(times) > 1:

@@ -36,9 +36,8 @@ def _spans_others(start: np.ndarray, length: np.ndarray) -> np.ndarray:
     order = np.lexsort((-length, start))
     for _ in range(_MOST_LEVELS):
         outer, inner = order[:-1], order[1:]
-        found = outer[
-            (start[inner] + length[inner] / 2 < start[outer] + length[outer]) & (length[inner] <= length[outer] / 1.9)
-        ]
+        is_within = start[inner] + length[inner] / 2 < start[outer] + length[outer]
+        found = outer[is_within & (length[inner] <= length[outer] / 1.9)]
         if not found.size:
             break
         spans[found] = True

@@ -53,9 +53,7 @@ def _whole_flows(channels: list[Channel], demand: list[Channel], solar: list[Cha
         if free[role] and others and _are_empty(free[role], context) and not _are_empty(others, context):
             context.note(f"Left out for being 0 or empty throughout: {names_of(free.pop(role))}.")
     unknown = _likeliest(free[None], context)
-    is_unnamed = all(channel.role is None for channel in demand) and (
-        demand or not (free["demand"] or free["import"] or free["net"])
-    )
+    is_unnamed = not any(channel.role for channel in demand or free["demand"] + free["import"] + free["net"])
     if is_unnamed and not (solar or no_solar or free["solar"]) and len(unknown) + len(demand) > 1:
         solar = _solar_by_daylight(unknown, context)
         unknown = [channel for channel in unknown if channel not in solar]

@@ -136,11 +136,8 @@ def _decimal_mark(column: Column, text: str, table: Table, context: Context) -> 
             f"as the rest of the column is whole numbers; if not, {settle}."
         )
         return mark.translate(_SWAP_MARKS)
-    others = (
-        other
-        for other in (*table.columns, *table.beside)
-        if other.mostly(is_number) and not is_named(words.TIME, other)
-    )
+    numeric = (other for other in (*table.columns, *table.beside) if other.mostly(is_number))
+    others = (other for other in numeric if not is_named(words.TIME, other))
     marks = _decimal_marks("\n".join(cell for other in others for cell in other.sample))
     if len(marks) == 1:
         return next(iter(marks))

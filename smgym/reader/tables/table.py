@@ -16,15 +16,14 @@ from smgym.reader.common.words import fold, mentions, same_name
 
 Rows = np.ndarray | slice
 
+_PLAIN_SIGNS = {0x2019: "'", 0x2212: "-", 0x2013: "-", 0xFEFF: "", 0x200E: ""}
 _BLANK = re.compile(r"[\W_]*|#.*|n/?a|na[nt]|null|none|nil|missing|unknown|unavailable|<na>", re.IGNORECASE)
 
 
 def clean(cell: str) -> str:
     """Undo what spreadsheets and web pages do to a cell: padding, odd spaces and signs, `="007"`."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).translate(
-            {0x2019: "'", 0x2212: "-", 0x2013: "-", 0xFEFF: "", 0x200E: ""}
-        )
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_SIGNS)
     cell = cell.strip()
     if "\n" in cell:
         cell = " ".join(cell.split())

@@ -38,9 +38,8 @@ def stamps_from_numbers(column: Column, context: Context) -> Stamps | None:
     if np.nanmax(np.abs(seconds - np.round(seconds / MINUTE) * MINUTE)) <= 5:  # too few decimals were kept
         seconds = np.round(seconds / MINUTE) * MINUTE
     if 30_000 < typical < 70_000:
-        seconds = np.where(
-            (values > 1) & (values < 1e5), seconds - _DAY_OF_1970[context.counts_days_from_1904] * DAY, np.nan
-        )
+        epoch = _DAY_OF_1970[context.counts_days_from_1904] * DAY
+        seconds = np.where((values > 1) & (values < 1e5), seconds - epoch, np.nan)
         return Stamps((column,), seconds // DAY * DAY, seconds % DAY, nothing)
     if 0 < typical < 1 and np.nanmax(values) <= 1 and is_named(_PERIOD, column) and not is_named(words.VALUE, column):
         return Stamps((column,), nothing, seconds, nothing)
