@@ -136,6 +136,17 @@ def test_it_moves_to_the_next_level_when_a_peak_spoils_the_plan():
     assert play(with_finer_readings(home), flat(home)).reading_kwh[:3].tolist() == [1, 0.5, 0.5]
 
 
+@pytest.mark.parametrize("battery_export", [True, False])
+@pytest.mark.parametrize(("solar_kw", "plan"), [(2.0, 0.5), (4.0, -1.5), (2.0, -1.0), (0.0, 0.0)])
+def test_a_steady_slot_meets_its_plan_and_the_battery_sells_nothing_to_buy_it_back(solar_kw, plan, battery_export):
+    meter = meter_of(np.full(72 * 60, 0.5 / 60), solar_kw / 60, minutes=1)
+    battery = {"battery_kwh": 10, "battery_kw": 3, "initial_kwh": 2, "export_price": 0.3}
+    home = fit(meter, model=False, foreknowledge="none", curtailment=False, battery_export=battery_export, **battery)
+    played = play(with_finer_readings(home), lambda slot: plan, slots=np.arange(72) < 2)
+    np.testing.assert_allclose(played.draw_kwh[:2], plan, atol=1e-9)
+    assert not battery_export or played.given_kwh[:2] == pytest.approx(max(0.5 - solar_kw - plan, 0), abs=1e-9)
+
+
 def test_bad_measurements_are_named_and_change_nothing(tmp_path):
     driver, fine = Driver(flat, fine_home()), {"battery_kwh": 1.5, "used_kwh": 10, "drawn_kwh": 7}
     first = driver.step(NOON, **fine)

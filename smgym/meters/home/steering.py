@@ -43,11 +43,12 @@ def set_point(battery: Battery, fallback: Fallback, plan: float, stored: float, 
     """Return the rate of draw to hold next: towards the plan, or else the nearest level that can still be met."""
     to_go = max(1 - slot.elapsed, 1e-6)
     due = _target(battery, fallback, plan, stored, slot, to_go) - slot.drawn
-    # A peak past the battery's power forces a draw. That does no harm if as much is still due, so some is put off.
-    power = _LATE_POWER * min(battery.slot_limit_kwh, battery.import_limit_kwh, MAX_KWH)
-    put_off = min(power * (to_go - slot.interval), _PUT_OFF * battery.capacity_kwh, stored * battery.one_way)
-    if not (battery.export_limit_kwh > 0 and battery.battery_export and fallback.exports):
-        put_off = min(put_off, due)
+    if battery.export_limit_kwh > 0 and battery.battery_export and fallback.exports:
+        return due / to_go
+    # A peak past the battery's power forces a draw, and no export can make up for it. That does no harm if as much is
+    # still due, so some is put off. The battery must then take that beside the solar.
+    power = _LATE_POWER * min(max(battery.slot_limit_kwh - slot.solar, 0.0), battery.import_limit_kwh, MAX_KWH)
+    put_off = min(power * (to_go - slot.interval), _PUT_OFF * battery.capacity_kwh, stored * battery.one_way, due)
     if put_off <= 0:
         return due / to_go
     return min(due / to_go, (due - put_off) / max(to_go - put_off / power, slot.interval))
