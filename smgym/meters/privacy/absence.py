@@ -1,11 +1,12 @@
 """The absence test asks whether a meter tells when nobody is at home. It needs no label, for it makes up the trips.
 
 In a copy of the trace, demand falls to the home's night-time base load for weekends and whole weeks. A controller is
-played on that as it is. An attacker learns from the trips of the training days, and flags the other days.
+played on that as it is. Of three attackers, the one that does best on the training days flags the other days.
 """
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -69,32 +70,57 @@ def on_trips(home: Home) -> Home:
 
 
 def absence_columns(trace: Trace, at_home_kwh: np.ndarray, on_trips_kwh: np.ndarray) -> Columns:
-    """Attack a controller's readings with the trips. Its readings without them give more days at home."""
+    """Attack a controller's readings with the trips. Its readings without them give more days at home.
+
+    Each measure is that of the attacker who is best by it on the training days. A tie goes to the simpler one, since
+    the regression has learnt those days.
+    """
     trips = plan_trips(trace)
-    features = np.vstack([_day_features(trace.public, kwh) for kwh in (on_trips_kwh, at_home_kwh)])
-    trip, tested = np.append(trips.trip, 0 * trips.trip), np.tile(trips.tested, 2)
-    attacker = make_pipeline(StandardScaler(), LogisticRegression()).fit(features[~tested], trip[~tested] > 0)
-    scores = attacker.decision_function(features).round(9)  # equal days must tie
-    # If it cannot tell a training trip from the same days at home, it has only learnt their weather by chance.
-    with_trips, without = scores.reshape(2, -1)[:, ~trips.tested & (trips.trip > 0)]
-    return detection_columns(trips, scores * (with_trips.mean() > without.mean()))
+    trip, training = _trips_twice(trips), ~np.tile(trips.tested, 2)
+    attackers = list(_attackers_scores(trace.public, trips, (on_trips_kwh, at_home_kwh)))
+    by_area = max(attackers, key=lambda scores: _area_under_roc(trip[training] > 0, scores[training]))
+    by_catch = max(attackers, key=lambda scores: _trips_caught(trip[training], scores[training]))
+    return detection_columns(trips, by_area, by_catch)
 
 
-def detection_columns(trips: Trips, scores: np.ndarray) -> Columns:
-    """Measure an attacker's scores for the days with the trips, followed by those for the days without."""
+def detection_columns(trips: Trips, scores: np.ndarray, alarm_scores: np.ndarray | None = None) -> Columns:
+    """Measure the scores of the days with the trips, followed by those without. `alarm_scores` may catch the trips."""
     tested, week = np.tile(trips.tested, 2), np.tile(np.arange(len(trips.trip)) // 7, 2)
-    trip, scores = np.append(trips.trip, 0 * trips.trip)[tested], scores[tested]
-    area = jackknife_slots(lambda rows: _area_under_roc(trip[rows] > 0, scores[rows]), week[tested])
-    alarm = scores > np.quantile(scores[trip == 0], 1 - FALSE_ALARMS, method="higher")
-    caught, count = len(np.unique(trip[alarm & (trip > 0)])), len(np.unique(trip[trip > 0]))
+    trip, alarm_scores = _trips_twice(trips)[tested], scores if alarm_scores is None else alarm_scores
+    area = jackknife_slots(lambda rows: _area_under_roc(trip[rows] > 0, scores[tested][rows]), week[tested])
+    caught, count = _trips_caught(trip, alarm_scores[tested]), len(np.unique(trip[trip > 0]))
     # A jackknife would claim no error where every trip is caught. This is the far end of Wilson's interval.
     share, ends = caught / count, binomtest(caught, count).proportion_ci(method="wilson")
     estimates = {"away_auc": area, "away_caught": Estimate(share, float(max(share - ends.low, ends.high - share)))}
     return as_columns(estimates) | {"away_trips": count}
 
 
+def _attackers_scores(public: Trace, trips: Trips, readings: tuple[np.ndarray, np.ndarray]) -> Iterator[np.ndarray]:
+    """Yield each day's score by its mean reading plus solar, by that against the weeks around, and by a regression."""
+    days, training = public.day[public.present], ~np.tile(trips.tested, 2)
+    inflow = [np.bincount(days, (kwh + public.solar_kwh)[public.present]) / np.bincount(days) for kwh in readings]
+    features = np.vstack([_day_features(public, kwh) for kwh in readings])
+    regression = make_pipeline(StandardScaler(), LogisticRegression())
+    regression.fit(features[training], _trips_twice(trips)[training] > 0)
+    for exact in (-np.concatenate(inflow), -features[:, 0], regression.decision_function(features)):
+        scores = exact.round(9)  # equal days must tie
+        # If it cannot tell a training trip from the same days at home, it has only learnt their weather by chance.
+        with_trips, without = scores.reshape(2, -1)[:, ~trips.tested & (trips.trip > 0)]
+        yield scores * (with_trips.mean() > without.mean())
+
+
+def _trips_twice(trips: Trips) -> np.ndarray:
+    """Return the trip of each day with the trips, followed by 0 for each day without."""
+    return np.append(trips.trip, 0 * trips.trip)
+
+
+def _trips_caught(trip: np.ndarray, scores: np.ndarray) -> int:
+    alarm = scores > np.quantile(scores[trip == 0], 1 - FALSE_ALARMS, method="higher")
+    return len(np.unique(trip[alarm & (trip > 0)]))
+
+
 def _day_features(public: Trace, readings_kwh: np.ndarray) -> np.ndarray:
-    """Return `[day, feature]`: the energy that came in, against the weeks around, and how restless the meter was."""
+    """Return `[day, feature]`: the inflow against the weeks around, which is first, and how restless the meter was."""
     slots = pd.DataFrame({"reading": readings_kwh, "inflow": readings_kwh + public.solar_kwh})[public.present]
     days = public.day[public.present]
     late = public.time_of_day[public.present] >= public.period // 2

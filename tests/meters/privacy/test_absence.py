@@ -8,6 +8,7 @@ from sklearn.metrics import roc_auc_score
 from smgym.meters import fit, read_meter
 from smgym.meters.controllers.heuristics import Stepping
 from smgym.meters.home.playing import play
+from smgym.meters.privacy import absence
 from smgym.meters.privacy.absence import absence_columns, detection_columns, on_trips, plan_trips
 from tests.meters.homes import SHARED, meter_of, needs_real_files, random_home
 
@@ -52,6 +53,22 @@ def test_the_attacker_is_told_no_demand():
     readings = [play(one, Stepping(home, step_kwh=1.0)).reading_kwh for one in (home, on_trips(home))]
     other = dataclasses.replace(home.trace, demand_kwh=home.trace.demand_kwh[::-1])
     assert absence_columns(other, *readings) == absence_columns(home.trace, *readings)
+
+
+def test_the_days_total_catches_what_the_regression_misses(monkeypatch):
+    monkeypatch.setattr(absence, "_day_features", lambda public, kwh: np.zeros((90, 1)))
+    home = fit(meter_of(random_home(90).frame["demand_kwh"]), battery_kwh=3, model=False)
+    found = absence_columns(home.trace, home.trace.demand_kwh, on_trips(home).trace.demand_kwh)
+    assert (found["away_auc"], found["away_caught"]) == (1, 1)
+
+
+def test_the_attacker_is_picked_by_the_training_days_alone(monkeypatch):
+    trace = home_of_days(200).trace
+    trip, tested = plan_trips(trace)
+    on_tested, on_training = (np.append((trip > 0) & days, np.zeros(200)) for days in (tested, ~tested))
+    monkeypatch.setattr(absence, "_attackers_scores", lambda *_: [on_tested, on_training])
+    found = absence_columns(trace, trace.demand_kwh, trace.demand_kwh)
+    assert (found["away_auc"], found["away_caught"]) == (0.5, 0)
 
 
 def test_the_area_is_scikit_learns():
