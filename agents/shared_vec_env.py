@@ -22,6 +22,19 @@ class SharedVecEnv(VecEnv):
         if seed is not None:
             self.seed(checks.seed(seed))
 
+    def seed(self, seed: int | Sequence[int] | None = None) -> Sequence[int | None]:
+        """Set the seeds of the next reset, and return them.
+
+        Args:
+            seed: That of the first env, from which the others count up; or a list with one for each env.
+        """
+        if not isinstance(seed, Sequence | np.ndarray):
+            return super().seed(seed)
+        if len(seed) != self.num_envs:
+            raise ValueError(f"there are {self.num_envs} envs, but {len(seed)} seeds")
+        self._seeds = list(seed)
+        return self._seeds
+
     def reset(self) -> np.ndarray:
         """Begin an episode in every env, and return the observations."""
         if any(options != self._options[0] for options in self._options):

@@ -36,6 +36,10 @@ class Task:
 
     An env that is reset with no seed takes one that follows from `seed`. The envs cannot go to another process.
 
+    The built-in PPOs give pairs of envs one seed, and so the same demand and weather. Any learner may, and is then
+    listed with shared seeds. Give a list of seeds to a vector env's `reset`, or to a `VecEnv`'s `seed` after the
+    algorithm is made, since making it seeds them anew.
+
     Attributes:
         id: The env id.
         steps: The budget, for all of its envs together. A step past it raises `RuntimeError`.

@@ -12,7 +12,7 @@ from smgym.agents.loop import UpdateCallback
 def seed_envs(envs: VecEnv, seed: int, *, twins: bool) -> None:
     """Seed the next reset so that runs share no env. With the usual `seed + row`, neighbours share all but one."""
     seeds = [seed * envs.num_envs + (row // 2 if twins else row) for row in range(envs.num_envs)]
-    envs.unwrapped._seeds = list(seeds)  # noqa: SLF001 - `VecEnv.seed` takes only the first
+    envs.seed(seeds)  # type: ignore[arg-type]  # a wrapper passes the list on to our env, which takes one
 
 
 class TwinAdvantages(UpdateCallback):

@@ -90,6 +90,20 @@ def test_a_seed_that_is_played_twice_is_noticed(resets, shared):
     assert usage_of(task).shared_seeds == shared
 
 
+def test_any_learner_can_seed_a_vec_env_in_pairs():
+    task = make_task("control", "MarkovDemand")
+    envs = task.make_sb3(4)
+    with pytest.raises(ValueError, match="4 envs, but 2 seeds"):
+        envs.seed([0, 0])
+    envs.seed([7, 7, 8, 8])
+    envs.reset()
+    first, second, third, fourth = np.array(
+        [envs.step(np.zeros((4, *envs.action_space.shape)))[1] for _ in range(30)]
+    ).T
+    assert first.tolist() == second.tolist() != third.tolist() == fourth.tolist()
+    assert usage_of(task).shared_seeds
+
+
 def test_episodes_end_as_asked():
     task = make_task("control", "Tariff")
     for limit, expected in ((None, [199]), (3, [2]), (-1, [])):
