@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from smgym.cli import main
 from smgym.meters import Driver, fit
 from smgym.meters.controllers.foresight import foresight
-from smgym.meters.controllers.heuristics import Nill, Noise, Stepping
+from smgym.meters.controllers.heuristics import Nill, Noise, SteppingRule
 from smgym.meters.env import HomeEnv
 from smgym.meters.fitting.household import with_finer_readings
 from smgym.meters.home.battery import draw_range, serve
@@ -46,7 +46,7 @@ def learned():
 FACTORIES = [
     lambda home: learned()(home),
     functools.partial(Nill, margin_kwh=0.2, recovery_kwh=1.5, step_kwh=0.5),
-    functools.partial(Stepping, step_kwh=0.5, variant="lc"),
+    functools.partial(SteppingRule, step_kwh=0.5, variant="lc"),
     functools.partial(Noise, scale_kwh=1.0),
 ]
 

@@ -1,6 +1,6 @@
 """These are the field's rules, as they would be built for a real home: on the whole battery and the measured kWh.
 
-`Stepping` and `Nill` follow the R package `bpriv` (github.com/Arzik1987/bpriv), and not the papers themselves.
+`SteppingRule` and `Nill` follow the R package `bpriv` (github.com/Arzik1987/bpriv), and not the papers themselves.
 Those rules know neither solar nor export. Here they act on demand minus solar, and `surplus` says what becomes of
 solar that the battery cannot take: see `_SURPLUS`.
 
@@ -18,7 +18,7 @@ from smgym.meters.home.battery import MAX_KWH, SLACK_KWH
 from smgym.meters.home.fallback import Fallback, allowed_range, nearest_multiple
 from smgym.meters.home.home import Home
 from smgym.meters.home.playing import Played, play
-from smgym.meters.home.step import Answer, Slot
+from smgym.meters.home.step import Choice, Slot
 
 VARIANTS = ("ls1", "ls2", "lc", "rc")
 # `use` wastes no solar that can be stored or exported. `keep` never exports. `waste` never exports, and also curtails
@@ -98,7 +98,7 @@ class RoundedGreedy(_Heuristic):
         return float(nearest_multiple(self._step, 0.0, *self._range_of_plans(slot)))
 
 
-class BestEffort(_Heuristic):
+class BestEffortRule(_Heuristic):
     """This holds the last draw, and moves no further than the battery forces."""
 
     def __call__(self, slot: Slot) -> float:
@@ -106,7 +106,7 @@ class BestEffort(_Heuristic):
         return min(max(slot.last_draw_kwh, low), high)
 
 
-class Stepping(_Heuristic):
+class SteppingRule(_Heuristic):
     """Draw the multiple of a step just above the net demand to charge, or just below to discharge (Yang et al., 2012).
 
     A full or empty battery forces the direction. Otherwise `ls1` holds its level while it can, and then charges if
@@ -127,7 +127,7 @@ class Stepping(_Heuristic):
             "surplus": surplus,
         }
 
-    def __call__(self, slot: Slot) -> Answer:
+    def __call__(self, slot: Slot) -> Choice:
         step, variant, net = self._step, self._variant, slot.demand_kwh - slot.solar_kwh
         lowest, highest = _multiples(*self._expected_range(slot), step)
         held = round(slot.last_draw_kwh / step)
@@ -228,7 +228,7 @@ class Noise(_Heuristic):
         widest = [] if home.battery.foreknowledge else [_NOISE_LEVELS_PER_SCALE * steps[-1]]
         return {"scale_kwh": [*steps[1::2], 2 * steps[-2], *widest], "surplus": surplus}
 
-    def __call__(self, slot: Slot) -> Answer:
+    def __call__(self, slot: Slot) -> Choice:
         net, step = slot.demand_kwh - slot.solar_kwh, self._step
         lowest, highest = _multiples(*self._range_of_plans(slot), step)
         centre = min(max(round(net / step), lowest), highest)

@@ -10,7 +10,7 @@ from smgym.evaluation.adapters import AgentLike, plain_agent
 from smgym.meters.controllers.agent_rule import AgentRule
 from smgym.meters.home.battery import MAX_KWH, SLACK_KWH, Battery, make_battery
 from smgym.meters.home.fallback import Fallback
-from smgym.meters.home.step import Answer, Slot, SlotEnd, step
+from smgym.meters.home.step import Choice, Slot, SlotEnd, step
 from smgym.meters.home.tariff import MINUTES_PER_DAY
 from smgym.model.scenario import MAX_PRICE, ScenarioLike, model_of
 from smgym.support import checks
@@ -36,7 +36,7 @@ class CountingRule(Protocol):
     counts: dict[str, int]
     fallback: Fallback
 
-    def __call__(self, slot: Slot) -> Answer: ...
+    def __call__(self, slot: Slot) -> Choice: ...
 
     def finish_slot(self, draw_kwh: float) -> None: ...
 

@@ -14,7 +14,7 @@ from smgym.meters.privacy.bound import counted_bits, quick_bound
 
 # Each names a class in this package: `Rival(home, **setting)` is a rule, and `Rival.grid(home)` the settings to try.
 RIVALS = {
-    "stepping": "heuristics:Stepping",
+    "stepping": "heuristics:SteppingRule",
     "nill": "heuristics:Nill",
     "target-load": "target_load:TargetLoad",
     "noise": "heuristics:Noise",

@@ -60,8 +60,8 @@ class Slot(NamedTuple):
 
 
 # A controller is a factory of rules. A rule of ours keeps all that it remembers in `state`, as numbers and arrays.
-Answer = float | Mapping[float, float]
-Rule = Callable[[Slot], Answer]
+Choice = float | Mapping[float, float]
+Rule = Callable[[Slot], Choice]
 Factory = Callable[[Home], Rule]
 
 

@@ -17,7 +17,7 @@ from smgym.meters.env.slot_table import DEMAND, MINUTE, SOLAR, slot_rows
 from smgym.meters.home.battery import Battery
 from smgym.meters.home.fallback import Fallback
 from smgym.meters.home.home import Home
-from smgym.meters.home.step import Answer, Rule, Slot
+from smgym.meters.home.step import Choice, Rule, Slot
 from smgym.meters.home.trace import Trace, watt_hours
 from smgym.meters.learners.training_home import TrainingHome, store_training_home
 from smgym.support.archive import Archive, Format, write_archive
@@ -164,7 +164,7 @@ class LearnedRule:
         self.state, self.counts = RuleState(new_memory(self._norms)), {"off_levels": 0}
         self.fallback = Fallback(self._scales.levels, self._scales.lattice_wh / 1000)
 
-    def __call__(self, slot: Slot) -> Answer:
+    def __call__(self, slot: Slot) -> Choice:
         scales, state, features = self._scales, self.state, np.empty(len(FEATURES), np.float32)
         if state.row is not None:
             if not self._battery.foreknowledge:  # only now are the last slot's demand and solar known

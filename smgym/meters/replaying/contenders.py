@@ -86,10 +86,10 @@ def fixed_rule(home: Home, model: TrainingModel | None, seed: int, name: str) ->
     if name == "stepping":
         largest = min(home.battery.capacity_kwh / 2, home.battery.slot_limit_kwh)
         step_kwh = Stepping(model.scenario).step * model.unit_kwh if model else largest
-        factory = functools.partial(heuristics.Stepping, step_kwh=step_kwh)
+        factory = functools.partial(heuristics.SteppingRule, step_kwh=step_kwh)
         return [Contender(name, "heuristic", name, factory, details | {"setting": f"step_kwh={step_kwh:.3g}"})]
     factories = {BARE_METER: _bare_meter, SELF_CONSUMPTION: heuristics.self_consumption}
-    return [Contender(name, "heuristic", name, factories.get(name, heuristics.BestEffort), details)]
+    return [Contender(name, "heuristic", name, factories.get(name, heuristics.BestEffortRule), details)]
 
 
 def _bare_meter(home: Home) -> Played:

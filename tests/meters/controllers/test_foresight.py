@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from smgym.meters import MeterData, fit, read_meter
 from smgym.meters.controllers.foresight import foresight
-from smgym.meters.controllers.heuristics import VARIANTS, BestEffort, Nill, Noise, Stepping, greedy
+from smgym.meters.controllers.heuristics import VARIANTS, BestEffortRule, Nill, Noise, SteppingRule, greedy
 from smgym.meters.controllers.target_load import TargetLoad
 from smgym.meters.home.playing import play
 from tests.meters.homes import (
@@ -28,8 +28,8 @@ def test_every_rule_is_physical_and_pays_no_less_than_foresight(seed, conditions
     planned = iter(least.draw_kwh[trace.present])
     rules = [
         greedy,
-        BestEffort(home),
-        *(Stepping(home, step_kwh=size, variant=variant, surplus=surplus) for variant in VARIANTS),
+        BestEffortRule(home),
+        *(SteppingRule(home, step_kwh=size, variant=variant, surplus=surplus) for variant in VARIANTS),
         Nill(home, margin_kwh=size / 4, recovery_kwh=size, surplus=surplus),
         Noise(home, scale_kwh=size, surplus=surplus),
         TargetLoad(home, target_kwh=1, stiffness=0, step_kwh=size / 10),

@@ -6,7 +6,7 @@ from scipy import stats
 
 from smgym.meters import fit
 from smgym.meters.controllers import tuning
-from smgym.meters.controllers.heuristics import BestEffort, Nill, Noise, Stepping, greedy
+from smgym.meters.controllers.heuristics import BestEffortRule, Nill, Noise, SteppingRule, greedy
 from smgym.meters.controllers.target_load import TargetLoad
 from smgym.meters.home.playing import play
 from tests.meters.homes import home_of, random_home
@@ -21,8 +21,8 @@ def draws(home, rule, count):
 def test_the_plain_rules_follow_a_worked_example():
     home = home_of(DEMAND, SOLAR, 2)
     assert draws(home, greedy, 6) == [0, 0.5, 0.25, 0.25, 0, 0]
-    assert draws(home, BestEffort(home), 6) == [0, 0.5, 0.5, 0.5, 0.5, 0.25]
-    assert draws(home, Stepping(home, step_kwh=1), 6) == [0, 1, 1, 1, 0, 0]
+    assert draws(home, BestEffortRule(home), 6) == [0, 0.5, 0.5, 0.5, 0.5, 0.25]
+    assert draws(home, SteppingRule(home, step_kwh=1), 6) == [0, 1, 1, 1, 0, 0]
 
 
 def test_greedy_exports_only_what_the_battery_cannot_take():
@@ -33,18 +33,18 @@ def test_greedy_exports_only_what_the_battery_cannot_take():
 @pytest.mark.parametrize(("surplus", "expected"), [("use", [1, -3]), ("keep", [1, 0]), ("waste", [1, 1])])
 def test_a_surplus_is_sold_kept_or_wasted(surplus, expected):
     home = home_of([1, 1], [0, 4], 1, export_price=0.5, initial_kwh=0)
-    assert draws(home, Stepping(home, step_kwh=1, surplus=surplus), 2) == expected
+    assert draws(home, SteppingRule(home, step_kwh=1, surplus=surplus), 2) == expected
 
 
 def test_lazy_charging_keeps_its_direction_until_a_limit():
     home = home_of([0.5, 1.5] * 4, capacity=1.5)
-    assert draws(home, Stepping(home, step_kwh=1, variant="lc"), 8) == [0, 1, 0, 2, 1, 2, 0, 1]
+    assert draws(home, SteppingRule(home, step_kwh=1, variant="lc"), 8) == [0, 1, 0, 2, 1, 2, 0, 1]
 
 
 def test_the_random_steppers_report_their_coins():
     home = home_of([2.25], capacity=4, initial_kwh=1)
     for variant, charges in (("rc", 0.75), ("ls2", 0.5)):
-        answers, rule = [], Stepping(home, step_kwh=1, variant=variant)
+        answers, rule = [], SteppingRule(home, step_kwh=1, variant=variant)
         play(home, lambda slot, rule=rule, answers=answers: answers.append(rule(slot)) or 0)
         assert answers[0] == {2: 1 - charges, 3: charges}
 

@@ -8,7 +8,7 @@ import pytest
 from smgym.baselines import make_baseline
 from smgym.meters import fit
 from smgym.meters.controllers.agent_rule import AgentRule
-from smgym.meters.controllers.heuristics import Nill, Stepping
+from smgym.meters.controllers.heuristics import Nill, SteppingRule
 from smgym.meters.home.playing import play
 from smgym.meters.learners import load_controller
 from tests.meters.homes import random_home
@@ -22,7 +22,7 @@ def agent_rule(home):
 @pytest.mark.parametrize(
     "factory",
     [
-        functools.partial(Stepping, step_kwh=1.0, variant="lc"),
+        functools.partial(SteppingRule, step_kwh=1.0, variant="lc"),
         functools.partial(Nill, margin_kwh=0.2, recovery_kwh=2.0),
         agent_rule,
         load_controller(STORED / "neural-dp.npz"),

@@ -11,7 +11,15 @@ from hypothesis import strategies as st
 from smgym.baselines import make_baseline
 from smgym.meters import fit, replay
 from smgym.meters.controllers.agent_rule import AgentRule
-from smgym.meters.controllers.heuristics import VARIANTS, BestEffort, Nill, Noise, Stepping, greedy, self_consumption
+from smgym.meters.controllers.heuristics import (
+    VARIANTS,
+    BestEffortRule,
+    Nill,
+    Noise,
+    SteppingRule,
+    greedy,
+    self_consumption,
+)
 from smgym.meters.controllers.target_load import TargetLoad
 from smgym.meters.env import HomeEnv
 from smgym.meters.home.home import Home
@@ -79,8 +87,8 @@ def test_a_slots_demand_and_solar_change_no_plan_up_to_its_own(seed, conditions)
     demand[slot], solar[slot] = rng.exponential(3, 2)
     other = Home(dataclasses.replace(home.trace, demand_kwh=demand, solar_kwh=solar), home.battery)
     factories = [
-        BestEffort,
-        functools.partial(Stepping, step_kwh=size, variant=rng.choice([*VARIANTS, "hold"])),
+        BestEffortRule,
+        functools.partial(SteppingRule, step_kwh=size, variant=rng.choice([*VARIANTS, "hold"])),
         functools.partial(Nill, margin_kwh=size / 4, recovery_kwh=size, step_kwh=size),
         functools.partial(Noise, scale_kwh=size),
         functools.partial(TargetLoad, target_kwh=0.5, stiffness=0.1, step_kwh=size),

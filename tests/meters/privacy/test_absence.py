@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from smgym.meters import fit, read_meter
-from smgym.meters.controllers.heuristics import Stepping
+from smgym.meters.controllers.heuristics import SteppingRule
 from smgym.meters.home.playing import play
 from smgym.meters.privacy import absence
 from smgym.meters.privacy.absence import absence_columns, detection_columns, on_trips, plan_trips
@@ -50,7 +50,7 @@ def test_public_solar_beside_constant_readings_is_no_evidence():
 
 def test_the_attacker_is_told_no_demand():
     home = home_of_days(60)
-    readings = [play(one, Stepping(home, step_kwh=1.0)).reading_kwh for one in (home, on_trips(home))]
+    readings = [play(one, SteppingRule(home, step_kwh=1.0)).reading_kwh for one in (home, on_trips(home))]
     other = dataclasses.replace(home.trace, demand_kwh=home.trace.demand_kwh[::-1])
     assert absence_columns(other, *readings) == absence_columns(home.trace, *readings)
 
@@ -84,7 +84,9 @@ def test_it_does_as_well_as_the_days_energy_over_its_rolling_median(battery_kwh)
     meter = read_meter(SHARED / "ausgrid_customer12_2011-2012.csv", unit="kW")
     home = fit(meter, battery_kwh=battery_kwh, model=False)
     trace = home.trace
-    at_home, away = (play(one, Stepping(home, step_kwh=battery_kwh / 2)).reading_kwh for one in (home, on_trips(home)))
+    at_home, away = (
+        play(one, SteppingRule(home, step_kwh=battery_kwh / 2)).reading_kwh for one in (home, on_trips(home))
+    )
     days = [pd.Series(kwh + trace.solar_kwh).groupby(trace.day).sum() for kwh in (away, at_home)]
     scores = np.concatenate([-kwh / kwh.rolling(29, center=True, min_periods=1).median() for kwh in days])
     ours, one_line = absence_columns(trace, at_home, away), detection_columns(plan_trips(trace), scores)

@@ -12,7 +12,7 @@ from smgym.agents import load_policy
 from smgym.baselines import make_baseline
 from smgym.meters import fit, replay
 from smgym.meters.controllers import tuning
-from smgym.meters.controllers.heuristics import Stepping, greedy
+from smgym.meters.controllers.heuristics import SteppingRule, greedy
 from smgym.meters.home.playing import play
 from tests.meters.homes import assert_physical, random_home
 
@@ -102,7 +102,7 @@ def real():
     household = fit(random_home(12, minutes=240), battery_kwh=3, model=False, **options)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tuning, "_REFINEMENTS", ())
-        patch.setattr(Stepping, "grid", lambda home: {"step_kwh": [0.01, 2.0]})
+        patch.setattr(SteppingRule, "grid", lambda home: {"step_kwh": [0.01, 2.0]})
         rules, controllers = ["stepping", "foresight"], {"mine": lambda home: lambda slot: 0}
         return replay(
             household, weights=[0.9], heuristics=rules, controllers=controllers, learners=["neural-dp"], **QUICKLY
