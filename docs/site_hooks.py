@@ -1,5 +1,6 @@
 """This Sphinx extension lets the pages be plain Markdown: it adds the navigation, captions and links of the site."""
 
+import inspect
 import re
 import shutil
 from pathlib import Path
@@ -49,9 +50,29 @@ def prepare_page(app: Sphinx, name: str, source: list[str]) -> None:
 
 
 def list_public_names(app: Sphinx, kind: str, name: str, module: Any, options: Any, lines: list[str]) -> None:
-    if kind == "module":
-        names = [short for short in module.__all__ if callable(getattr(module, short))]
-        lines += ["", ".. autosummary::", "   :nosignatures:", "", *(f"   {short}" for short in names), ""]
+    """End a package's docstring with a table of its names, and with entries for those that autodoc does not see."""
+    if kind != "module":
+        return
+    public = {short: getattr(module, short) for short in dir(module) if not short.startswith("_")}
+    lines += ["", ".. autosummary::", "   :nosignatures:", ""]
+    lines += [f"   {short}" for short, value in public.items() if callable(value)]
+    for short, value in public.items():
+        if callable(value) and short not in module.__all__:  # it is loaded late
+            lines += ["", f".. autofunction:: {short}"]
+        elif not callable(value) and not inspect.ismodule(value):
+            lines += ["", f".. py:data:: {short}", "", "   " + ", ".join(f"`{key}`" for key in value)]
+    lines.append("")
+
+
+def skip_tuple_fields(app: Sphinx, kind: str, name: str, member: Any, *_: Any) -> bool | None:
+    """Leave out a named tuple's fields, which its docstring lists."""
+    return (member.__doc__ or "").startswith("Alias for field") or None
+
+
+def name_default_modules(app: Sphinx, *event: Any) -> tuple[str, str] | None:
+    """Write a module that is an argument's default by its name, and not with its path."""
+    *_, signature, returns = event
+    return (re.sub(r"<module '(\w+)'.*?>", r"\1", signature), returns) if signature else None
 
 
 def link_to_references(app: Sphinx, page: nodes.document) -> None:
@@ -77,6 +98,8 @@ def copy_front_page(app: Sphinx, error: Exception | None) -> None:
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", prepare_page)
     app.connect("autodoc-process-docstring", list_public_names)
+    app.connect("autodoc-skip-member", skip_tuple_fields)
+    app.connect("autodoc-process-signature", name_default_modules)
     app.connect("doctree-read", link_to_references)
     app.connect("build-finished", copy_front_page)
     return {"parallel_read_safe": True}
