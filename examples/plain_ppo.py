@@ -50,7 +50,7 @@ def train(task: Task) -> Callable[[np.ndarray], np.ndarray]:
     envs = task.make_vec(ENVS, action_form="logits", max_episode_steps=-1)
     (n_inputs,), (n_logits,) = envs.single_observation_space.shape or (), envs.single_action_space.shape or ()
     actor, critic = network(n_inputs, n_logits), network(n_inputs, 1)
-    optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], fused=True)
+    optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], foreach=True)
     updates, mean_reward, reward_size = task.steps // (ENVS * ROLLOUT), 0.0, 0.0
 
     for update in range(updates):
