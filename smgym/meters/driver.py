@@ -79,12 +79,18 @@ class Driver:
             self._prices = controller.trained_on.prices
             self._rule = LearnedRule(controller, battery)
         else:
-            raise ValueError("a driver needs a learned controller, or a factory and the household that fit returns")
+            raise ValueError(
+                "a driver needs a learned controller, as from smgym.meters.learners.load_controller(path), or a "
+                "factory and the household that fit returns"
+            )
         if not callable(self._rule):
             raise ValueError(f"the factory must return a function of a slot, not {type(self._rule).__name__}")
         if isinstance(controller, LearnedController) and controller.conditions != battery.conditions:
             trained = controller.trained_on.battery.describe_conditions()
-            warn(f"the controller was trained with {trained}, and is run here with {battery.describe_conditions()}")
+            warn(
+                f"the controller was trained with {trained}, and is run here with {battery.describe_conditions()}. It "
+                "may reveal more than its replay said: train one for these conditions, as with --foreknowledge none"
+            )
         self._battery, self._fallback = battery, stated_fallback(self._rule, controller)
         self._minutes = MINUTES_PER_DAY / len(self._prices)
         self._interval = checks.number("interval_minutes", interval_minutes, 1e-3, self._minutes) / self._minutes

@@ -56,13 +56,14 @@ class Battery(NamedTuple):
         return {"foreknowledge": foreknowledge, "curtailment": self.curtailment, "battery_export": self.battery_export}
 
     def describe_conditions(self) -> str:
-        """Return how it is run, in words."""
+        """Return how it is run, in words. What is forbidden comes last, so that no "no" seems to cover the rest."""
         names = {
             "foreknowledge": self.foreknowledge,
             "curtailment": self.curtailment,
             "battery export": self.battery_export,
         }
-        return ", ".join(name if allowed else f"no {name}" for name, allowed in names.items())
+        allowed = [name for name in names if names[name]]
+        return ", ".join([*allowed, *(f"no {name}" for name in names if name not in allowed)])
 
 
 def make_battery(

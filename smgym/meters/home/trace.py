@@ -197,7 +197,7 @@ def make_trace(
     used, made = (np.where(present, np.bincount(slot, np.nan_to_num(values)), np.nan) for values in (demand, solar))
     notes = []
     if partial := np.count_nonzero(present & (readings < readings_per_slot)):
-        notes.append(f"{partial:,} slots lack some of their readings, and hold only the energy that was recorded")
+        notes.append(f"slots that lack some of their readings ({partial:,}) hold only the energy that was recorded")
     if np.nansum(solar) > 0 and (no_solar := np.count_nonzero(np.isnan(solar) & ~np.isnan(demand))):
         notes.append(f"{no_solar:,} readings have demand but no figure for solar, which is taken as 0")
     if unused := np.nansum(solar[~present[slot]]):

@@ -28,7 +28,8 @@ def caveats(home: Home, rows: Sequence[dict[str, Any]]) -> Iterator[str]:
     trace, battery, conditions = home.trace, home.battery, home.battery.describe_conditions()
     if any(row["kind"] in ("dp", "policy") for row in rows) and "no " in conditions:
         forecast = "" if battery.foreknowledge else ", and its agents play on the last slot's demand and solar"
-        yield f"the model does not know of these conditions ({conditions}){forecast}; a learner is trained for them"
+        unknown = conditions[conditions.index("no ") :]
+        yield f"the model does not know that there is {unknown}{forecast}; a learner is trained for that"
     for row in rows:
         name = row["controller"]
         if row["model_saw"] in ("all days", "unknown"):

@@ -24,6 +24,8 @@ _NOTHING_HIDDEN = (
 )
 _FEW_ROWS = 7  # so few are all shown
 _MUCH_LOOSER = 1.05
+_TELLING_AREA = 0.7  # under the ROC curve, where guessing has 0.5
+_DAYS_OF_ALL_SEASONS = 330
 
 Row = dict[str, Any]
 
@@ -122,7 +124,7 @@ def _still_seen(row: Row) -> Iterator[str]:
         yield (
             f"Trips away: an attacker spots {_trips(row)} made-up trips of a weekend or a week, with one false "
             f"alarm in {1 / FALSE_ALARMS:.0f} days."
-        )
+        ) + _despite_few_spotted(row)
     else:
         yield f"Trips away: not tested, which needs {FEWEST_DAYS} days of readings. A battery seldom hides them."
     if row["day_share"] is None:
@@ -130,6 +132,15 @@ def _still_seen(row: Row) -> Iterator[str]:
     else:
         error = "" if row["day_share_error"] is None else f" +/- {row['day_share_error']:.0%}"
         yield f"The day's kWh: an attacker keeps {row['day_share']:z.0%}{error} of what it learns with no battery."
+
+
+def _despite_few_spotted(row: Row) -> str:
+    if row["away_caught"] >= row["away_auc"] or row["away_auc"] < _TELLING_AREA:
+        return ""
+    return (
+        f" The rest are not safe: shown a day away and a day at home, it tells which is which {row['away_auc']:.0%} "
+        "of the time. The home's real trips count as false alarms, and so lower the number spotted."
+    )
 
 
 def _conditions(home: Home, weight: float) -> Iterator[str]:
@@ -144,6 +155,8 @@ def _conditions(home: Home, weight: float) -> Iterator[str]:
     if np.nansum(trace.solar_kwh):
         yield f"Solar may{'' if battery.curtailment else ' not'} be thrown away to hold a reading (--no-curtailment)."
         yield f"The observer is{' not' if trace.net_load else ''} told the solar (--net-load)."
+    prices = " to ".join(dict.fromkeys(f"{end(trace.price[trace.present]):.4g}" for end in (np.min, np.max)))
+    yield f"A kWh from the grid costs {prices} (--price), and there is no standing charge."
     if battery.export_limit_kwh:
         yield f"The battery may{'' if battery.battery_export else ' not'} sell to the grid (--no-battery-export)."
     else:
@@ -154,6 +167,8 @@ def _conditions(home: Home, weight: float) -> Iterator[str]:
     )
     yield f"The meter shows only the total of each {trace.slot_minutes} minutes (--slot-minutes)."
     yield f"Privacy has a weight of {weight:g} against the bill (--weights, the middle one)."
+    if (days := trace.count_days(trace.present)) < _DAYS_OF_ALL_SEASONS:
+        yield f"The whole year is like these {days} days. Only a longer file can show the other seasons."
 
 
 def _about(row: Row, key: str, signed: bool = True) -> str:

@@ -35,7 +35,7 @@ def test_gaps_stay_gaps_and_are_noted():
     assert np.flatnonzero(~trace.present).tolist() == [2]
     assert np.nansum(trace.demand_kwh) == 189
     assert not (trace.training | trace.held_out)[2]
-    for words in ("1 slots lack", "1 readings have demand", "2.000 kWh of solar", "import and export"):
+    for words in ("some of their readings (1)", "1 readings have demand", "2.000 kWh of solar", "import and export"):
         assert any(words in note for note in trace.notes)
 
 

@@ -95,6 +95,20 @@ def test_a_lead_within_the_errors_is_called_so(replayed):
     assert "lead over twin is within the errors" in answer_of(HOME, [runs[0], best, twin], rows, 0.5).conclusion
 
 
+@pytest.mark.parametrize(("caught", "area", "warned"), [(0.2, 0.87, True), (0.2, 0.55, False), (1, 0.99, False)])
+def test_few_trips_spotted_beside_a_large_area_is_not_passed_off_as_safety(replayed, caught, area, warned):
+    result, runs = replayed
+    rows = [row | {"away_caught": caught, "away_auc": area} for row in result.rows]
+    trips = answer_of(HOME, runs, rows, 0.5).still_seen[0]
+    assert (f"which is which {area:.0%} of the time" in trips) == warned
+
+
+def test_the_answer_states_the_tariff_and_that_its_year_is_scaled_up(replayed):
+    conditions = " ".join(replayed[0].answer.conditions)
+    assert "costs 1 to 3 (--price)" in conditions
+    assert "like these 30 days" in conditions
+
+
 def test_what_leaks_more_than_the_bare_meter_is_not_called_privacy():
     household = fit(meter_of(np.random.default_rng(0).integers(1, 3, 144) / 2), battery_kwh=5, model=False)
     rng = np.random.default_rng(0)
