@@ -6,17 +6,16 @@ moves every level's chances jointly, on the smooth objective of `HistoryChain`.
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
 from smgym.baselines.history_chain import HistoryChain, transitions_per_node
+from smgym.evaluation.adapters import as_agent
 from smgym.evaluation.agent import BeliefAgent, Memory
 from smgym.evaluation.rollouts import Rollouts
 from smgym.model.actions import action_from_moves
 from smgym.model.observations import Seen
 from smgym.model.scenario import Scenario, model_of
-from smgym.model.tables import Model
 from smgym.support import checks
 
 MAX_CAPACITY = 64
@@ -56,7 +55,7 @@ class BatteryConditioned(BeliefAgent):
     def __init__(self, scenario: Scenario, *, leakage_only: bool = False) -> None:
         super().__init__(scenario)
         target = scenario.replace(privacy_weight=1) if checks.flag("leakage_only", leakage_only) else scenario
-        search = _ChanceSearch(model_of(target))
+        search = _ChanceSearch(target)
         chances = search.best()
         self.charge_prob, self.discharge_prob, *surplus = chances.reshape(-1, search.kinds).T
         self.store_prob = surplus[0] if surplus else np.zeros_like(self.charge_prob)
@@ -66,23 +65,12 @@ class BatteryConditioned(BeliefAgent):
         return np.tile(self._action, (len(seen.contexts), 1)), None
 
 
-class _FixedRows:
-    """This agent always gives each row of its batch the same action."""
-
-    def __init__(self, actions: np.ndarray) -> None:
-        self.actions = actions
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
-    ) -> tuple[np.ndarray, None]:
-        return self.actions, None
-
-
 class _ChanceSearch:
     """A _ChanceSearch holds each policy as a flat array of chances, `[battery, no demand | demand | surplus]`."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.rng = model, np.random.default_rng(0)
+    def __init__(self, scenario: Scenario) -> None:
+        model = model_of(scenario)
+        self.scenario, self.model, self.rng = scenario, model, np.random.default_rng(0)
         demand = model.state_needs
         # Each state has two options: leave the battery alone, or use it.
         wanted = np.clip([demand, demand == 0], model.lowest_draw[0], model.highest_draw[0]).T
@@ -111,7 +99,8 @@ class _ChanceSearch:
 
     def _rollouts(self, chances: np.ndarray, chains: int) -> Rollouts:
         """Return a group of chains for each policy, past their start."""
-        agent = _FixedRows(self.actions(chances).repeat(chains, axis=0))
+        actions = self.actions(chances).repeat(chains, axis=0)
+        agent = as_agent(lambda observations: actions, self.scenario)
         rollouts = Rollouts(agent, self.model, self.rng, len(chances), chains)
         rollouts.mean_over(self.slots // 2)
         return rollouts
