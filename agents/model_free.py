@@ -4,7 +4,6 @@
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -59,7 +58,7 @@ class StockRun(TrainingRun):
 class TunedRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         self._env, rollout = _env_of(scenario, PPO_LIMIT), ENVS * PPO_SETTINGS["n_steps"]
-        ppo = PPO("MlpPolicy", self._env, **PPO_SETTINGS, **_options(PPO_LEARNING_RATE, rollout / steps, seed))
+        ppo = PPO("MlpPolicy", self._env, **PPO_SETTINGS, **common_options(PPO_LEARNING_RATE, rollout / steps, seed))
         seed_envs(self._env, seed, twins=True)
         super().__init__(ppo, steps, rollout, [PPOTuning(), TwinAdvantages()])
 
@@ -71,7 +70,7 @@ class TunedRun(TrainingRun):
 class SACRun(TrainingRun):
     def __init__(self, scenario: Scenario, seed: int, steps: int) -> None:
         self._env = _env_of(scenario, SAC_LIMIT)
-        sac = SAC("MlpPolicy", self._env, **SAC_SETTINGS, **_options(SAC_LEARNING_RATE, ENVS / steps, seed))
+        sac = SAC("MlpPolicy", self._env, **SAC_SETTINGS, **common_options(SAC_LEARNING_RATE, ENVS / steps, seed))
         seed_envs(self._env, seed, twins=False)
         super().__init__(sac, steps, ENVS)
 
@@ -102,15 +101,15 @@ class PPOTuning(UpdateCallback):
         policy.log_std.fill_(math.log(first) + done * math.log(last / first))
 
 
-def falling_rate(first: float, rollout_share: float) -> Callable[[float], float]:
-    """Return a learning rate that falls linearly, as a function of the share of steps left after a rollout."""
-    return lambda left: first * min(left + rollout_share, 1)
-
-
 def _env_of(scenario: Scenario, limit: float) -> LogitVecEnv:
     return LogitVecEnv(SmartMeterVecEnv(ENVS, scenario, max_episode_steps=-1), limit)
 
 
-def _options(learning_rate: float, rollout_share: float, seed: int) -> dict[str, Any]:
-    falling = falling_rate(learning_rate, rollout_share)
-    return {"learning_rate": falling, "policy_kwargs": dict(NETWORK), "seed": seed, "device": "cpu"}
+def common_options(learning_rate: float, rollout_share: float, seed: int) -> dict[str, Any]:
+    """Return the keywords of every tuned algorithm. Its rate falls with the share of steps `left` after a rollout."""
+    return {
+        "learning_rate": lambda left: learning_rate * min(left + rollout_share, 1),
+        "policy_kwargs": dict(NETWORK),
+        "seed": seed,
+        "device": "cpu",
+    }

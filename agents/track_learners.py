@@ -1,14 +1,13 @@
 """This module trains the learners of suite 2. They know of a task only its sizes and what its envs return."""
 
-import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 
 from smgym.agents.global_state import one_torch_thread, random_state_kept
 from smgym.agents.loop import learn_quietly
-from smgym.agents.model_free import NETWORK, PPOTuning, falling_rate
+from smgym.agents.model_free import PPO_SETTINGS, PPOTuning, common_options
 from smgym.agents.task import Task
 from smgym.agents.track_inputs import Inputs, InputsAgent, InputsVecEnv
 from smgym.agents.twins import TwinAdvantages, seed_envs
@@ -20,8 +19,7 @@ _LSTM = {"lstm_hidden_size": 32, "net_arch": [64]}
 _MOST_SMALL_STEPS = 131_072
 
 
-@dataclasses.dataclass(frozen=True)
-class _Batches:
+class _Batches(NamedTuple):
     envs: int
     n_steps: int
     batch_size: int
@@ -60,25 +58,21 @@ def _train_ppo(learner: str, task: Task) -> InputsAgent:
     inputs = Inputs(task.sizes, task.observe, window, last_action=is_recurrent, blind=learner == "ppo-blind")
     batches = (_LSTM_BATCHES if is_recurrent else _BATCHES[task.observe])[task.steps > _MOST_SMALL_STEPS]
     envs, rollout = _envs(task, batches.envs, inputs), batches.envs * batches.n_steps
-    settings: dict[str, Any] = {
-        "learning_rate": falling_rate(_LEARNING_RATE, rollout / task.steps),
+    settings: dict[str, Any] = common_options(_LEARNING_RATE, rollout / task.steps, task.seed) | {
         "n_steps": batches.n_steps,
         "batch_size": batches.batch_size,
         "n_epochs": batches.n_epochs,
         "gamma": _DISCOUNT[task.observe],
-        "max_grad_norm": 1000.0,  # a joint limit would pass the actor's noise on to the critic's step size
-        "seed": task.seed,
-        "device": "cpu",
+        "max_grad_norm": PPO_SETTINGS["max_grad_norm"],
     }
     algorithm: Any
     if is_recurrent:
         from sb3_contrib import RecurrentPPO
 
-        network = NETWORK | _LSTM
-        algorithm = RecurrentPPO("MlpLstmPolicy", envs, gae_lambda=_LSTM_GAE_LAMBDA, policy_kwargs=network, **settings)
+        settings["policy_kwargs"] |= _LSTM
+        algorithm = RecurrentPPO("MlpLstmPolicy", envs, gae_lambda=_LSTM_GAE_LAMBDA, **settings)
     else:
-        gae_lambda = _GAE_LAMBDA[task.observe]
-        algorithm = PPO("MlpPolicy", envs, gae_lambda=gae_lambda, policy_kwargs=dict(NETWORK), **settings)
+        algorithm = PPO("MlpPolicy", envs, gae_lambda=_GAE_LAMBDA[task.observe], **settings)
     seed_envs(envs, task.seed, twins=True)
     _learn(algorithm, task.steps, rollout, PPOTuning(_NOISE), TwinAdvantages())
     return InputsAgent(algorithm, inputs)
@@ -87,17 +81,9 @@ def _train_ppo(learner: str, task: Task) -> InputsAgent:
 def _train_sac(task: Task) -> InputsAgent:
     inputs = Inputs(task.sizes, task.observe)
     envs = _envs(task, _SAC_ENVS, inputs)
-    algorithm = SAC(
-        "MlpPolicy",
-        envs,
-        learning_rate=falling_rate(_LEARNING_RATE, _SAC_ENVS / task.steps),
-        buffer_size=min(task.steps, 1_000_000),
-        target_entropy=_SAC_ENTROPY * len(envs.action_space.sample()),
-        policy_kwargs=dict(NETWORK),
-        seed=task.seed,
-        device="cpu",
-        **_SAC_SETTINGS,
-    )
+    settings: dict[str, Any] = common_options(_LEARNING_RATE, _SAC_ENVS / task.steps, task.seed) | _SAC_SETTINGS
+    entropy = _SAC_ENTROPY * len(envs.action_space.sample())
+    algorithm = SAC("MlpPolicy", envs, buffer_size=min(task.steps, 1_000_000), target_entropy=entropy, **settings)
     seed_envs(envs, task.seed, twins=False)
     _learn(algorithm, task.steps, _SAC_ENVS)
     return InputsAgent(algorithm, inputs)
