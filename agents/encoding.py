@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smgym.model.actions import action_from_moves
 from smgym.model.tables import Model
 from smgym.support.jit import compiled
 
@@ -55,6 +56,10 @@ def moves_from_logits(model: Model, logits: np.ndarray, contexts: np.ndarray) ->
         probabilities[~model.feasible[contexts % model.n_levels]] = _NEVER
     _softmax_by_state(model.first_move, probabilities)
     return probabilities
+
+
+def actions_from_logits(model: Model, logits: np.ndarray, contexts: np.ndarray) -> np.ndarray:
+    return action_from_moves(model, moves_from_logits(model, logits, contexts))
 
 
 @compiled

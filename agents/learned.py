@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from smgym.agents.budget import LEARNERS
-from smgym.agents.encoding import feature_count, features, moves_from_logits
+from smgym.agents.encoding import actions_from_logits, feature_count, features
 from smgym.evaluation.agent import BeliefAgent, Memory
 from smgym.evaluation.policy_file import StoredPolicy, write_policy
-from smgym.model.actions import action_from_moves
 from smgym.model.observations import Seen, observation_size, observe
 from smgym.model.scenario import Scenario, model_of
 from smgym.support.files import PathLike
@@ -78,7 +77,7 @@ class LearnedAgent(BeliefAgent):
         signal = signal @ weights + biases
         if self._stock:
             return signal.clip(-1, 1), None
-        return action_from_moves(self._model, moves_from_logits(self._model, signal, seen.contexts)), None
+        return actions_from_logits(self._model, signal, seen.contexts), None
 
 
 class PPOAgent(LearnedAgent):

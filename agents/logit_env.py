@@ -9,10 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn, VecEnvWrapper
 
-from smgym.agents.encoding import feature_count, features, moves_from_logits
+from smgym.agents.encoding import actions_from_logits, feature_count, features
 from smgym.agents.rewards import RewardScaler
 from smgym.evaluation.agent import Agent, BeliefAgent, Memory
-from smgym.model.actions import action_from_moves
 from smgym.model.logits import logit_count, logit_terms
 from smgym.model.observations import Seen, parse
 from smgym.model.options import EnvOptions
@@ -58,7 +57,7 @@ class LogitVecEnv(VecEnvWrapper):
 
     def step_async(self, actions: np.ndarray) -> None:
         """Hand on the kernels that these short actions stand for."""
-        self.venv.step_async(_plain_actions(self._model, actions @ self.terms, self._contexts))
+        self.venv.step_async(actions_from_logits(self._model, actions @ self.terms, self._contexts))
 
     def step_wait(self) -> VecEnvStepReturn:
         """Play one slot, and return the features, the scaled rewards, which episodes ended, and a list of infos."""
@@ -84,7 +83,7 @@ class _LogitAgent(BeliefAgent):
         actions, memory = self._learned.predict(features(self._model, seen.beliefs, seen.contexts), deterministic=True)
         if memory is not None:
             raise ValueError("LogitVecEnv.as_agent takes only models without memory")
-        return _plain_actions(self._model, actions @ self._terms, seen.contexts), None
+        return actions_from_logits(self._model, actions @ self._terms, seen.contexts), None
 
 
 def _check_is_plain_vec_env(venv: Any) -> None:
@@ -105,7 +104,3 @@ def _check_is_plain_vec_env(venv: Any) -> None:
 
 def _terms_of(model: Model) -> np.ndarray:
     return (np.arange(logit_count(model))[:, None, None] == logit_terms(model)).any(axis=1).astype(np.float32)
-
-
-def _plain_actions(model: Model, logits: np.ndarray, contexts: np.ndarray) -> np.ndarray:
-    return action_from_moves(model, moves_from_logits(model, logits, contexts))

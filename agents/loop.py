@@ -10,6 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from smgym.agents.learned import WeightsAndBiases
+from smgym.agents.soap import linear_layers
 
 
 class UpdateCallback(BaseCallback):
@@ -50,7 +51,3 @@ class TrainingRun(UpdateCallback):
 def learn_quietly(algorithm: Any, steps: int, *callbacks: BaseCallback) -> None:
     algorithm.set_logger(Logger(None, []))  # the default one leaves a folder behind
     algorithm.learn(steps, list(callbacks), log_interval=sys.maxsize)
-
-
-def linear_layers(*networks: torch.nn.Module) -> list[torch.nn.Linear]:
-    return [layer for network in networks for layer in network.modules() if isinstance(layer, torch.nn.Linear)]

@@ -10,8 +10,8 @@ from stable_baselines3.common.distributions import DiagGaussianDistribution
 
 from smgym.agents.budget import PAIRS, STEPS_PER_UPDATE
 from smgym.agents.learned import WeightsAndBiases
-from smgym.agents.loop import TrainingRun, linear_layers
-from smgym.agents.soap import Soap
+from smgym.agents.loop import TrainingRun
+from smgym.agents.soap import Soap, linear_layers
 from smgym.agents.training_env import GROUP, TrainingEnv
 from smgym.model.scenario import Scenario, model_of
 

@@ -13,8 +13,8 @@ from stable_baselines3 import PPO, SAC
 
 from smgym.agents.learned import WeightsAndBiases
 from smgym.agents.logit_env import LogitVecEnv
-from smgym.agents.loop import TrainingRun, UpdateCallback, linear_layers
-from smgym.agents.soap import Soap, lstm_layers
+from smgym.agents.loop import TrainingRun, UpdateCallback
+from smgym.agents.soap import Soap, linear_layers, lstm_layers
 from smgym.agents.twins import TwinAdvantages, seed_envs
 from smgym.agents.vec_env import SmartMeterVecEnv
 from smgym.model.scenario import Scenario

@@ -22,6 +22,10 @@ class Affine(NamedTuple):
     bias: torch.Tensor
 
 
+def linear_layers(*networks: torch.nn.Module) -> list[torch.nn.Linear]:
+    return [layer for network in networks for layer in network.modules() if isinstance(layer, torch.nn.Linear)]
+
+
 def lstm_layers(network: torch.nn.Module) -> list[Affine]:
     """Return the two affine maps of each one-layer LSTM in the network: of its input, and of its hidden state."""
     lstms = [module for module in network.modules() if isinstance(module, torch.nn.LSTM)]

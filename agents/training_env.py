@@ -13,7 +13,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from smgym.agents.budget import PAIRS, STEPS_PER_UPDATE, levels_averaged
-from smgym.agents.encoding import feature_count, features, moves_from_logits
+from smgym.agents.encoding import actions_from_logits, feature_count, features, moves_from_logits
 from smgym.model import belief
 from smgym.model.actions import action_from_moves, moves_from_actions
 from smgym.model.tables import Model
@@ -86,9 +86,7 @@ class TrainingEnv(VecEnv):
         exploring = np.flatnonzero(rng.random(PAIRS) < _EXPLORING)
         scrambled = self._chosen[exploring] * rng.random((len(exploring), 1))
         scrambled += rng.standard_normal(scrambled.shape)
-        actions[exploring] = action_from_moves(
-            model, moves_from_logits(model, self.logits(scrambled), self.contexts[exploring])
-        )
+        actions[exploring] = actions_from_logits(model, self.logits(scrambled), self.contexts[exploring])
         self._advance(np.arange(PAIRS), actions[:PAIRS])
         self._restart(np.flatnonzero((self.contexts < model.n_levels) & (rng.random(PAIRS) < self._restart_prob)))
         return self._observe(), rewards, np.zeros(self.num_envs, bool), [{}] * self.num_envs

@@ -22,7 +22,7 @@ import numpy as np
 import torch
 from numpy.polynomial.chebyshev import chebvander
 
-from smgym.agents.soap import Soap
+from smgym.agents.soap import Soap, linear_layers
 from smgym.meters.env.features import FEATURES, public_features
 from smgym.meters.env.scales import make_scales
 from smgym.meters.env.slot_table import make_slot_table
@@ -96,11 +96,7 @@ class _Trainer:
         over_columns = np.cos(waves * np.pi * (np.arange(self._columns) + 0.5) / self._columns) / (1 + waves)
         over_terms = np.diag(np.maximum(np.arange(TERMS), 1) ** -0.5)
         self.basis = torch.from_numpy(self._value_size * np.kron(over_terms, over_columns)).float()
-        layers = [
-            module
-            for module in (*self.predictor, *self.values, *(self.plan or ()))
-            if isinstance(module, torch.nn.Linear)
-        ]
+        layers = linear_layers(self.predictor, self.values, *(self.plan or ()))
         self._optimizer = Soap(dict.fromkeys(layers, 1.0))
         self._last: tuple[torch.Tensor, torch.Tensor] | None = None
 
