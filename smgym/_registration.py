@@ -4,8 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from smgym.envs import LADDER
 from smgym.envs.base import EPISODE_STEPS
-from smgym.envs.ladder import LADDER
 from smgym.model.ids import DRAWN_FIELDS
 from smgym.model.scenario import Scenario
 

@@ -12,9 +12,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from smgym.envs.callers import callers_of, is_env
 from smgym.envs.requests import WrapperAttributes, from_options
+from smgym.envs.scene import draw_text
 from smgym.envs.screen import RENDER_FPS, Screen
 from smgym.envs.simulator import Simulator
-from smgym.envs.text import draw_text
 from smgym.evaluation.labels import LABEL, Label, label_on, new_label, same_problem
 from smgym.evaluation.wrappers import ANYTHING, changes_by, is_linear_reward, linear_weight
 from smgym.model import actions

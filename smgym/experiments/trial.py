@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import numbers
 import os
 import sys
 import tempfile
@@ -12,11 +13,11 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from smgym.agents import train
-from smgym.agents.budget import default_steps
+from smgym.agents import LearnedAgent, train
+from smgym.agents.budget import MODEL_FREE, default_steps
 from smgym.baselines import bound
 from smgym.evaluation.long_run import evaluate
-from smgym.experiments.access import provenance
+from smgym.evaluation.rules import inputs_of
 from smgym.experiments.factories import FactorySource, import_factory, source_of, takes
 from smgym.experiments.policy_map import map_policy
 from smgym.experiments.scoring import figures_of, solve_or_warn
@@ -24,6 +25,7 @@ from smgym.experiments.specs import Kind, resolve_agent, run_factory, users_agen
 from smgym.jobs.job import Job, Result
 from smgym.model.scenario import Scenario, model_of
 
+RULES = ("pass-through", "greedy", "best-effort", "stepping")
 _CURVE_FRACTIONS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4)
 _CURVE_EFFORT = 0.05
 _STEPS_A_SECOND = {"ppo": 30_000, "ppo-tuned": 40_000, "ppo-stock": 2000, "sac": 15_000}
@@ -102,7 +104,7 @@ class Trial:
             return figures_of(bound(entrant.spec, self.scenario)) | elapsed()
         with unpacked(entrant) as spec:
             made, result = _make(self, spec)
-            result = elapsed() | provenance(entrant.spec, entrant.kind, made) | result
+            result = elapsed() | _provenance(entrant, made) | result
             agent = users_agent(spec, made, self.scenario) if entrant.kind == "factory" else made
             score = evaluate(agent, self.scenario, seed=self.seed, effort=self.evaluation_effort)
             if entrant.spec == "dp" or entrant.kind != "baseline":
@@ -115,6 +117,26 @@ class Trial:
 def stopwatch() -> Callable[[], Result]:
     wall, cpu = time.perf_counter(), time.process_time()
     return lambda: {"seconds": time.perf_counter() - wall, "cpu_seconds": time.process_time() - cpu}
+
+
+def _provenance(entrant: Entrant, made: Any) -> Result:
+    """Return `access`, and `steps` if known. A user's agent tells by its `model_free` and `num_timesteps`."""
+    model_free: object
+    if isinstance(made, LearnedAgent):
+        model_free, steps = made.learner in MODEL_FREE, made.details.get("steps")
+    elif entrant.kind == "factory":
+        model_free, steps = getattr(made, "model_free", None), getattr(made, "num_timesteps", None)
+    else:
+        return {"access": "rule" if entrant.spec in RULES else "model"}
+    if isinstance(model_free, bool):
+        access = "model-free" if model_free else "model"
+    else:
+        access = "rule" if is_rule(made) else "unstated"
+    return {"access": access} | ({"steps": int(steps)} if isinstance(steps, numbers.Integral) else {})
+
+
+def is_rule(made: Any) -> bool:
+    return not hasattr(made, "predict") and bool(inputs_of(made))
 
 
 def _make(trial: Trial, spec: str) -> tuple[Any, Result]:

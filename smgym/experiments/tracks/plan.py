@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 from smgym.agents.budget import MAX_STEPS, TRACK_LEARNERS
-from smgym.experiments.access import RULES
 from smgym.experiments.entrants import applicable, entrants_of
 from smgym.experiments.plan import QUICK, SuiteChoices, listed, preset_for, seed_count
 from smgym.experiments.running import BenchmarkRun
@@ -18,7 +17,7 @@ from smgym.experiments.tracks.definition import VERSION, track_named
 from smgym.experiments.tracks.figure import draw_track
 from smgym.experiments.tracks.published import published_results
 from smgym.experiments.tracks.trial import TrackTrial
-from smgym.experiments.trial import Entrant
+from smgym.experiments.trial import RULES, Entrant
 from smgym.support import checks
 from smgym.support.files import PathLike
 

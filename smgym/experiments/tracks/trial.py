@@ -10,12 +10,11 @@ from smgym.evaluation.adapters import as_agent
 from smgym.evaluation.env_options import OptionsAgent
 from smgym.evaluation.long_run import evaluate
 from smgym.evaluation.training import is_trained_model
-from smgym.experiments.access import is_rule
 from smgym.experiments.factories import blaming
 from smgym.experiments.scoring import FIGURES, figures_of
 from smgym.experiments.specs import run_factory
 from smgym.experiments.tracks.definition import Family
-from smgym.experiments.trial import Trial, stopwatch, unpacked
+from smgym.experiments.trial import Trial, is_rule, stopwatch, unpacked
 from smgym.jobs.job import Result
 
 _STEPS_A_SECOND = {"ppo-tuned": 35_000, "ppo-window": 35_000, "ppo-blind": 35_000, "ppo-lstm": 18_000, "sac": 5000}
