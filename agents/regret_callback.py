@@ -9,7 +9,7 @@ from smgym.evaluation.long_run import Evaluation, evaluate
 from smgym.evaluation.lower_bounds import Certified, bound_value, check_bound
 from smgym.evaluation.trained_models import own_scenario
 from smgym.evaluation.training import Training
-from smgym.model.scenario import Scenario, ScenarioLike, as_scenario
+from smgym.model.scenario import ScenarioLike, as_scenario
 from smgym.support import checks
 from smgym.support.warn import warn
 
@@ -53,7 +53,9 @@ class RegretCallback(UpdateCallback):
 
     def _init_callback(self) -> None:
         if self._follows_env:
-            scenario = self._training_scenario()
+            scenario = own_scenario(self.model)
+            if scenario is None:
+                raise ValueError("RegretCallback needs a scenario: the training env is not one of smgym's")
             if self._scenario not in (None, scenario):
                 raise ValueError("this RegretCallback has been used on another scenario: make a new one")
             self._scenario = scenario
@@ -67,12 +69,6 @@ class RegretCallback(UpdateCallback):
 
             with random_state_kept():
                 self.lower = (stored_certificate(self._scenario) or solve_or_interrupt(self._scenario)).lower
-
-    def _training_scenario(self) -> Scenario:
-        scenario = own_scenario(self.model)
-        if scenario is None:
-            raise ValueError("RegretCallback needs a scenario: the training env is not one of smgym's")
-        return scenario
 
     def _on_rollout_start(self) -> None:
         if self.model.num_timesteps >= self._due:

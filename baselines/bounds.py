@@ -11,7 +11,8 @@ _EPSILON = 1e-5
 
 def paper_bound(scenario: Scenario) -> Bound:
     """Return `sum over T >= 1 of p (1 - p)^T U(T)`, as printed. It ignores that a long gap holds more slots."""
-    return _sum(scenario, *_paper_terms(scenario))
+    p, horizon = finite_horizon.recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
+    return _sum(scenario, *_truncated(scenario, p * (1 - p) ** horizon, (1 - p) ** horizon))
 
 
 def foresight_bound(scenario: Scenario) -> Bound:
@@ -32,11 +33,6 @@ def why_not_paper(scenario: Scenario) -> str | None:
     if scenario.export_max or scenario.wear_cost or scenario.demand_min or np.min(scenario.price) < 0:
         return "it is derived for the paper's slot, with no export, wear, net load or negative price"
     return why_not(scenario)
-
-
-def _paper_terms(scenario: Scenario) -> tuple[np.ndarray, float]:
-    p, horizon = finite_horizon.recharge_prob(scenario), np.arange(1, MAX_HORIZON + 2)
-    return _truncated(scenario, p * (1 - p) ** horizon, (1 - p) ** horizon)
 
 
 def _foresight_terms(scenario: Scenario) -> tuple[np.ndarray, float]:

@@ -24,7 +24,7 @@ from smgym.model.observations import Seen
 from smgym.model.scenario import Scenario, ScenarioLike, as_scenario, model_of
 from smgym.support import checks
 from smgym.support.files import PathLike
-from smgym.support.jit import check_compiles
+from smgym.support.jit import COMPILES
 
 
 class DPAgent(BeliefAgent):
@@ -208,7 +208,8 @@ def solve_or_interrupt(scenario: ScenarioLike, **limits: Any) -> Solution:
 @functools.cache
 def _compile(simd_width: int) -> None:
     """Run every compiled loop once, so that a time limit is not spent on compiling them."""
-    check_compiles("the solver")
+    if not COMPILES:
+        raise ValueError("the solver runs only as compiled code: unset NUMBA_DISABLE_JIT")
     problem = problem_of(model_of(Scenario()), (simd_width,))
     if close_gap(problem, 1e-3, SolverBudget(problem))[1] == "interrupt":
         raise KeyboardInterrupt

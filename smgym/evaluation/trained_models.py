@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from smgym.evaluation.agent import Agent, check_shape
+from smgym.evaluation.agent import Agent, action_and_state, check_shape
 from smgym.evaluation.env_options import check_agreement
 from smgym.evaluation.labels import options_of, scenario_of
 from smgym.evaluation.normalization import read_statistics
@@ -116,9 +116,7 @@ class _WrappedModel(NamedTuple):
             observation = self.normalizer.normalize_obs(observation)
         if self.window_shape:
             observation = observation.reshape(-1, *self.window_shape)
-        actions, state = self.model.predict(
-            observation, state=state, episode_start=episode_start, deterministic=deterministic
-        )
+        actions, state = action_and_state(self.model, observation, state, episode_start, deterministic)
         return (actions if self.menu is None else self.menu[actions]), state
 
 

@@ -42,10 +42,8 @@ class _Front(SmartMeterBase):
             Vectors `[-leakage, -cost]`, from the cheapest to the most private. None of them dominates another.
         """
         weights = sorted({checks.number("weight", weight, 0, 1) for weight in listed("weights", weights)})
-        effort, steps = (
-            checks.positive("effort", effort),
-            checks.integer("episode_steps", episode_steps, 1, _LONGEST_EPISODE),
-        )
+        effort = checks.positive("effort", effort)
+        steps = checks.integer("episode_steps", episode_steps, 1, _LONGEST_EPISODE)
         gamma = None if gamma is None else checks.number("gamma", gamma, 0, 1)
         points = np.array([_point(self.scenario.replace(privacy_weight=w), effort, gamma, steps) for w in weights])
         points = np.unique(points, axis=0)

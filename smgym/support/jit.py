@@ -19,12 +19,6 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", 
 _NO_COUNTS = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 
 
-def check_compiles(what: str) -> None:
-    """Refuse to run code that exists only as machine instructions, if Numba has been switched off."""
-    if not COMPILES:
-        raise ValueError(f"{what} runs only as compiled code: unset NUMBA_DISABLE_JIT")
-
-
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and cache the result on disk if any folder can take it. A call releases the GIL."""
     return _compile(function, nogil=True)

@@ -58,7 +58,9 @@ class HomeEntrant(Entrant):
             return load_controller(spec)
         controller = self.controller or import_factory(spec)
         seed_global_generators(seed)
-        return _with_seed(controller, seed) if takes(controller, "seed") else controller
+        if takes(controller, "seed"):
+            return _with_attributes_of(controller, lambda household: controller(household, seed=seed))
+        return controller
 
 
 def agent_entrants(agents: Iterable[Any]) -> list[HomeEntrant]:
@@ -106,10 +108,6 @@ def _made_by_factory(spec: str, task: HomeTask) -> Any:
     if isinstance(made, LearnedController) or not takes(made, "slot"):
         return made
     return _with_attributes_of(made, lambda household: made)
-
-
-def _with_seed(controller: Any, seed: int) -> Any:
-    return _with_attributes_of(controller, lambda household: controller(household, seed=seed))
 
 
 def _with_attributes_of(original: Any, controller: Any) -> Any:

@@ -101,10 +101,8 @@ class HomeSimulator:
         else:
             slot = checks.integer("the slot to start at", slot, 0, int(table.slots[-1]))
             state.positions[moved] = np.searchsorted(table.slots, slot)
-        state.stored[moved], state.memories[moved] = (
-            self._settings.battery.initial_kwh,
-            new_memory(self._settings.norms),
-        )
+        state.stored[moved] = self._settings.battery.initial_kwh
+        state.memories[moved] = new_memory(self._settings.norms)
         if seeded and self._settings.learning and copies.all():
             state.counts[:] = new_counts(self._settings.scales)
         self._paused[copies], self._started = False, True
