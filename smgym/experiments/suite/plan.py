@@ -13,14 +13,11 @@ from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.aggregate import summarise_suite
 from smgym.experiments.suite.figure import draw_suite
 from smgym.experiments.suite.leaderboard import SuiteReport, leaderboard
-from smgym.experiments.suite.tasks import chosen_ids, ladder_suite, short_name
+from smgym.experiments.suite.tasks import SCORE_COLUMNS, chosen_ids, ladder_suite, short_name
 from smgym.experiments.trial import Trial
 from smgym.jobs.job import Result
 
-_MEASURES = (
-    *("score", "score_error", "objective", "leakage", "cost", "error", "regret", "lower", "upper", "uniform"),
-    *("steps", "seconds", "cpu_seconds", "evaluation_effort"),
-)
+_MEASURES = (*SCORE_COLUMNS, "steps", "seconds", "cpu_seconds", "evaluation_effort")
 
 
 class LadderPlan:

@@ -7,6 +7,9 @@ from smgym.evaluation.certificates import stored_ladder
 from smgym.model.scenario import Scenario
 from smgym.support import checks
 
+# The figures of `Scale.row`, in the order of the tables.
+SCORE_COLUMNS = ("score", "score_error", "objective", "leakage", "cost", "error", "regret", "lower", "upper", "uniform")
+
 
 class Scale(NamedTuple):
     """A Scale holds the ends of the score on one scenario: the optimum's bounds, and the uniform kernel."""

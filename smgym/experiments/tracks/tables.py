@@ -7,17 +7,14 @@ import pandas as pd
 from scipy.stats import trim_mean
 
 from smgym.experiments.suite.leaderboard import GROUPS, TextTable, with_interval
-from smgym.experiments.suite.tasks import short_name
+from smgym.experiments.suite.tasks import SCORE_COLUMNS, short_name
 from smgym.experiments.tables import half_interval, mean_and_interval
 from smgym.experiments.tracks.definition import Track
 
 FEWEST_SEEDS = 5  # for an interval
 
 _LABELS = ("suite", "track", "id", "point", "agent", "access", "shared_seeds", "seed", "steps", "steps_used")
-_MEASURES = (
-    *("score", "score_error", "objective", "leakage", "cost", "error", "regret", "lower", "upper", "uniform"),
-    *("seconds", "cpu_seconds", "evaluation_effort"),
-)
+_MEASURES = (*SCORE_COLUMNS, "seconds", "cpu_seconds", "evaluation_effort")
 _SUMMARY_LABELS = ("suite", "track", "steps", "agent", "access", "shared_seeds", "ids", "seeds", "worst_task")
 _SUMMARY_MEASURES = ("mean", "mean_low", "mean_high", "iqm", "worst", "steps_used", "cpu_seconds")
 
