@@ -11,6 +11,7 @@ from smgym.model.logits import moves_from_logit_actions
 from smgym.model.observations import parse
 from smgym.model.options import EnvOptions
 from smgym.model.scenario import Scenario, model_of
+from smgym.support import checks
 
 # An attribute of another type is something else, such as a method `observe`.
 _ATTRIBUTE_TYPES: dict[str, type] = {"action_form": str, "observe": str, "vary": Mapping}
@@ -57,10 +58,8 @@ class OptionsAgent:
         shown = self.options.observations(model, seen, np.tile(self._scaled_values, (rows, 1)))
         starts = None if episode_start is None else np.full(rows, episode_start, bool)
         actions, state = action_and_state(self.agent, shown, state, starts, deterministic)
-        try:
+        with checks.adding_to_errors(before=f"with action_form={self.options.action_form!r}, "):
             actions = checked_actions(actions, (rows, *self._action_shape))
-        except ValueError as error:
-            raise ValueError(f"with action_form={self.options.action_form!r}, {error}") from None
         if self.options.action_form == "logits":
             actions = action_from_moves(model, moves_from_logit_actions(model, actions, seen.contexts % model.n_levels))
         return (actions[0] if np.ndim(observation) == 1 else actions), state

@@ -16,6 +16,7 @@ from smgym.model import belief
 from smgym.model.actions import checked_actions
 from smgym.model.observations import observe
 from smgym.model.tables import Model
+from smgym.support import checks
 from smgym.support.warn import warn
 
 _GROUPS = 16
@@ -33,10 +34,8 @@ def ask(
 ) -> tuple[np.ndarray, Any]:
     """Return the agent's checked actions and next memory."""
     actions, state = action_and_state(agent, observations, state, np.full(len(observations), episode_start), True)
-    try:
+    with checks.adding_to_errors(before=f"the agent was given a batch of {len(observations)} observations: "):
         return checked_actions(actions, (len(observations), model.n_actions)), state
-    except ValueError as error:
-        raise ValueError(f"the agent was given a batch of {len(observations)} observations: {error}") from None
 
 
 def slot_figures(model: Model, leakage: np.ndarray, cost: np.ndarray) -> np.ndarray:

@@ -45,10 +45,8 @@ def kind_of(spec: str) -> Kind:
         return "factory"
     if {".", "/", os.sep} & set(spec):
         return "file"
-    try:
+    with checks.adding_to_errors(after=" (a policy file's path or module:factory also names an agent)"):
         return _KINDS[checks.one_of("agent", spec, _KINDS)]
-    except ValueError as error:
-        raise ValueError(f"{error} (a policy file's path or module:factory also names an agent)") from None
 
 
 def resolve_agent(spec: str, scenario: Scenario, *, seed: int = 0, is_default: bool = False) -> Any:
@@ -70,17 +68,11 @@ def resolve_agent(spec: str, scenario: Scenario, *, seed: int = 0, is_default: b
             )
         case "file":
             agent = load_policy(spec)
-            _check_fit_of(spec, agent, scenario)
+            with checks.adding_to_errors(before=f"{spec}: "):
+                check_fits(agent, scenario)
             return agent
         case "factory":
             return users_agent(spec, run_factory(spec, scenario, seed), scenario, is_default)
-
-
-def _check_fit_of(spec: str, agent: Any, scenario: Scenario) -> None:
-    try:
-        check_fits(agent, scenario)
-    except ValueError as error:
-        raise ValueError(f"{spec}: {error}") from None
 
 
 def label_of(spec: str, agent: Any) -> str:

@@ -169,11 +169,9 @@ class Scenario(ScenarioFields):
             fields = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
         except (ValueError, RecursionError) as error:
             raise ValueError(f"scenario file {path} is not valid TOML: {error}") from None
-        try:
+        with checks.adding_to_errors(before=f"scenario file {path}: "):
             checks.format_version(fields.pop("format_version", 1), FORMAT_VERSION)
             scenario = as_scenario(fields)
-        except ValueError as error:
-            raise ValueError(f"scenario file {path}: {error}") from None
         if not fields:
             message = (
                 f"scenario file {path} sets no field, so it stands for the paper's example. "

@@ -67,10 +67,8 @@ def write_archive(path: PathLike, form: Format, version: int, contents: Archive)
 def reading_archive(path: PathLike, form: Format) -> Iterator[Archive]:
     """Yield the file's contents. A `ValueError` in the block is reported as a fault of the file."""
     check_readable(path, f"{form.noun} file", form.max_bytes)
-    try:
+    with checks.adding_to_errors(before=f"cannot load the {form.noun} file {path}: "):
         yield _read(path, form)
-    except ValueError as error:
-        raise ValueError(f"cannot load the {form.noun} file {path}: {error}") from None
 
 
 def _read(path: PathLike, form: Format) -> Archive:
@@ -106,10 +104,8 @@ def _read(path: PathLike, form: Format) -> Archive:
 def _read_header(archive: zipfile.ZipFile) -> Any:
     with archive.open(_HEADER) as stream:
         text = stream.read(archive.getinfo(_HEADER).file_size)
-    try:
+    with checks.adding_to_errors(before="its header is damaged (", after=")"):
         return json.loads(text)
-    except ValueError as error:
-        raise ValueError(f"its header is damaged ({error})") from None
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:

@@ -5,7 +5,8 @@ import numbers
 import os
 import reprlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,15 @@ def one_of(what: str, value: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(value[:100] if isinstance(value, str) else "", known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
     raise ValueError(f"unknown {what} {shown(value)}; {hint}")
+
+
+@contextmanager
+def adding_to_errors(*, before: str = "", after: str = "") -> Iterator[None]:
+    """Put words around the message of a `ValueError` in the block, to say where it arose or what to do."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{before}{error}{after}") from None
 
 
 def shown(value: object) -> str:

@@ -70,10 +70,8 @@ def agent_entrants(agents: Iterable[Any]) -> list[HomeEntrant]:
         if isinstance(spec, str) and is_factory(spec):
             entrants.append(HomeEntrant.of_factory(spec, spec))
             continue
-        try:
+        with checks.adding_to_errors(after=" (module:factory, for a function of a task, also names one)"):
             checks.one_of("agent of a real home", spec, (*LEARNERS, *RIVALS, *RULES))
-        except ValueError as error:
-            raise ValueError(f"{error} (module:factory, for a function of a task, also names one)") from None
         entrants.append(HomeEntrant(spec, "learner" if spec in LEARNERS else "baseline", spec))
     return list({entrant.spec: entrant for entrant in entrants}.values())
 

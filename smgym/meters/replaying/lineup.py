@@ -95,10 +95,8 @@ def _policy(household: Household, name: str, agent: AgentLike, seed: int) -> lis
     model, demand = _model(household), getattr(own_scenario(agent), "demand", None)
     fits = {"all days": household.scenario, "training days": household.training_scenario}
     saw = next((days for days, scenario in fits.items() if scenario.demand == demand), "unknown")
-    try:
+    with checks.adding_to_errors(before=f"cannot replay {name}: ", after="; fit and replay with the same options"):
         agent, _ = plain_agent(agent, fits.get(saw, model.scenario))
-    except ValueError as error:
-        raise ValueError(f"cannot replay {name}: {error}; fit and replay with the same options") from None
     return [model.contender(name, "policy", name, agent, seed, model_saw=saw)]
 
 

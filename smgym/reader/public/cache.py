@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from smgym.reader.public.catalogue import PublicFile
+from smgym.support import checks
 from smgym.support.files import PathLike, atomic_path, check_writable
 
 _HOST = "https://raw.githubusercontent.com"
@@ -79,10 +80,8 @@ def _download(file: PublicFile, advance: Callable[[int], None]) -> None:
     remedy = f"Get {_HOST}/{file.address} another way, and run `smgym data --from FOLDER`"
     if host == "none":
         raise ValueError(f"{path} is missing or damaged, and SMGYM_DATA_URL=none forbids a download. {remedy}")
-    try:
+    with checks.adding_to_errors(after="; set SMGYM_DATA to another folder"):
         check_writable(path)
-    except ValueError as error:
-        raise ValueError(f"{error}; set SMGYM_DATA to another folder") from None
     import pooch
 
     def downloader(url: str, scratch: str, _: object) -> None:
