@@ -18,8 +18,7 @@ import pandas as pd
 
 from smgym.meters import Household, fetch_home, fit, read_meter
 from smgym.meters.controllers.tuning import RIVALS
-from smgym.meters.fitting.household import with_finer_readings
-from smgym.meters.fitting.public_homes import public_household
+from smgym.meters.fitting.household import public_household, with_finer_readings
 from smgym.meters.privacy.assessment import assess
 from smgym.meters.replaying import contenders
 from smgym.meters.replaying.runs import play_contender

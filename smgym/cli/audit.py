@@ -3,8 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from smgym.cli.attack_options import add_attack_arguments, estimator_from, secret_columns
-from smgym.cli.attack_output import print_attacks
+from smgym.cli.attacks import add_attack_arguments, estimator_from, print_attacks, secret_columns
 from smgym.cli.display import console, print_table, printable, progress_bars, with_error
 from smgym.cli.household_options import HELD_OUT_HELP
 from smgym.cli.meter_options import add_meter_arguments, read_meter_from

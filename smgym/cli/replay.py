@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from smgym.cli.attack_options import add_attack_arguments, estimator_from, secret_columns
+from smgym.cli.attacks import add_attack_arguments, estimator_from, secret_columns
 from smgym.cli.display import progress_bars
 from smgym.cli.household_options import add_household_arguments, read_fit_arguments
 from smgym.cli.replay_output import print_replay

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from smgym.cli.attack_output import print_attacks, print_secrets
+from smgym.cli.attacks import print_attacks, print_secrets
 from smgym.cli.display import console, print_table, printable, with_error
 from smgym.cli.household_options import describe
 

@@ -14,7 +14,7 @@ from smgym.experiments.homes.trial import HomeTrial, NamedHome, digest_of
 from smgym.experiments.plan import listed
 from smgym.jobs.versions import installed_versions
 from smgym.meters.controllers.foresight import least_held_out_net_cost
-from smgym.meters.fitting.public_homes import public_household
+from smgym.meters.fitting.household import public_household
 from smgym.meters.home.home import Home
 from smgym.meters.replaying.contenders import ROUNDED
 from smgym.support import checks

@@ -15,7 +15,7 @@ from smgym.experiments.plan import SuiteChoices, seed_count
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.leaderboard import SuiteReport
 from smgym.meters.controllers.tuning import RIVALS
-from smgym.meters.fitting.public_homes import public_household
+from smgym.meters.fitting.household import public_household
 from smgym.meters.learners.registry import DEFAULT_EFFORT, LEARNERS
 from smgym.meters.replaying.contenders import FORESIGHT, ROUNDED
 from smgym.support import checks

@@ -13,8 +13,7 @@ from smgym.meters.env.features import FEATURES, OBSERVATION_LIMIT, feature_norms
 from smgym.meters.env.frames import SLOTS_SHOWN, HomeScene, draw_picture, draw_text
 from smgym.meters.env.scales import make_scales
 from smgym.meters.env.slot_table import make_slot_table
-from smgym.meters.fitting.household import fit
-from smgym.meters.fitting.public_homes import public_household
+from smgym.meters.fitting.household import fit, public_household
 from smgym.meters.home.home import Home
 from smgym.meters.home.sample import sample_meter
 from smgym.support import checks

@@ -18,10 +18,15 @@ from smgym.meters.home.home import Home
 from smgym.meters.home.tariff import Tariff, with_dated_prices
 from smgym.meters.home.trace import finer_readings, make_trace
 from smgym.model.scenario import Scenario
-from smgym.reader import LayoutSource, MeterData
+from smgym.reader import LayoutSource, MeterData, fetch_home
 from smgym.support import checks
 from smgym.support.files import PathLike
 from smgym.support.warn import warn
+
+# These are the public homes' options. The homes track is scored under them, so they never change.
+_CONDITIONS = {"efficiency": 0.9, "foreknowledge": "none", "curtailment": False, "model": False}
+_FONTANA = {"battery_kwh": 6.4, "battery_kw": 5, "price_column": "price", "export_price": 0.05, "wear_cost": 0.05}
+_OTHERS = {"battery_kwh": 5, "battery_kw": 3}  # their publishers give no battery and no prices
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -290,6 +295,13 @@ def fit(
     for message in battery_warnings(Home(trace, battery)):
         warn(message)
     return Household(trace, battery, meter, options, size, privacy_weight)
+
+
+def public_household(name: str) -> Household:
+    """Return a public home whose controllers plan before each slot, and may not curtail solar."""
+    meter = fetch_home(name)
+    options: dict[str, Any] = _CONDITIONS | (_FONTANA if name.startswith("fontana") else _OTHERS)
+    return fit(meter, **options)
 
 
 def with_finer_readings(household: Household) -> Household:
