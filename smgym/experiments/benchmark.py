@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from smgym.experiments.plan import SWEEPS, SweepPlan, make_plan
+from smgym.experiments.plan import SWEEPS, Choices, SweepPlan, make_plan
 from smgym.experiments.running import BenchmarkRun
 from smgym.model.scenario import ScenarioLike
 from smgym.support.files import PathLike
@@ -141,10 +141,7 @@ def run_benchmark(
            recharge_prob   agent  regret
         0            0.5  greedy    0.03
     """
-    plan = make_plan(
-        scenario, agents=agents, sweep=sweep, values=values, seeds=seeds, steps=steps, effort=effort, quick=quick,
-        frontier=frontier,
-    )  # fmt: skip
+    plan = make_plan(scenario, sweep, values, Choices(agents, None, seeds, steps, effort, quick), frontier=frontier)
     run = BenchmarkRun(
         plan.trials(), Path(out), lambda trial: {name: getattr(trial.scenario, name) for name in SWEEPS}, plan.notes
     )

@@ -48,11 +48,11 @@ QUICK = Preset(
 )
 
 
-class SuiteChoices(NamedTuple):
-    """These are the arguments of `run_suite` that decide its trials, not yet checked."""
+class Choices(NamedTuple):
+    """These are the arguments that decide the trials of `run_benchmark` or `run_suite`, not yet checked."""
 
     agents: Iterable[PathLike] | None
-    ids: Iterable[str] | None
+    ids: Iterable[str] | None  # a sweep has none
     seeds: int
     steps: int | None
     effort: float | None
@@ -86,18 +86,10 @@ class SweepPlan:
 
 
 def make_plan(
-    scenario: ScenarioLike,
-    *,
-    agents: Iterable[PathLike] | None,
-    sweep: str | None,
-    values: Iterable[float] | None,
-    seeds: int,
-    steps: int | None,
-    effort: float | None,
-    quick: bool,
-    frontier: bool,
+    scenario: ScenarioLike, sweep: str | None, values: Iterable[float] | None, choices: Choices, *, frontier: bool
 ) -> SweepPlan:
     """Return the plan of `run_benchmark`, which documents the arguments."""
+    agents, _, seeds, steps, effort, quick = choices
     preset = preset_for(quick, steps, effort)
     notes: list[str] = []
     base = as_scenario(scenario)

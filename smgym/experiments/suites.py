@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from smgym.evaluation.certificates import LATEST_LADDER
-from smgym.experiments.plan import SuiteChoices
+from smgym.experiments.plan import Choices
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.tracks.definition import HOMES, track_names
 from smgym.support import checks
@@ -155,7 +155,7 @@ def run_suite(
     from smgym.experiments.tables import write_csv
     from smgym.experiments.tracks.plan import TrackPlan
 
-    choices = SuiteChoices(agents, ids, seeds, steps, effort, quick)
+    choices = Choices(agents, ids, seeds, steps, effort, quick)
     plan = LadderPlan(choices) if track is None else HomesPlan(choices) if track == HOMES else TrackPlan(track, choices)
     run = BenchmarkRun(plan.trials, Path(out), plan.place_of, plan.notes)
     run.complete(fresh, jobs, scheduler, progress)

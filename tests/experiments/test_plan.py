@@ -2,15 +2,15 @@ import pytest
 
 from smgym import Scenario
 from smgym.baselines import BASELINES, BOUNDS, why_not
-from smgym.experiments.plan import make_plan
+from smgym.experiments.plan import Choices, make_plan
 from tests.scenarios import HOUSEHOLD
 
 MARKOV = Scenario(renewable=[[0.9, 0.1], [0.4, 0.6]], privacy_weight=0.3)
 
 
-def plan(scenario=None, **options):
-    defaults = dict.fromkeys(("agents", "sweep", "values", "steps", "effort")) | {"seeds": 1, "quick": False}
-    return make_plan(scenario, **defaults | {"frontier": True} | options)
+def plan(scenario=None, sweep=None, values=None, frontier=True, **choices):
+    defaults = Choices(agents=None, ids=None, seeds=1, steps=None, effort=None, quick=False)
+    return make_plan(scenario, sweep, values, defaults._replace(**choices), frontier=frontier)
 
 
 def points(sweep):

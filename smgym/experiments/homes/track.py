@@ -11,7 +11,7 @@ from smgym.experiments.homes.figures import draw_scores
 from smgym.experiments.homes.scales import PRIVACY_WEIGHT, SPLIT_OF, chosen_homes, stored_scales, track_home
 from smgym.experiments.homes.task import HomeTask
 from smgym.experiments.homes.trial import home_trials, learners_effort, results_table
-from smgym.experiments.plan import SuiteChoices, seed_count
+from smgym.experiments.plan import Choices, seed_count
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.leaderboard import SuiteReport
 from smgym.meters.controllers.tuning import RIVALS
@@ -24,7 +24,7 @@ from smgym.support import checks
 class HomesPlan:
     """A HomesPlan holds the checked trials of `run_suite` on the homes track, which documents the arguments."""
 
-    def __init__(self, choices: SuiteChoices) -> None:
+    def __init__(self, choices: Choices) -> None:
         agents, ids, seeds, steps, effort, quick = choices
         _refuse_steps(steps)
         entrants = agent_entrants((*LEARNERS, ROUNDED, *RIVALS) if agents is None else agents)

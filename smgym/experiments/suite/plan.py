@@ -8,7 +8,7 @@ import pandas as pd
 from smgym.agents.budget import LEARNERS
 from smgym.baselines import BASELINES
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.plan import QUICK, SuiteChoices, listed, notes_on_steps, preset_for, trials_of
+from smgym.experiments.plan import QUICK, Choices, listed, notes_on_steps, preset_for, trials_of
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.aggregate import summarise_suite
 from smgym.experiments.suite.figure import draw_suite
@@ -23,7 +23,7 @@ _MEASURES = (*SCORE_COLUMNS, "steps", "seconds", "cpu_seconds", "evaluation_effo
 class LadderPlan:
     """A LadderPlan holds the checked trials of `run_suite` without a track, which documents the arguments."""
 
-    def __init__(self, choices: SuiteChoices) -> None:
+    def __init__(self, choices: Choices) -> None:
         agents, ids, seeds, steps, effort, quick = choices
         suite = ladder_suite()
         self.settings, self._ids = {"suite": 1}, list(suite.scales)

@@ -8,7 +8,7 @@ from typing import Any
 
 from smgym.agents.budget import MAX_STEPS, TRACK_LEARNERS
 from smgym.experiments.entrants import applicable, entrants_of
-from smgym.experiments.plan import QUICK, SuiteChoices, listed, preset_for, seed_count
+from smgym.experiments.plan import QUICK, Choices, listed, preset_for, seed_count
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.suite.leaderboard import SuiteReport
 from smgym.experiments.suite.tasks import chosen_ids, short_name
@@ -36,7 +36,7 @@ _REFUSED["pretrained"] = _REFUSED["file"]
 class TrackPlan:
     """A TrackPlan holds the checked trials of `run_suite` on a track, which documents the arguments."""
 
-    def __init__(self, track: str, choices: SuiteChoices) -> None:
+    def __init__(self, track: str, choices: Choices) -> None:
         agents, ids, seeds, steps, effort, quick = choices
         self.track = track_named(track)
         self.settings = {"suite": VERSION, "track": self.track.name}

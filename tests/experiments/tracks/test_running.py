@@ -10,7 +10,7 @@ from smgym import evaluate
 from smgym.cli import main
 from smgym.experiments import make_task, run_suite
 from smgym.experiments.entrants import entrants_of
-from smgym.experiments.plan import SuiteChoices
+from smgym.experiments.plan import Choices
 from smgym.experiments.tracks.definition import track_named
 from smgym.experiments.tracks.plan import TrackPlan
 from smgym.experiments.tracks.trial import TrackTrial
@@ -148,7 +148,7 @@ def test_an_agent_that_cannot_be_scored_fairly_is_refused(factory, cause):
 
 def test_each_budget_is_a_run_of_its_own_and_a_missing_extra_is_named(monkeypatch):
     def planned(agents):
-        plan = TrackPlan("memory", SuiteChoices(agents, ["Paper"], 1, None, None, False))
+        plan = TrackPlan("memory", Choices(agents, ["Paper"], 1, None, None, False))
         return [(trial.entrant.spec, trial.steps) for trial in plan.trials], plan.notes
 
     learners = [(name, steps) for name in ("ppo-tuned", "ppo-window", "ppo-lstm") for steps in (65_536, 524_288)]
