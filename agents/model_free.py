@@ -10,12 +10,12 @@ import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.vec_env import VecEnv
 
 from smgym.agents.learned import WeightsAndBiases
 from smgym.agents.logit_env import LogitVecEnv
 from smgym.agents.loop import TrainingRun, UpdateCallback
 from smgym.agents.soap import Soap, linear_layers, lstm_layers
-from smgym.agents.twins import TwinAdvantages, seed_envs
 from smgym.agents.vec_env import SmartMeterVecEnv
 from smgym.model.scenario import Scenario
 
@@ -99,6 +99,26 @@ class PPOTuning(UpdateCallback):
         (first, last), done = self._noise, self.model.num_timesteps / self.locals["total_timesteps"]
         policy: Any = self.model.policy
         policy.log_std.fill_(math.log(first) + done * math.log(last / first))
+
+
+class TwinAdvantages(UpdateCallback):
+    """This callback measures each advantage from the mean of its pair of twins.
+
+    Twins are two neighbouring envs that get one seed, and so the same demand and weather, but explore independently.
+    What their advantages share is luck, and taking it out leaves what their actions did. These common random numbers
+    need no more of an env than `reset(seed=...)`.
+    """
+
+    def _on_rollout_end(self) -> None:
+        buffer = self.locals["rollout_buffer"]
+        pairs = buffer.advantages.reshape(-1, 2)
+        buffer.advantages = (pairs - pairs.mean(axis=1, keepdims=True)).reshape(buffer.advantages.shape)
+
+
+def seed_envs(envs: VecEnv, seed: int, *, twins: bool) -> None:
+    """Seed the next reset so that runs share no env. With the usual `seed + row`, neighbours share all but one."""
+    seeds = [seed * envs.num_envs + (row // 2 if twins else row) for row in range(envs.num_envs)]
+    envs.seed(seeds)  # type: ignore[arg-type]  # a wrapper passes the list on to our env, which takes one
 
 
 def _env_of(scenario: Scenario, limit: float) -> LogitVecEnv:

@@ -7,10 +7,9 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from smgym.agents.global_state import one_torch_thread, random_state_kept
 from smgym.agents.loop import learn_quietly
-from smgym.agents.model_free import PPO_SETTINGS, PPOTuning, common_options
+from smgym.agents.model_free import PPO_SETTINGS, PPOTuning, TwinAdvantages, common_options, seed_envs
 from smgym.agents.task import Task
 from smgym.agents.track_inputs import Inputs, InputsAgent, InputsVecEnv
-from smgym.agents.twins import TwinAdvantages, seed_envs
 
 _LEARNING_RATE = 0.007
 _NOISE = (0.8, 0.3)

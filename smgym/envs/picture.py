@@ -53,9 +53,8 @@ class Panel(NamedTuple):
                 pen.rectangle((self.x(slot) + 1, top, self.x(slot + 1) - 1, bottom), colour)
 
     def draw_steps(self, pen: ImageDraw.ImageDraw, values: np.ndarray, colour: str) -> None:
-        pen.line(
-            [(self.x(slot + end), self.y(value)) for slot, value in enumerate(values) for end in (0, 1)], colour, 2
-        )
+        corners = [(self.x(slot + end), self.y(value)) for slot, value in enumerate(values) for end in (0, 1)]
+        pen.line(corners, colour, 2)
 
 
 def new_picture(headline: str, left: int) -> tuple[Image.Image, ImageDraw.ImageDraw]:

@@ -12,7 +12,7 @@ import smgym.agents
 from smgym import Scenario, evaluate
 from smgym.agents import LogitVecEnv, SmartMeterVecEnv, load_policy, model_free, train
 from smgym.agents.budget import default_steps
-from smgym.agents.twins import seed_envs
+from smgym.agents.model_free import seed_envs
 from smgym.envs import LADDER
 from smgym.model.observations import observe
 from smgym.model.scenario import model_of

@@ -1,4 +1,4 @@
-"""This module makes the replay's tables: each run on the held-out days, and slot by slot."""
+"""This module makes the replay's tables: each run on the held-out days, against `dp`, and slot by slot."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,8 +14,7 @@ from smgym.meters.home.playing import Played
 from smgym.meters.home.trace import Trace
 from smgym.meters.privacy.assessment import assessment_columns
 from smgym.meters.privacy.attacks import Attacker, Losses
-from smgym.meters.privacy.uncertainty import as_columns, jackknife
-from smgym.meters.replaying.frontier import best_mixture, frontier_margin, verdict
+from smgym.meters.privacy.uncertainty import Estimate, as_columns, jackknife
 from smgym.meters.replaying.runs import Run
 
 DAYS_A_YEAR = 365
@@ -32,6 +31,7 @@ COLUMNS = (
     *("battery_export_kwh", "away_auc", "away_auc_error", "away_caught", "away_caught_error", "away_trips"),
 )
 _MASKED = ("draw_kwh", "curtailed_kwh", "battery_before_kwh", "battery_kwh", "loss_kwh", "cost", "probability")
+_SAME_COST = 1e-9  # with one price and no solar, costs differ only by rounding
 
 
 def score_runs(
@@ -99,7 +99,7 @@ def _totals(home: Home, played: Played) -> dict[str, float | None]:
 
 
 def _against_frontier(home: Home, runs: Sequence[Run], no_meter: Losses) -> dict[str, Any]:
-    """Compare the first run with the others: by the attacker's gain, and by the bound and the bill."""
+    """Compare the first run with the others, the `dp` runs: by the attacker's gain, and by the bound and the bill."""
     trace = home.trace
     blocks = trace.block[trace.held_out]
     costs = np.transpose([run.played.net_cost(home)[trace.held_out] for run in runs])
@@ -112,3 +112,34 @@ def _against_frontier(home: Home, runs: Sequence[Run], no_meter: Losses) -> dict
     by_cost = jackknife(costs @ contrast * len(blocks), blocks)
     verdicts = {"verdict": verdict(by_attack), "bound_verdict": verdict(by_bound, by_cost)}
     return {**as_columns({"frontier_margin": by_attack, "bound_margin": by_bound, "cost_margin": by_cost}), **verdicts}
+
+
+def best_mixture(budget: float, frontier: np.ndarray) -> np.ndarray:
+    """Return the shares of the points (cost, bits) that reveal least within `budget`, or else at the cheapest end."""
+    costs, bits = frontier.T
+    budget = max(budget, costs.min())
+    affordable = costs <= budget + _SAME_COST * abs(budget)
+    pure = np.eye(len(frontier))
+    mixtures = list(pure[affordable])
+    for within in np.flatnonzero(affordable):
+        for beyond in np.flatnonzero(~affordable):
+            share = max(budget - costs[within], 0) / (costs[beyond] - costs[within])
+            mixtures.append((1 - share) * pure[within] + share * pure[beyond])
+    return min(mixtures, key=lambda mixture: mixture @ bits)
+
+
+def frontier_margin(point: np.ndarray, frontier: np.ndarray) -> float:
+    """Return how much more `point` reveals than the best mixture of `frontier` that costs no more.
+
+    A point cheaper than the whole frontier is compared with its cheapest end. So the margin is negative exactly
+    when the point is both cheaper and more private than some part of the frontier.
+    """
+    return float(point[1] - best_mixture(point[0], frontier) @ frontier[:, 1])
+
+
+def verdict(bits: Estimate, cost: Estimate | None = None) -> str:
+    """Return a verdict from the margins in bits and, if the costs were not matched, in cost."""
+    reveals, pays = bits.sign, cost.sign if cost else 0
+    if reveals * pays < 0:
+        return "trade-off"
+    return {1: "behind dp", 0: "unclear", -1: "ahead of dp"}[reveals]

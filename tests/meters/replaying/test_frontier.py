@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from smgym.meters.privacy.uncertainty import Estimate
-from smgym.meters.replaying.frontier import frontier_margin, verdict
+from smgym.meters.replaying.scoring import frontier_margin, verdict
 
 
 def test_rounding_does_not_rank_equal_costs():
