@@ -80,12 +80,13 @@ def fit_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 def describe(summary: dict[str, Any]) -> str:
     """Return a few sentences on a household, from its `to_dict()`."""
-    solar = f" and makes {summary['solar_kwh_per_day']:,.1f} kWh of solar" if summary["solar_kwh_per_day"] else ""
+    uses, makes, of_solar = ("imports", "exports", "") if summary["net_metered"] else ("uses", "makes", " of solar")
+    solar = f" and {makes} {summary['solar_kwh_per_day']:,.1f} kWh{of_solar}" if summary["solar_kwh_per_day"] else ""
     power = f", moves up to {summary['battery_kw']:g} kW" if summary["battery_kw"] else ""
     losses = f"returns {summary['efficiency']:.0%} of what it takes" if summary["efficiency"] < 1 else "loses nothing"
     sold = summary["export_price_range"]
     return (
-        f"The home uses {summary['demand_kwh_per_day']:,.1f} kWh a day{solar}. "
+        f"The home {uses} {summary['demand_kwh_per_day']:,.1f} kWh a day{solar}. "
         f"Its battery holds {summary['battery_kwh']:g} kWh{power} and {losses}. "
         f"A kWh costs {_span(summary['price_range'])}, and {f'sells for {_span(sold)}' if sold else 'none is sold'}.\n"
         f"{summary['split']}, in slots of {summary['slot_minutes']} minutes, of which "

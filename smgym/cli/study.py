@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from smgym.cli.benchmark import numbers_of
@@ -82,9 +83,21 @@ def run(args: argparse.Namespace) -> dict[str, Any]:
         _print_study(study)
         plans = "plan before each slot" if args.foreknowledge == "none" else "know each slot's demand beforehand"
         console().print(f"Controllers {plans}, and may{'' if args.curtailment else ' not'} throw solar away.")
+        for sentence in _defaults_taken(args):
+            console().print(sentence)
         console().print("Extra cost is beyond self-consumption's. A median's 95 % interval needs six homes.")
     print_remarks(study, args.out)
     return as_record(study)
+
+
+def _defaults_taken(args: argparse.Namespace) -> Iterator[str]:
+    """Say which defaults shape the costs, since a public home's name brings no tariff or battery."""
+    if args.price is None and args.price_file is None and args.price_column is None:
+        yield "No tariff was given, so a kWh costs 1 (--price, or --price-column price for Fontana's own)."
+    if args.export_price is None and args.export_price_column is None and args.price_layout is None:
+        yield "Nothing is sold (--export-price)."
+    if args.efficiency is None:
+        yield "The battery loses nothing (--efficiency)."
 
 
 def _print_study(study: "Study") -> None:

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -75,3 +76,8 @@ def test_a_real_home_keeps_its_energy(tmp_path, capsys):
     for name, kwh in (("demand", 10014.152), ("solar", 10254.891)):
         assert result[name]["quantised_kwh"] == pytest.approx(kwh, rel=1e-3)
         assert result[name]["gain_over_iid"] > result[name]["gain_over_iid_error"]
+
+
+def test_import_and_export_are_not_called_demand_and_solar(command, capsys):
+    assert main([*command, "--metering", "net"]) == 0
+    assert re.search(r"The home imports [\d.]+ kWh a day and exports [\d.]+ kWh\. ", capsys.readouterr().out)

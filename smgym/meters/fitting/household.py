@@ -144,6 +144,7 @@ class Household(Home):
             **self.battery.conditions,
             "wear_cost": self.battery.wear_cost,
             "net_load": trace.net_load,
+            "net_metered": self.meter.net_metered,
             "price_per_kwh": self.price_per_kwh.tolist(),
             "price_range": _range(trace.price[present]),
             "export_price_range": _range(trace.export_price[present]) if exports else None,

@@ -81,6 +81,8 @@ def test_the_command_goes_past_an_unreadable_home_and_resumes(monkeypatch, tmp_p
     assert "4 done, 4 reused" in printed.out
     assert "differences from greedy-rounded" in printed.out
     assert "trips caught" in printed.out
+    assert "battery loses nothing" in printed.out
+    assert "No tariff" not in printed.out
     assert "different homes" not in printed.out
     assert printed.err.startswith("Failed: broken.csv: ")
 
