@@ -3,6 +3,7 @@
 import os
 import random
 import sys
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -31,8 +32,11 @@ _KINDS: dict[str, Kind] = {
 }
 
 
-def kind_of(spec: str) -> Kind:
-    """Return what the text names. A built-in name wins over a file of that name, which is then written `./NAME`."""
+def kind_of(spec: str, offered: Iterable[str] = _KINDS) -> Kind:
+    """Return what the text names. A built-in name wins over a file of that name, which is then written `./NAME`.
+
+    The error for an unknown name suggests those that are `offered`.
+    """
     if spec in _KINDS:
         return _KINDS[spec]
     if os.path.isfile(spec):
@@ -45,8 +49,9 @@ def kind_of(spec: str) -> Kind:
         return "factory"
     if {".", "/", os.sep} & set(spec):
         return "file"
-    with checks.adding_to_errors(after=" (a policy file's path or module:factory also names an agent)"):
-        return _KINDS[checks.one_of("agent", spec, _KINDS)]
+    files = "a policy file's path or " if offered is _KINDS else ""
+    with checks.adding_to_errors(after=f" ({files}module:factory also names an agent)"):
+        return _KINDS[checks.one_of("agent", spec, offered)]
 
 
 def resolve_agent(spec: str, scenario: Scenario, *, seed: int = 0, is_default: bool = False) -> Any:

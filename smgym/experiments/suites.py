@@ -9,6 +9,7 @@ from smgym.evaluation.certificates import LATEST_LADDER
 from smgym.experiments.plan import Choices
 from smgym.experiments.running import BenchmarkRun
 from smgym.experiments.tracks.definition import HOMES, track_names
+from smgym.experiments.tracks.published import published_results
 from smgym.support import checks
 from smgym.support.files import PathLike
 
@@ -66,7 +67,7 @@ class Suite:
     and `steps` and `cpu_seconds`, summed over ids.
 
     A run writes `results.csv` and `summary.csv`, its tables in `leaderboard.md`, its figure in `suite.png`, and
-    `run.json`.
+    `run.json`. On a track, the tables end with the published rows for the same ids.
 
     Attributes:
         version: The suite's, 1 or 2.
@@ -156,7 +157,11 @@ def run_suite(
     from smgym.experiments.tracks.plan import TrackPlan
 
     choices = Choices(agents, ids, seeds, steps, effort, quick)
-    plan = LadderPlan(choices) if track is None else HomesPlan(choices) if track == HOMES else TrackPlan(track, choices)
+    plan: LadderPlan | HomesPlan | TrackPlan
+    if track == HOMES:
+        plan = HomesPlan(choices, published_results(HOMES))
+    else:
+        plan = LadderPlan(choices) if track is None else TrackPlan(track, choices)
     run = BenchmarkRun(plan.trials, Path(out), plan.place_of, plan.notes)
     run.complete(fresh, jobs, scheduler, progress)
     with run.saving(plan.settings):

@@ -20,6 +20,10 @@ from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, ROUNDED, SE
 from smgym.support import checks
 
 RULES = (BARE_METER, SELF_CONSUMPTION, ROUNDED, "best-effort", FORESIGHT)
+_GIVEN_A_TASK = (
+    "An agent's factory is given a task, whose home is task.household. To enter a controller of a replay, name a "
+    "function of the task that returns it"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +99,12 @@ def controller_entrants(controllers: Mapping[str, Any]) -> list[HomeEntrant]:
 
 def _made_by_factory(spec: str, task: HomeTask) -> Any:
     """Return the controller that a factory made. A model of the home env, or a function of `slot`, stands for one."""
-    made = run_factory(spec, task, task.seed)
+    try:
+        made = run_factory(spec, task, task.seed)
+    except ValueError as error:
+        if isinstance(error.__cause__, AttributeError) and error.__cause__.obj is task:
+            raise ValueError(f"{error}. {_GIVEN_A_TASK}") from error
+        raise
     with blaming(spec):
         if hasattr(made, "predict") and hasattr(made, "get_env"):
             return as_controller(made)

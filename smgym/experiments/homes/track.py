@@ -13,7 +13,7 @@ from smgym.experiments.homes.task import HomeTask
 from smgym.experiments.homes.trial import home_trials, learners_effort, results_table
 from smgym.experiments.plan import Choices, seed_count
 from smgym.experiments.running import BenchmarkRun
-from smgym.experiments.suite.leaderboard import SuiteReport
+from smgym.experiments.suite.leaderboard import SuiteReport, for_comparison
 from smgym.meters.controllers.tuning import RIVALS
 from smgym.meters.fitting.household import public_household
 from smgym.meters.learners.registry import DEFAULT_EFFORT, LEARNERS
@@ -24,7 +24,7 @@ from smgym.support import checks
 class HomesPlan:
     """A HomesPlan holds the checked trials of `run_suite` on the homes track, which documents the arguments."""
 
-    def __init__(self, choices: Choices) -> None:
+    def __init__(self, choices: Choices, published: pd.DataFrame) -> None:
         agents, ids, seeds, steps, effort, quick = choices
         _refuse_steps(steps)
         entrants = agent_entrants((*LEARNERS, ROUNDED, *RIVALS) if agents is None else agents)
@@ -34,6 +34,7 @@ class HomesPlan:
         seeds = seed_count(seeds, len(names) * len(entrants))
         self.settings = {"suite": 2, "track": "homes"}
         self.notes: list[str] = []
+        self._published = published
         if effort != DEFAULT_EFFORT and any(entrant.kind == "learner" for entrant in entrants):
             self.notes.append(f"the learners had an effort of {effort:g}, and the leaderboard's have {DEFAULT_EFFORT}")
         self.trials = home_trials(map(track_home, names), entrants, [PRIVACY_WEIGHT], seeds, effort)
@@ -51,7 +52,10 @@ class HomesPlan:
             )
         if summary["seeds"].max() in range(1, track_tables.FEWEST_SEEDS):
             run.notes.append(f"with fewer than {track_tables.FEWEST_SEEDS} seeds there is no interval over seeds")
-        return SuiteReport(results, summary, track_tables.homes_leaderboard(results), partial(draw_scores, results))
+        published, shown = self._published, track_tables.homes_leaderboard(results)
+        for _, rivals in published[published["id"].isin(results["id"])].groupby("split"):
+            shown.append(for_comparison(track_tables.homes_leaderboard(rivals)))
+        return SuiteReport(results, summary, shown, partial(draw_scores, results))
 
     def _scored(self, results: pd.DataFrame) -> pd.DataFrame:
         """Return the rows with their scores, with and without a controller's own predictor."""

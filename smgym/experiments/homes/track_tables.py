@@ -34,7 +34,8 @@ def homes_leaderboard(results: pd.DataFrame) -> list[TextTable]:
     columns += ["bits a day", "bill", "CPU seconds"]
     tables = []
     for split, rows in summarise_homes(results).groupby("split", sort=False):
-        tables.append(TextTable(f"The {split} homes", columns, [_overall(row) for row in rows.to_dict("records")]))
+        table = TextTable(f"The {split} homes", columns, [_overall(row) for row in rows.to_dict("records")])
+        tables.append(table.without_blank_columns())
         scores = results[results["split"] == split].pivot_table("score", "agent", "id")
         scores = scores[[name for name in SPLITS[split] if name in scores]]
         cells = [[agent, *map(with_interval, scores.loc[agent])] for agent in rows["agent"]]

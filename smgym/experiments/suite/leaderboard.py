@@ -23,6 +23,11 @@ class TextTable(NamedTuple):
     columns: list[str]
     rows: list[list[str]]  # each begins with an agent
 
+    def without_blank_columns(self) -> "TextTable":
+        kept = [index for index in range(len(self.columns)) if any(row[index] for row in self.rows)]
+        columns, *rows = ([cells[index] for index in kept] for cells in (self.columns, *self.rows))
+        return TextTable(self.title, columns, rows)
+
 
 class SuiteReport(NamedTuple):
     """A SuiteReport holds all that is written of a run on any suite. `draw` saves its figure at a path."""
@@ -50,6 +55,12 @@ def leaderboard(results: pd.DataFrame, summary: pd.DataFrame, ids: Collection[st
     rows = [[agent, *(cells.get((agent, env_id), "") for env_id in run)] for t in tables for agent, *_ in t.rows]
     title = "Mean score on each id, with the error of evaluation and seeds (95 %) in its last digit"
     return [*tables, TextTable(title, ["agent", *map(short_name, run)], rows)] if rows else []
+
+
+def for_comparison(published: list[TextTable]) -> TextTable:
+    """Return one of the tables of published rows: the figures to cite if there are any, or else the tasks' scores."""
+    table = published[0] if "mean" in published[0].columns else published[-1]
+    return table._replace(title=f"Published, for comparison. {table.title}")
 
 
 def as_markdown(tables: list[TextTable]) -> str:

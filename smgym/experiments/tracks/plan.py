@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any
 
 from smgym.agents.budget import MAX_STEPS, TRACK_LEARNERS
+from smgym.baselines import BASELINES
 from smgym.experiments.entrants import applicable, entrants_of
 from smgym.experiments.plan import QUICK, Choices, listed, preset_for, seed_count
 from smgym.experiments.running import BenchmarkRun
-from smgym.experiments.suite.leaderboard import SuiteReport
+from smgym.experiments.specs import kind_of
+from smgym.experiments.suite.leaderboard import SuiteReport, for_comparison
 from smgym.experiments.suite.tasks import chosen_ids, short_name
 from smgym.experiments.tracks import tables
 from smgym.experiments.tracks.definition import VERSION, track_named
@@ -76,8 +78,10 @@ class TrackPlan:
             run.notes.append(f"the figure to cite needs all {count} ids, so there is none for {', '.join(lacking)}")
         if (summary["seeds"].between(1, tables.FEWEST_SEEDS - 1) & (summary["steps_used"] > 0)).any():
             run.notes.append(f"with fewer than {tables.FEWEST_SEEDS} seeds there is no interval")
-        draw = partial(draw_track, results, self.track, published=published_results(self.track.name))
-        return SuiteReport(results, summary, tables.track_leaderboard(results, self.track), draw)
+        published, shown = published_results(self.track.name), tables.track_leaderboard(results, self.track)
+        if len(rivals := published[published["id"].isin(results["id"]) & (published["access"] == "model-free")]):
+            shown.append(for_comparison(tables.track_leaderboard(rivals, self.track)))
+        return SuiteReport(results, summary, shown, partial(draw_track, results, self.track, published=published))
 
     def _chosen_budgets(self, steps: int | None, quick: bool) -> tuple[int, ...]:
         if steps is not None:
@@ -103,6 +107,8 @@ class TrackPlan:
             elif isinstance(name, str) and name in TRACK_LEARNERS:
                 entrants[name] = Entrant(name, "learner", name)
             else:
+                if isinstance(name, str):
+                    kind_of(name, offered=(*TRACK_LEARNERS, *BASELINES))
                 (entrant,) = entrants_of([name])
                 if entrant.kind in _REFUSED:
                     raise ValueError(f"{os.fspath(name)} {_REFUSED[entrant.kind]}")

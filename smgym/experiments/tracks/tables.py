@@ -57,7 +57,8 @@ def track_leaderboard(results: pd.DataFrame, track: Track) -> list[TextTable]:
     tables, by_task = [], []
     for access, title in GROUPS.items():
         if rows := summary[summary["access"] == access].to_dict("records"):
-            tables.append(TextTable(f"{title}, on {track.name}", columns, [_overall(row) for row in rows]))
+            table = TextTable(f"{title}, on {track.name}", columns, [_overall(row) for row in rows])
+            tables.append(table.without_blank_columns())
         for row in rows:
             own = scores.loc[row["steps"], row["agent"]]
             cells = [with_interval(own[column].mean(), half_interval(own[column], FEWEST_SEEDS)) for column in own]

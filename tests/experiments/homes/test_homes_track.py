@@ -44,6 +44,9 @@ def model(task):
     from stable_baselines3 import PPO
     return PPO("MlpPolicy", task.make_sb3(2), n_steps=32, n_epochs=1, seed=task.seed).learn(64)
 
+def of_a_household(household):
+    return household.trace
+
 def nothing(task):
     pass
 
@@ -98,6 +101,7 @@ def test_the_command_scores_between_the_two_ends(made_up, monkeypatch, capsys):
     assert [row["mean"] for row in found["summary"]] == pytest.approx([0, 0], abs=1e-7)
     assert main(command) == 0
     assert "4 reused" in capsys.readouterr().out
+    assert "`neural-dp`" in Path("results/leaderboard.md").read_text().partition("Published, for comparison")[2]
     assert {"results.csv", "summary.csv", "leaderboard.md", "suite.png"} <= {p.name for p in Path("results").iterdir()}
 
 
@@ -110,6 +114,11 @@ def test_a_factory_may_return_a_controller_a_rule_or_a_model_of_its_env(made_up)
         0.3 * (row["bits_a_day"] - row["common_bits_a_day"]) / 24
     )
     assert make_task("homes", "fontana-6", seed=2).make_vec(3, levels=5).action_space.shape == (3, 5)
+
+
+def test_a_controller_that_is_entered_as_a_factory_is_told_of_the_task(made_up):
+    with pytest.raises(ValueError, match=r"no attribute 'trace'.*task\.household"):
+        measured("home_factories:of_a_household")
 
 
 @pytest.mark.parametrize(("name", "cause"), [("nothing", "must return a controller"), ("remembers", "changed while")])

@@ -171,6 +171,7 @@ def test_each_budget_is_a_run_of_its_own_and_a_missing_extra_is_named(monkeypatc
         ("--track memory --agents ppo", "trains on the model"),
         ("--track memory --agents ppo-pretrained", "no task counted"),
         ("--track memory --agents bound-paper", "has no score"),
+        ("--track memory --agents ppo-windo", "did you mean 'ppo-window'? (module:factory"),
         ("--suite --agents ppo-lstm", "only on a track"),
     ],
 )

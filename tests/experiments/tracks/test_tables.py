@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from smgym.experiments import published_results
-from smgym.experiments.suite.leaderboard import as_markdown
+from smgym.experiments.suite.leaderboard import as_markdown, for_comparison
 from smgym.experiments.tracks.definition import track_named, track_names
 from smgym.experiments.tracks.tables import results_table, summarise_track, track_leaderboard
 
@@ -51,6 +51,13 @@ def test_only_whole_seeds_count_and_one_run_marks_an_agent():
     ]
     assert summary["mean"].tolist() == pytest.approx([0.2, np.nan], nan_ok=True)
     assert "| ` a b` | 8 | 1 | 0.200 | 0.200 Paper | 0.200 | yes |" in as_markdown(track_leaderboard(results, MEMORY))
+
+
+def test_a_run_on_some_ids_has_no_blank_columns_and_is_compared_task_by_task():
+    whole, part = (results_table(rows(MEMORY, "ours", [scores])) for scores in ([0.5] * 4, [0.5]))
+    assert track_leaderboard(part, MEMORY)[0].columns == ["agent", "steps", "shared seeds", "CPU seconds a run"]
+    assert for_comparison(track_leaderboard(part, MEMORY)).columns == ["agent", "steps", "Paper"]
+    assert "mean" in for_comparison(track_leaderboard(whole, MEMORY)).columns
 
 
 @pytest.mark.parametrize("name", track_names())
