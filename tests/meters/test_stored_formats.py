@@ -5,9 +5,10 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from smgym.meters import Driver, read_meter
+from smgym.meters import Driver, fit, read_meter, replay, write_sample
 from smgym.meters.home.playing import play
 from smgym.meters.learners import load_controller
 from tests.meters.learned import rough_home
@@ -40,3 +41,13 @@ def test_a_layout_reads_its_file_as_it_did():
     # Demand is the grid's power plus the solar and the battery's, over half an hour.
     np.testing.assert_allclose(meter.frame["demand_kwh"], [0.2, 0.5, 0.3, 0.45])
     np.testing.assert_allclose(meter.frame["solar_kwh"], [0, 0.1, 0.6, 0.25])
+
+
+def test_a_replay_keeps_the_places_of_its_columns_and_its_figures(tmp_path):
+    write_sample(tmp_path / "home.csv", days=15)
+    home = fit(read_meter(tmp_path / "home.csv"), battery_kwh=5, slot_minutes=120, model=False)
+    then = pd.read_csv(STORED / "replay-1" / "results.csv")
+    now = pd.DataFrame(replay(home, heuristics=["greedy"], jobs=1).rows)
+    assert list(now)[: len(then.columns)] == list(then)
+    for column, tolerance in {"net_cost": 1e-9, "curtailed_kwh": 1e-9, "bits_a_day": 0.05}.items():
+        np.testing.assert_allclose(now[column], then[column][:2], rtol=tolerance)

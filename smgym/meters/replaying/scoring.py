@@ -26,9 +26,13 @@ COLUMNS = (
     *("family", "setting", "leakage_bound", "leakage_bound_error", "bits_a_day", "bits_a_day_error"),
     *("export_kwh", "loss_kwh", "trace_cost", "extra_cost_a_year", "extra_cost_a_year_error"),
     *("bound_margin", "bound_margin_error", "cost_margin", "cost_margin_error", "bound_verdict"),
-    *("moved_slots", "over_limit_slots", "own_bound", "common_bound", "common_bound_error", "trained_for"),
-    *("missed_share", "privacy_cost_a_year", "privacy_cost_a_year_error", "cycles_a_year", "curtailed_share"),
-    *("battery_export_kwh", "away_auc", "away_auc_error", "away_caught", "away_caught_error", "away_trips"),
+    *("moved_slots", "over_limit_slots", "own_bound", "common_bound", "common_bound_error"),
+)
+# These follow the attacks' columns, so that programs which count columns go on working.
+_LAST_COLUMNS = (
+    *("trained_for", "missed_share", "privacy_cost_a_year", "privacy_cost_a_year_error", "cycles_a_year"),
+    *("curtailed_share", "battery_export_kwh", "away_auc", "away_auc_error", "away_caught", "away_caught_error"),
+    "away_trips",
 )
 _MASKED = ("draw_kwh", "curtailed_kwh", "battery_before_kwh", "battery_kwh", "loss_kwh", "cost", "probability")
 _SAME_COST = 1e-9  # with one price and no solar, costs differ only by rounding
@@ -54,7 +58,9 @@ def score_runs(
         figures |= as_columns({column: jackknife(values, blocks) for column, values in per_slot.items()})
         if frontier and run.row["kind"] != "dp":
             figures |= _against_frontier(home, [run, *frontier], no_meter)
-        return figures | assessment_columns(attacker, run.assessment, no_meter, runs[0].assessment)
+        figures |= assessment_columns(attacker, run.assessment, no_meter, runs[0].assessment)
+        last = {column: figures.pop(column, None) for column in _LAST_COLUMNS}
+        return figures | last
 
     return [row(run) for run in runs]
 
