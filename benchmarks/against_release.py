@@ -1,6 +1,6 @@
 """This checkout beside an earlier one, in one run.
 
-    git worktree add ../smgym-release becd2fa
+    git worktree add ../smgym-release REVISION
     python benchmarks/against_release.py ../smgym-release [envs] [small] [large] [compile]
 
 `envs` gives the CPU time of a step, and checks that a seed gives the same trajectory. `small` gives the time to solve
