@@ -47,7 +47,9 @@ test-lowest:
 	.venv-lowest/bin/python $(SPHINX)
 	.venv-lowest/bin/pytest -q -n 2 --dist worksteal $(ARGS)
 
+# pip would compile on one core, and the libraries' own tests too. A few of their files are for later Pythons.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib || true
 	touch $@
