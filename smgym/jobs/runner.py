@@ -1,6 +1,7 @@
 """This module does the jobs whose results are not stored yet."""
 
 import multiprocessing.util
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from smgym.support.files import check_writable
 from smgym.support.warn import warn
 
 MAX_PROCESSES = 1024
+_SECONDS_TO_UNWIND = 10
 
 Progress = Callable[[Job], None]
 
@@ -104,6 +106,10 @@ def _unwinding_on_sigterm() -> Iterator[None]:
     def unwind(number: int, _: object) -> None:
         received.append(number)
         signal.signal(number, signal.SIG_DFL)
+        # The interrupt lands anywhere, so it may be swallowed or leave a pool stuck. Workers end with this process.
+        deadline = threading.Timer(_SECONDS_TO_UNWIND, os.kill, (os.getpid(), number))
+        deadline.daemon = True
+        deadline.start()
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGTERM, unwind)

@@ -138,6 +138,10 @@ def test_sigterm_leaves_no_worker_running():
             assert process.poll() is None
             time.sleep(0.1)
         process.terminate()
+        try:
+            process.wait(120)
+        finally:
+            process.kill()
     _, alive = psutil.wait_procs(workers, 10)
     for worker in alive:
         worker.kill()

@@ -135,3 +135,18 @@ def test_leaving_the_block_ends_a_running_job_on_a_cluster(tmp_path):
         with pytest.raises(ValueError, match="bad input"), Runner(scheduler=cluster.scheduler_address) as runner:
             runner.results([Job("long", wait_for_ever), Job("faulty", fail_meanwhile)])
         assert not psutil.pid_exists(int(next(tmp_path.glob("worker-*")).name.removeprefix("worker-")))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs signals")
+def test_sigterm_ends_a_run_that_swallows_the_interrupt():
+    program = """
+import contextlib, signal, time
+from smgym.jobs import runner
+
+runner._SECONDS_TO_UNWIND = 0.1
+with runner.Runner():
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGTERM)
+    time.sleep(600)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == -signal.SIGTERM
