@@ -77,7 +77,8 @@ class LocalWorkers:
                 job, worker = _next_job(waiting, {job.name for job, _ in running.values()}), idle.pop()
                 waiting.remove(job)
                 running[worker.start(job)] = job, worker
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            # A signal that another thread receives is handled only when this one wakes.
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
                 job, worker = running.pop(future)
                 idle.append(worker)
                 yield job, worker.finish(future)

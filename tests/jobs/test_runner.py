@@ -150,3 +150,17 @@ with runner.Runner():
     time.sleep(600)
 """
     assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == -signal.SIGTERM
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs signals")
+def test_sigterm_that_another_thread_receives_ends_the_run():
+    program = """
+import functools, signal, threading, time
+from smgym.jobs.job import Job
+from smgym.jobs.runner import Runner
+
+with Runner(processes=1) as runner:
+    threading.Timer(1, lambda: signal.pthread_kill(threading.get_ident(), signal.SIGTERM)).start()
+    runner.results([Job(name="sleep", work=functools.partial(time.sleep, 600))])
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == -signal.SIGTERM
