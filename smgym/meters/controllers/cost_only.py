@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from smgym.meters.controllers.sampling import sample_by_net_demand, training_slots
 from smgym.meters.controllers.target_load import best_draw, best_plan, forecast_errors, one_slot_earlier
 from smgym.meters.home.fallback import Fallback
 from smgym.meters.home.home import Home
@@ -39,14 +40,11 @@ def _values_ahead(home: Home, month: int) -> np.ndarray:
     """Return the cost of the slots after each time of day, `[time of day, charge]`."""
     trace, battery = home.trace, home.battery
     rows = np.column_stack([trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price])
-    in_month, samples = trace.training & (trace.time.month == month), []
+    in_month, samples = np.asarray(trace.time.month == month), []
     for time in range(trace.period):
         at_time = trace.time_of_day == time
-        found = rows[
-            next(slots for slots in (in_month & at_time, trace.training & at_time, trace.training) if slots.any())
-        ]
-        by_net_demand = found[np.argsort(found[:, 0] - found[:, 1], kind="stable")]
-        samples.append(by_net_demand[((np.arange(_SAMPLES) + 0.5) * len(found) / _SAMPLES).astype(int)].tolist())
+        found = training_slots(trace, in_month & at_time, at_time)
+        samples.append(rows[sample_by_net_demand(trace, found, _SAMPLES)].tolist())
     charges, aim = np.linspace(0, battery.capacity_kwh, _CHARGES), (0.0, 0.0, battery.capacity_kwh / (_CHARGES - 1))
     ahead, values = -home.stored_value * charges, np.empty((trace.period, _CHARGES))
     for time in list(reversed(range(trace.period))) * (_DAYS_AHEAD + 1):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smgym.meters.controllers.heuristics import Grid, grid_sizes
+from smgym.meters.controllers.sampling import sample_by_net_demand, training_slots
 from smgym.meters.home.battery import SLACK_KWH, Battery, draw_range, serve, slot_bill
 from smgym.meters.home.fallback import Fallback, nearest_multiple
 from smgym.meters.home.home import Home
@@ -78,20 +79,16 @@ def _samples_by_band(home: Home) -> tuple[np.ndarray, np.ndarray]:
     """
     trace = home.trace
     net = np.where(trace.training, trace.demand_kwh - trace.solar_kwh, np.nan)
-
-    def first_with_any(*masks: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(next(mask for mask in (*masks, trace.training) if mask.any()))
-
-    at_time = [trace.training & (trace.time_of_day == time) for time in range(trace.period)]
-    edges = np.array([np.quantile(net[first_with_any(slots)], np.arange(1, _BANDS) / _BANDS) for slots in at_time])
+    at_time = [trace.time_of_day == time for time in range(trace.period)]
+    quantiles = np.arange(1, _BANDS) / _BANDS
+    edges = np.array([np.quantile(net[training_slots(trace, slots)], quantiles) for slots in at_time])
     bands = np.where(trace.training, (net[:, None] > edges[trace.time_of_day]).sum(axis=1), np.nan)
     before = np.append(np.nan, bands[:-1])
     rows = np.column_stack([trace.demand_kwh, trace.solar_kwh, trace.price, trace.export_price, bands])
     samples = np.empty((trace.period, _BANDS, _SAMPLES, rows.shape[1]))
     for time, band in np.ndindex(trace.period, _BANDS):
-        found = first_with_any(at_time[time] & (before == band), at_time[time])
-        by_net_demand = found[np.argsort(net[found], kind="stable")]
-        samples[time, band] = rows[by_net_demand[((np.arange(_SAMPLES) + 0.5) * len(found) / _SAMPLES).astype(int)]]
+        found = training_slots(trace, at_time[time] & (before == band), at_time[time])
+        samples[time, band] = rows[sample_by_net_demand(trace, found, _SAMPLES)]
     return edges, samples
 
 
