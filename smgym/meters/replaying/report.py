@@ -19,6 +19,7 @@ from smgym.meters.privacy.absence import plan_trips
 from smgym.meters.replaying.answer import Answer
 from smgym.meters.replaying.contenders import BARE_METER, FORESIGHT, SELF_CONSUMPTION
 from smgym.meters.replaying.figure import GREY, ORANGE, bits_axis, draw_days, plain_text
+from smgym.meters.replaying.scoring import bill_a_year
 
 _WIDTH = 5.4  # inches; its text is still legible on a phone
 _DAYS_AROUND_TRIP = 7
@@ -100,13 +101,12 @@ def _trip(trace: Trace, on_trips_kwh: np.ndarray) -> Figure:
 
 
 def _trade_off(trace: Trace, answer: Answer, rows: list[dict[str, Any]]) -> Figure:
-    years = np.count_nonzero(trace.held_out) / trace.period / 365
     figure = Figure(figsize=(_WIDTH, 3.2 + 0.22 * len(answer.labels)), layout="constrained")
     panel, markers = figure.subplots(), iter("sD^vP<>Xph" * len(rows))
     rows = [row for row in rows if row["controller"] != FORESIGHT or FORESIGHT in answer.labels]
     handles: dict[str, Any] = {}
     for row in rows:
-        name, point = row["controller"], (row["net_cost"] / years, row["bits_a_day"])
+        name, point = row["controller"], (bill_a_year(trace, row), row["bits_a_day"])
         if name not in answer.labels:
             panel.plot(*point, ".", color="#aaaaaa", zorder=1)
         else:

@@ -65,6 +65,11 @@ def score_runs(
     return [row(run) for run in runs]
 
 
+def bill_a_year(trace: Trace, row: dict[str, Any]) -> float:
+    """Return a row's net cost, scaled up from the held-out days."""
+    return row["net_cost"] / (np.count_nonzero(trace.held_out) / trace.period / DAYS_A_YEAR)
+
+
 def masked_slots(trace: Trace, runs: Sequence[Run]) -> pd.DataFrame:
     """Return a row for each run and measured slot. Each row's energy balances on its own."""
     shared = {

@@ -11,6 +11,7 @@ from smgym.meters.privacy.uncertainty import NOISE, jackknife
 from smgym.meters.replaying.answer import Answer
 from smgym.meters.replaying.contenders import BARE_METER, COST_ONLY, FORESIGHT, ROUNDED, SELF_CONSUMPTION
 from smgym.meters.replaying.runs import Run
+from smgym.meters.replaying.scoring import bill_a_year
 
 _PLAIN_NAMES = {
     BARE_METER: "No battery",
@@ -65,12 +66,12 @@ def _hiding(run_of: dict[str, Run]) -> Iterator[Run]:
 
 
 def _table(home: Home, labels: dict[str, str], by_name: dict[str, Row]) -> list[list[str]]:
-    years = np.count_nonzero(home.trace.held_out) / home.trace.period / 365
     table = [["Controller", "Bill a year", "Beyond the cheapest", "Bits a day, at most", "Trips spotted"]]
     for name, label in labels.items():
         row = by_name[name]
         figures = [_about(row, key) for key in ("privacy_cost_a_year", "bits_a_day")]
-        table.append([label, f"{row['net_cost'] / years:z,.0f}", *figures, _trips(row) if row["away_trips"] else ""])
+        bill, trips = bill_a_year(home.trace, row), _trips(row) if row["away_trips"] else ""
+        table.append([label, f"{bill:z,.0f}", *figures, trips])
     return table if by_name[BARE_METER]["away_trips"] else [line[:-1] for line in table]
 
 
